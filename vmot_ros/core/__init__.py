@@ -1,0 +1,1 @@
+"""Models, association, update and track management: arrays in, arrays out."""

@@ -1,0 +1,77 @@
+"""What a tracker assumes about its sensors and its targets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from vmot_ros.core.types import FloatArray, IntArray, Pose
+from vmot_ros.core.views import View
+
+SensorKind = Literal["points", "detector"]
+
+
+@dataclass(frozen=True, eq=False)
+class TargetResponse:
+    """How one sensor sees one known target, where that differs from the sensor's own values."""
+
+    target_rate: float | None = None
+    noise: FloatArray | None = None  # (2, 2), m²
+
+
+@dataclass(frozen=True, eq=False)
+class SensorModel:
+    """One sensor's statistics. A rate that is None is learned from the data."""
+
+    noise: FloatArray  # (2, 2), m², world frame
+    polar_noise: tuple[float, float] | None = None  # σ of range (m) and bearing (rad), not `noise`
+    kind: SensorKind = "points"
+    pose: Pose = field(default_factory=Pose)  # for scans that bring none
+    target_rate: float | None = None  # points only: expected points per target per scan
+    detection_probability: float | None = None  # for points, None is 1: nothing hides a target
+    clutter_rate: float | None = None  # expected false points per scan
+    area: View | None = None  # where clutter falls; None: the view, or else learned
+    view: View | None = None  # None: the area, or else everywhere
+    min_score: float = 0.0  # detections that score less are ignored
+    even_score: float = 0.5  # the score at which a detection is as likely false as true
+    score_gain: float = 1.0  # log-odds of being true, per log-odds of score
+    responses: Mapping[int, TargetResponse] = field(default_factory=dict)  # by known target's id
+
+    def noise_at(self, points: FloatArray, pose: Pose) -> FloatArray:
+        """Covariance (n, 2, 2) of a measurement at each of (n, 2) places, seen from `pose`."""
+        if self.polar_noise is None:
+            return np.broadcast_to(self.noise, (len(points), 2, 2))
+        range_sigma, bearing_sigma = self.polar_noise
+        dx, dy = (points - pose[:2]).T
+        angle = np.arctan2(dy, dx)
+        ray = np.column_stack([np.cos(angle), np.sin(angle)])
+        along = ray[:, :, None] * ray[:, None, :]
+        # The range's own error keeps the cross-range variance above zero at the sensor.
+        across = bearing_sigma**2 * (dx * dx + dy * dy + range_sigma**2)
+        return range_sigma**2 * along + across[:, None, None] * (np.eye(2) - along)
+
+
+@dataclass(frozen=True)
+class TargetModel:
+    """How targets move, appear and go. None asks for a value that suits the period and noise."""
+
+    acceleration_sigma: float = 1.0  # m/s^1.5, the σ of the constant-velocity model
+    speed_sigma: float | None = None  # m/s per axis, of a target not yet seen
+    extent_sigma: float = 0.0  # m, expected spread of an object's points about its centre
+    separation: float = 0.0  # m, the least distance between two objects' centres
+    birth_rate: float = 0.05  # new targets per period in one sensor's view
+    confirm_probability: float = 0.99  # existence from which a track is reported
+    coast_time: float | None = None  # s for which an unseen track is still reported
+    memory_time: float | None = None  # s for which an unseen track keeps its id
+
+
+@dataclass(frozen=True, eq=False)
+class KnownTargets:
+    """The prior that all nodes share in the paper's setting: no births and no deaths."""
+
+    time: float  # s
+    ids: IntArray  # (targets,), unique, from 0 to 2**53 − 1
+    means: FloatArray  # (targets, 4): x, y, vx, vy
+    covariances: FloatArray  # (targets, 4, 4)
+    acceleration_sigmas: FloatArray  # (targets,)

@@ -1,0 +1,1 @@
+"""Metrics, plots and the paper's experiment."""

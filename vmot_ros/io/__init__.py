@@ -1,0 +1,1 @@
+"""Scenarios, CSV files and bags."""

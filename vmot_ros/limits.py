@@ -1,0 +1,9 @@
+"""Sizes beyond which input is refused. All lie well above real use."""
+
+MAX_SENSORS = 1_000
+MAX_TRACKS = 10_000  # at one node, tentative and lost ones included
+MAX_POINTS = 200_000  # in one scan, as it reaches a tracker
+MAX_ITERATIONS = 200
+MAX_ROUNDS = 2_000  # per iteration
+MAX_COORDINATE = 1e9  # m
+MAX_TIME = 1e11  # s

@@ -1,0 +1,1 @@
+"""The graph, the fusion schemes, and the Agent that runs them."""

@@ -1,0 +1,46 @@
+"""Who hears whom."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from vmot_ros.core.types import FloatArray
+from vmot_ros.errors import InputError
+
+Link = tuple[str, str]
+PLACEMENT_TRIES = 10_000
+
+
+def metropolis_weight(own_degree: int, neighbour_degree: int) -> float:
+    """Weight of one link. Both ends compute the same value, so averaging keeps the sum."""
+    return 1.0 / (1 + max(own_degree, neighbour_degree))
+
+
+def neighbours_of(name: str, links: Iterable[Link]) -> tuple[str, ...]:
+    return tuple(sorted({a if b == name else b for a, b in links if name in (a, b)} - {name}))
+
+
+def components(names: Sequence[str], links: Iterable[Link]) -> list[list[str]]:
+    """The groups of sensors that can reach each other, largest first."""
+    index = {name: i for i, name in enumerate(names)}
+    ends = np.array([(index[a], index[b]) for a, b in links], dtype=int).reshape(-1, 2)
+    graph = coo_matrix((np.ones(len(ends)), tuple(ends.T)), shape=(len(names), len(names)))
+    count, labels = connected_components(graph, directed=False)
+    groups = [[name for name in names if labels[index[name]] == group] for group in range(count)]
+    return sorted(groups, key=len, reverse=True)
+
+
+def random_geometric_graph(
+    names: Sequence[str], link_count: int, rng: np.random.Generator
+) -> tuple[FloatArray, tuple[Link, ...]]:
+    """Places (n, 2) in [−1, 1]², and the `link_count` shortest links, drawn until connected."""
+    first, second = np.triu_indices(len(names), 1)
+    for _ in range(PLACEMENT_TRIES):
+        places = rng.uniform(-1.0, 1.0, (len(names), 2))
+        shortest = np.argsort(np.hypot(*(places[first] - places[second]).T))[:link_count]
+        links = tuple((names[first[i]], names[second[i]]) for i in np.sort(shortest))
+        if len(components(names, links)) == 1:
+            return places, links
+    raise InputError(f"{link_count} links are too few to connect {len(names)} random sensors")

@@ -1,0 +1,23 @@
+"""What a node knows about its own state and its links."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Health:
+    scans_received: int = 0  # from the node's own sensors
+    scans_dropped: int = 0  # too late, or skipped under overload
+    updates: int = 0
+    resets: int = 0
+    live_sensors: int = 1  # in this node's part of the network, itself included
+    neighbours_heard: tuple[str, ...] = ()  # in the last update
+    neighbours_silent: tuple[str, ...] = ()
+    loss: float = 0.0  # recent share of live neighbours' messages that missed their round
+    momentum: float = 0.0
+    disagreement: float = 0.0  # with the neighbours after the last round, relative; 0 is none
+    latency: float = 0.0  # s from the first round of the last update to its tracks
+    messages_sent: int = 0
+    bytes_sent: int = 0
+    messages_rejected: int = 0
+    complaints: dict[str, str] = field(default_factory=dict)  # by neighbour: why it is rejected
+    clock_skew: dict[str, float] = field(default_factory=dict)  # s that each neighbour is ahead

@@ -1,0 +1,1 @@
+"""Scans, clouds and boxes to world-frame detections."""

@@ -1,0 +1,1 @@
+"""Simulated scenes, and the in-process network with its faults."""
