@@ -1,0 +1,110 @@
+"""The `input:` section of a sensor: which topic it reads, and what it keeps of each message."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from vmot_ros.errors import InputError
+
+LASER_SCAN = "sensor_msgs/msg/LaserScan"
+POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
+RADAR_SCAN = "radar_msgs/msg/RadarScan"
+POSE_ARRAY = "geometry_msgs/msg/PoseArray"
+BOXES = "vision_msgs/msg/Detection3DArray"
+INPUT_TYPES = (LASER_SCAN, POINT_CLOUD, RADAR_SCAN, POSE_ARRAY, BOXES)
+
+Background = Literal["auto", "learned", "map", "none"]
+
+_TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class InputSettings:
+    """The field names are the scenario's keys. A topic with no leading slash lies in /<sensor>."""
+
+    topic: str
+    type: str | None = None  # one of INPUT_TYPES; None: whichever of them the topic has
+
+    # Where the sensor is. With neither `tf` nor `pose_topic`, it stands at the sensor's `pose`.
+    tf: bool = False
+    frame: str | None = None  # the sensor's own tf frame; None: the one that each message names
+    pose_topic: str | None = None  # Odometry, PoseStamped or PoseWithCovarianceStamped
+    mount: tuple[float, ...] = (0.0,) * 6  # x, y, z (m), roll, pitch, yaw (rad) on that pose
+    pose_wait: float = 0.2  # s for which a scan waits for its pose
+
+    min_range: float = 0.0  # m from the sensor
+    max_range: float | None = None
+    min_height: float | None = None  # m, z in the world frame
+    max_height: float | None = None
+    thinning: float = 0.1  # m; raw points in one square of this side become one; 0 keeps all
+
+    background: Background = "auto"
+    map_topic: str | None = None  # OccupancyGrid
+    background_margin: float = 0.15  # m; a point this close to the background belongs to it
+    background_time: float = 30.0  # s after which a thing that stands still is background
+
+    def __post_init__(self) -> None:
+        for key in ("topic", "pose_topic", "map_topic"):
+            name = getattr(self, key)
+            if name is not None and not _TOPIC.fullmatch(name):
+                raise InputError(f'{key} "{name}" is not a ROS topic name, such as /scan')
+        if self.type is not None:
+            object.__setattr__(self, "type", _full_type(self.type))
+        self._check_pose()
+        self._check_limits()
+        self._check_background()
+
+    @property
+    def moves(self) -> bool:
+        """Whether the pose comes from messages, and so may change."""
+        return self.tf or self.pose_topic is not None
+
+    def _check_pose(self) -> None:
+        if len(self.mount) != 6 or not all(math.isfinite(value) for value in self.mount):
+            raise InputError("mount must be six numbers: [x, y, z, roll, pitch, yaw]")
+        if self.tf and self.pose_topic is not None:
+            raise InputError("tf and pose_topic both give the sensor's pose; keep one")
+        if self.tf and any(self.mount):
+            raise InputError("mount has no effect with tf, whose tree holds the mounting")
+        if self.frame is not None and not self.tf:
+            raise InputError("frame names a tf frame, so it needs `tf: true`")
+
+    def _check_limits(self) -> None:
+        for key in ("pose_wait", "min_range", "thinning"):
+            if not 0 <= getattr(self, key) < math.inf:
+                raise InputError(f"{key} must be zero or more, not {getattr(self, key)}")
+        if 0 < self.thinning < 1e-3:
+            raise InputError(f"thinning must be 0 or at least 0.001 m, not {self.thinning}")
+        for low, high in (("min_range", "max_range"), ("min_height", "max_height")):
+            least, most = getattr(self, low), getattr(self, high)
+            if not (-math.inf if least is None else least) < (math.inf if most is None else most):
+                raise InputError(f"{low} ({least}) must be less than {high} ({most})")
+
+    def _check_background(self) -> None:
+        if self.background not in get_args(Background):
+            choices = ", ".join(get_args(Background))
+            raise InputError(f'background "{self.background}" is not one of {choices}')
+        if self.background == "map" and self.map_topic is None:
+            raise InputError("`background: map` needs a map_topic, such as /map")
+        if self.background in ("learned", "none") and self.map_topic is not None:
+            raise InputError(f"map_topic has no effect with `background: {self.background}`")
+        if not 0.01 <= self.background_margin <= 10:
+            raise InputError(
+                f"background_margin must be from 0.01 to 10 m, not {self.background_margin}"
+            )
+        if not 0 < self.background_time < math.inf:
+            raise InputError(f"background_time must be above zero, not {self.background_time}")
+
+
+def resolve_topic(topic: str, sensor: str) -> str:
+    """The full name of a topic, as ROS resolves it for a node in the namespace /<sensor>."""
+    return topic if topic.startswith("/") else f"/{sensor}/{topic}"
+
+
+def _full_type(name: str) -> str:
+    for full in INPUT_TYPES:
+        if name in (full, full.replace("/msg/", "/"), full.rpartition("/")[2]):
+            return full
+    choices = ", ".join(full.rpartition("/")[2] for full in INPUT_TYPES)
+    raise InputError(f'type "{name}" is not one of {choices}')
