@@ -1,0 +1,53 @@
+# Everything is built in .venv, from ROS 2 wheels. In a ROS 2 workspace, use colcon instead.
+
+PYTHON ?= python3
+BIN := .venv/bin
+
+# A sourced ROS 2 must not mix with the wheels. ros_setup.py has the same list for .venv/bin/vmot.
+unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
+unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: setup demo test lock
+
+setup: .venv/package.stamp
+	@$(BIN)/python -m vmot_ros.cli.ros_setup
+
+demo: setup
+	$(BIN)/vmot demo
+
+test: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest
+
+# Needs uv. Versions that are already locked stay, unless UPGRADE=--upgrade.
+lock:
+	uv pip compile pyproject.toml --extra ros --group dev --universal --python-version 3.10 \
+		--no-annotate --custom-compile-command "make lock" --quiet $(UPGRADE) -o requirements.lock
+
+.venv/dependencies.stamp: requirements.lock
+	@if [ -x $(BIN)/pip ]; then $(BIN)/python -c "$$CHECK_MACHINE"; \
+	else $(PYTHON) -c "$$CHECK_MACHINE" && $(PYTHON) -m venv .venv; fi
+	@echo "Installing the locked dependencies in .venv ..."
+	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
+	@touch $@
+
+.venv/package.stamp: .venv/dependencies.stamp pyproject.toml setup.py package.xml
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	@touch $@
+
+define CHECK_MACHINE
+import platform, sys
+libc, version = platform.libc_ver()
+here = "%s on %s, %s %s" % (platform.system(), platform.machine(), libc or "no glibc", version)
+if (sys.platform, platform.machine(), libc) != ("linux", "x86_64", "glibc") \
+        or [int(part) for part in version.split(".")[:2]] < [2, 28]:
+    sys.exit("The ROS 2 wheels need x86-64 Linux with glibc 2.28 or later; this is %s.\n"
+             "Build with colcon, or install the tracker without ROS: see docs/install.md." % here)
+if not (3, 10) <= sys.version_info[:2] <= (3, 13):
+    sys.exit("The ROS 2 wheels need Python 3.10 to 3.13; %s is %s.\n"
+             "Name another, as in: make demo PYTHON=python3.12"
+             % (sys.executable, platform.python_version()))
+endef
+.venv/dependencies.stamp: export CHECK_MACHINE := $(CHECK_MACHINE)
