@@ -1,0 +1,176 @@
+"""The package's own messages, to and from its arrays."""
+
+import math
+from array import array
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from numpy.typing import NDArray
+from std_msgs.msg import Header
+
+from vmot_ros.core.types import Estimate, FloatArray, Pose, Scan
+from vmot_ros.errors import InputError
+from vmot_ros.msg import Detections, GroundTruth, OmegaStatistics, Track, TrackArray
+from vmot_ros.network.message import Message, Protocol
+from vmot_ros.scenario import Truth
+
+MAX_STAMP = 2**31 - 1  # s
+
+
+def to_stamp(time: float) -> Time:
+    if not abs(time) < MAX_STAMP:
+        raise InputError(f"the time {time:g} s does not fit a ROS stamp (±{MAX_STAMP} s)")
+    whole = math.floor(time)
+    carry, nanosec = divmod(round((time - whole) * 1e9), 10**9)
+    return Time(sec=whole + carry, nanosec=nanosec)
+
+
+def from_stamp(stamp: Time) -> float:
+    return (stamp.sec * 10**9 + stamp.nanosec) / 10**9
+
+
+def header(time: float, frame: str) -> Header:
+    return Header(stamp=to_stamp(time), frame_id=frame)
+
+
+def to_detections(scan: Scan, frame: str, sequence: int = 0) -> Detections:
+    message = Detections(header=header(scan.time, frame), sensor=scan.sensor)
+    message.sequence = sequence % 2**32
+    message.points = _flat("d", scan.points)
+    if scan.pose is not None:
+        message.has_pose = True
+        message.sensor_x, message.sensor_y, message.sensor_yaw = map(float, scan.pose)
+    if scan.covariances is not None:
+        message.covariances = _flat("d", _triangles(scan.covariances))
+    if scan.scores is not None:
+        message.scores = _flat("d", scan.scores)
+    return message
+
+
+def from_detections(message: Detections) -> Scan:
+    """Raises InputError for arrays of the wrong length, and for impossible values."""
+    pose = Pose(message.sensor_x, message.sensor_y, message.sensor_yaw)
+    covariances = _rows(message.covariances, 3, "covariances")
+    return Scan(
+        message.sensor,
+        from_stamp(message.header.stamp),
+        _rows(message.points, 2, "points"),
+        _matrices(covariances) if len(covariances) else None,
+        np.frombuffer(message.scores) if message.scores else None,
+        pose if message.has_pose else None,
+    )
+
+
+def to_omega(message: Message, wire: OmegaStatistics | None = None) -> OmegaStatistics:
+    """Fills every field of `wire`, which a caller may reuse to spare making one each round."""
+    if wire is None:
+        wire = OmegaStatistics()
+    period, wire.fusion, wire.iterations, wire.rounds, wire.known_targets = message.protocol
+    wire.period = float(period)
+    wire.sender = message.sender
+    wire.scan = int(message.scan)
+    wire.round = int(message.round)
+    wire.clock = float(message.clock)
+    wire.degree = int(message.degree)
+    wire.wants_states = bool(message.wants_states)
+    wire.members = _flat("I", message.members)
+    wire.member_ages = _flat("B", message.member_ages)
+    wire.ids = _flat("q", message.ids)
+    wire.width = int(message.width)
+    wire.values = _flat("d", message.values)
+    wire.weight = float(message.weight)
+    wire.confirmed = _flat("B", message.confirmed)
+    wire.state_ids = _flat("q", message.state_ids)
+    wire.state_width = int(message.state_width)
+    wire.states = _flat("d", message.states)
+    wire.deleted = _flat("q", message.deleted)
+    return wire
+
+
+def from_omega(wire: OmegaStatistics) -> Message:
+    """Copies nothing and checks nothing: the Agent judges the content."""
+    return Message(
+        sender=wire.sender,
+        scan=wire.scan,
+        round=wire.round,
+        protocol=Protocol(
+            wire.period, wire.fusion, wire.iterations, wire.rounds, wire.known_targets
+        ),
+        degree=wire.degree,
+        members=np.frombuffer(wire.members, np.uint32),
+        member_ages=np.frombuffer(wire.member_ages, np.uint8),
+        ids=np.frombuffer(wire.ids, np.int64),
+        width=wire.width,
+        values=np.frombuffer(wire.values),
+        weight=wire.weight,
+        clock=wire.clock,
+        wants_states=wire.wants_states,
+        confirmed=np.frombuffer(wire.confirmed, np.uint8),
+        state_ids=np.frombuffer(wire.state_ids, np.int64),
+        state_width=wire.state_width,
+        states=np.frombuffer(wire.states),
+        deleted=np.frombuffer(wire.deleted, np.int64),
+    )
+
+
+def to_track_array(estimate: Estimate, frame: str) -> TrackArray:
+    message = TrackArray(header=header(estimate.time, frame), node=estimate.node)
+    rows = zip(
+        estimate.ids.tolist(),
+        estimate.means.tolist(),
+        estimate.covariances.reshape(-1, 16),
+        estimate.existence.tolist(),
+        _triangles(estimate.extents),
+        strict=True,
+    )
+    for track_id, mean, covariance, existence, extent in rows:
+        track = Track(id=track_id, existence=existence)
+        track.position.x, track.position.y, track.velocity.x, track.velocity.y = mean
+        track.covariance[:], track.extent[:] = covariance, extent
+        message.tracks.append(track)
+    return message
+
+
+def from_track_array(message: TrackArray) -> Estimate:
+    tracks = message.tracks
+    means = [(t.position.x, t.position.y, t.velocity.x, t.velocity.y) for t in tracks]
+    return Estimate(
+        message.node,
+        from_stamp(message.header.stamp),
+        np.array([t.id for t in tracks], dtype=np.int64),
+        np.array(means).reshape(-1, 4),
+        np.array([t.covariance for t in tracks]).reshape(-1, 4, 4),
+        np.array([t.existence for t in tracks]),
+        _matrices(np.array([t.extent for t in tracks]).reshape(-1, 3)),
+    )
+
+
+def to_ground_truth(truth: Truth, frame: str) -> GroundTruth:
+    message = GroundTruth(header=header(truth.time, frame), ids=list(truth.ids))
+    message.positions = _flat("d", truth.positions)
+    return message
+
+
+def from_ground_truth(message: GroundTruth) -> Truth:
+    positions = _rows(message.positions, 2, "positions")
+    return Truth(from_stamp(message.header.stamp), tuple(message.ids), positions)
+
+
+def _flat(typecode: str, values: NDArray) -> array:
+    """rclpy copies an array.array as one block, and anything else element by element."""
+    return array(typecode, values.astype(typecode, copy=False).tobytes())
+
+
+def _rows(values: array, width: int, field: str) -> FloatArray:
+    if len(values) % width:
+        raise InputError(f"{field} has {len(values)} numbers, which is no multiple of {width}")
+    return np.frombuffer(values).reshape(-1, width)
+
+
+def _triangles(matrices: FloatArray) -> FloatArray:
+    """(n, 2, 2) to (n, 3): xx, xy, yy."""
+    return matrices.reshape(-1, 4)[:, [0, 1, 3]]
+
+
+def _matrices(triangles: FloatArray) -> FloatArray:
+    return triangles[:, [0, 1, 1, 2]].reshape(-1, 2, 2)

@@ -1,0 +1,129 @@
+"""The life of one process: make its nodes, spin until told to stop, and clean up."""
+
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+import rclpy
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.logging import get_logger
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from vmot_ros.errors import InputError, VmotError
+from vmot_ros.nodes.parameters import NetworkParameters, declare
+from vmot_ros.scenario import Scenario
+
+STOP_POLL = 0.25  # s; Python runs a signal's handler only once the executor has returned to it
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def run(executable: str) -> int:
+    """Returns the exit status: 0, or 2 for bad input."""
+    stop = threading.Event()
+    # rclpy's own handlers would end the context under a callback that is about to publish.
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda *_: stop.is_set() or stop.set())
+    try:
+        with ExitStack() as stack:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            stack.callback(rclpy.try_shutdown)
+            logging.getLogger("vmot_ros").addHandler(_RosLog(logging.WARNING))
+            finished = Future()
+            nodes = []
+            for node in _nodes(executable, finished):
+                stack.callback(node.destroy_node)
+                nodes.append(node)
+            # Only the plain executor tells the evaluator when each message was sent.
+            executor = SingleThreadedExecutor() if executable == "evaluator" else fast_executor()
+            stack.callback(executor.shutdown)
+            for node in nodes:
+                executor.add_node(node)
+            while not stop.is_set() and not finished.done():
+                executor.spin_until_future_complete(Future(), timeout_sec=STOP_POLL)
+    except VmotError as error:
+        print(f"{executable}: {error}", file=sys.stderr)
+        return 2
+    finally:
+        # The interpreter restores the default handlers while it shuts down, unless told this.
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+def fast_executor() -> Executor:
+    """EventsExecutor, which takes under half the time per message, where this ROS has it."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def _nodes(executable: str, finished: Future) -> Iterator[Node]:
+    """Each module is imported only by the processes that need it, which keeps them small."""
+    # Which nodes to make depends on parameters, and only a node can read those.
+    reader = rclpy.create_node(
+        executable.removeprefix("sensor_"), enable_rosout=False, start_parameter_services=False
+    )
+    try:
+        network, name, from_scene = _declare(reader, executable)
+    finally:
+        reader.destroy_node()
+    scenario = network.load()
+    for role in executable.split("_"):
+        node = _node(role, scenario, name, from_scene, network.speed, finished)
+        yield node
+        _declare(node, executable, name)
+
+
+def _declare(node: Node, executable: str, name: str = "") -> tuple[NetworkParameters, str, bool]:
+    network, from_scene = NetworkParameters.declare(node), False
+    if executable not in ("scene", "evaluator"):
+        default = name or node.get_namespace().rpartition("/")[2]
+        name = declare(node, "sensor", default, "Name in the scenario. Default: the namespace's.")
+    if executable.startswith("sensor"):
+        text = "Take the scans from the scene, and not from the sensor's input."
+        from_scene = declare(node, "from_scene", False, text)
+    return network, name, from_scene
+
+
+def _node(
+    role: str, scenario: Scenario, name: str, from_scene: bool, speed: float, finished: Future
+) -> Node:
+    if role == "scene":
+        from vmot_ros.nodes.scene import SceneNode
+
+        return SceneNode(scenario, speed)
+    if role == "evaluator":
+        from vmot_ros.nodes.evaluator import EvaluatorNode
+
+        return EvaluatorNode(scenario, speed, on_finish=lambda: finished.set_result(None))
+    names = scenario.nodes if role == "tracker" else tuple(scenario.sensors)
+    if name not in names:
+        raise InputError(
+            f'parameter "sensor" is "{name}", but the scenario has a {role} only for '
+            + ", ".join(names)
+        )
+    if role == "tracker":
+        from vmot_ros.nodes.tracker import TrackerNode
+
+        return TrackerNode(scenario, name, speed)
+    if from_scene or name not in scenario.inputs:
+        from vmot_ros.nodes.relay import SceneSensorNode
+
+        return SceneSensorNode(scenario, name)
+    from vmot_ros.nodes.sensor import SensorNode
+
+    return SensorNode(scenario, name)
+
+
+class _RosLog(logging.Handler):
+    """Passes on the warnings of the ROS-free code."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        get_logger("vmot_ros").warning(record.getMessage())

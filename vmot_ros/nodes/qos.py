@@ -1,0 +1,19 @@
+"""The quality of service of every topic."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+# A repeated round would come too late to be used, and hold up the rounds behind it. The depth
+# covers a neighbour that has missed its deadlines and runs through a whole scan's rounds at once.
+OMEGA = QoSProfile(depth=128, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+DETECTIONS = QoSProfile(depth=32)
+TRACKS = QoSProfile(depth=32)
+SCENE = QoSProfile(depth=32)
+MARKERS = QoSProfile(depth=4)
+DIAGNOSTICS = QoSProfile(depth=256)  # one subscription hears every node
+
+# A best-effort subscription matches both reliable and best-effort publishers.
+SENSOR_INPUT = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+CLOCK = QoSProfile(depth=1)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
