@@ -31,6 +31,33 @@ if(NOT VMOT_MESSAGES_ONLY)
   # The generated messages have already claimed ament_python_install_package for this name.
   install(DIRECTORY vmot_ros DESTINATION "${PYTHON_INSTALL_DIR}" PATTERN __pycache__ EXCLUDE)
   install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+  function(install_program name module function)
+    set(program "${CMAKE_CURRENT_BINARY_DIR}/programs/${name}")
+    file(CONFIGURE OUTPUT "${program}" @ONLY CONTENT [[#!/usr/bin/env python3
+import sys
+
+from @module@ import @function@
+
+sys.exit(@function@())
+]])
+    # With --symlink-install, the installed program is this very file.
+    file(CHMOD "${program}" PERMISSIONS
+      OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+    foreach(destination lib/${PROJECT_NAME} ${ARGN})
+      install(PROGRAMS "${program}" DESTINATION ${destination})
+    endforeach()
+  endfunction()
+
+  install_program(vmot vmot_ros.cli.main main bin)
+  foreach(node sensor_tracker sensor tracker scene evaluator)
+    install_program(${node} vmot_ros.nodes.main ${node})
+  endforeach()
+
+  if(BUILD_TESTING)
+    find_package(ament_cmake_pytest REQUIRED)
+    ament_add_pytest_test(pytest test TIMEOUT 1800)
+  endif()
 endif()
 
 ament_package()

@@ -65,7 +65,7 @@ class MessageClasses(NamedTuple):
 
 def marker_array(shapes: Iterable[Shape], header: Any, classes: MessageClasses) -> Any:
     """A topic's whole picture. It begins by clearing the last, so a lost message leaves nothing."""
-    markers = []
+    markers: list[Any] = []
     counts: dict[str, int] = defaultdict(int)
     for shape in [Shape("", ARROW, (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0)), *shapes]:
         x, y, yaw = map(float, shape.pose)
@@ -145,9 +145,10 @@ class Painter:
         shapes = []
         for row, track_id in enumerate(estimate.ids.tolist()):
             place, velocity = estimate.means[row, :2], estimate.means[row, 2:]
+            x, y = place
             colour = track_colour(track_id)
             dot = (3 * line, 3 * line, line)
-            shapes.append(Shape("position", CYLINDER, colour, dot, Pose(*place)))
+            shapes.append(Shape("position", CYLINDER, colour, dot, Pose(x, y)))
             shapes.append(self._label("id", short_id(track_id), place, colour))
             for namespace, matrix, alpha, height in (
                 ("covariance", estimate.covariances[row, :2, :2], 0.45, line / 2),
@@ -157,7 +158,7 @@ class Painter:
                 if axes[0] > 0:
                     scale = (axes[0], max(axes[1], line / 2), height)
                     faint = track_colour(track_id, alpha)
-                    shapes.append(Shape(namespace, CYLINDER, faint, scale, Pose(*place, yaw)))
+                    shapes.append(Shape(namespace, CYLINDER, faint, scale, Pose(x, y, yaw)))
             step = velocity * self._arrow_time
             if (length := math.hypot(*step)) > line:
                 scale = (line, 3 * line, min(4 * line, length / 2))

@@ -1,0 +1,13 @@
+"""The paper's scene: 20 simulated sensors and 50 targets.
+
+ros2 launch vmot_ros paper.launch.py rviz:=true
+"""
+
+from launch import LaunchDescription
+
+from vmot_ros.io.resources import config_path
+from vmot_ros.nodes.launching import network_launch
+
+
+def generate_launch_description() -> LaunchDescription:
+    return network_launch(config_path("paper.yaml"))

@@ -1,0 +1,13 @@
+"""One sensor's nodes, on its own robot. Each robot of a network runs this, with one scenario.
+
+ros2 launch vmot_ros sensor.launch.py scenario:=site.yaml sensor:=front
+"""
+
+from launch import LaunchDescription
+
+from vmot_ros.io.resources import config_path
+from vmot_ros.nodes.launching import sensor_launch
+
+
+def generate_launch_description() -> LaunchDescription:
+    return sensor_launch(config_path("people_laser.yaml"))

@@ -1,0 +1,200 @@
+"""The arguments and actions of the launch files. deployment.py decides which processes run."""
+
+import math
+import tempfile
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
+from launch_ros.actions import Node, PushRosNamespace
+from launch_ros.parameter_descriptions import ParameterValue
+
+from vmot_ros import deployment
+from vmot_ros.deployment import Options, Process
+from vmot_ros.errors import InputError
+from vmot_ros.evaluation.rviz import rviz_config
+from vmot_ros.io.scenario import load_scenario
+from vmot_ros.scenario import Scenario
+
+# Name: (default, description). A default of true or false makes a switch.
+COMMON_ARGUMENTS = {
+    "namespace": ("", "Namespace above the sensors' own; the same for a whole network."),
+    "use_sim_time": ("false", "Follow /clock. A simulated or replayed scene then publishes it."),
+    "params_file": ("", "ROS parameter file for all nodes. Its values win over the arguments."),
+    "log_level": ("info", "debug, info, warn, error or fatal."),
+    "use_respawn": ("false", "Start a sensor's or a tracker's process again if it dies."),
+    "apart": ("false", "Give a sensor's two nodes a process each."),
+    "fusion": ("", "centralised, consensus, average or accelerated. Empty: the scenario's."),
+    "iterations": ("", "Iterations per scan. Empty: the scenario's."),
+    "rounds": ("", "Rounds per iteration. Empty: the scenario's."),
+    "speed": ("", "Seconds of data per second. Empty: 1, or less if a scene needs more cores."),
+    "rviz": ("false", "Open RViz. The run then lasts until RViz is closed."),
+    "rviz_config": ("", "RViz configuration file. Empty: one that fits the scenario."),
+}
+NETWORK_ARGUMENTS = {
+    "replay": ("", "CSV file or bag to replay. Empty: the scenario's inputs or simulated scene."),
+    "poses": ("", "CSV file of the sensors' poses, for the replay."),
+    "seed": ("0", "Seed of the simulated scene."),
+    "evaluator": ("true", "Run the evaluator, which scores the tracks and ends a finished run."),
+    "output": ("", "CSV file to which the evaluator writes the tracks."),
+}
+RESPAWN_DELAY = 2.0  # s
+
+
+def _scenario_argument(default: Path) -> DeclareLaunchArgument:
+    text = "Path of the scenario's YAML file."
+    return DeclareLaunchArgument("scenario", default_value=str(default), description=text)
+
+
+def network_launch(scenario: Path) -> LaunchDescription:
+    """Every process of a scenario, on this machine. `scenario` is the argument's default."""
+    arguments = _declare(NETWORK_ARGUMENTS | COMMON_ARGUMENTS)
+    start = OpaqueFunction(function=_start_network)
+    return LaunchDescription([_scenario_argument(scenario), *arguments, start])
+
+
+def sensor_launch(scenario: Path) -> LaunchDescription:
+    """The processes of one sensor. `scenario` is the argument's default."""
+    text = "The sensor's name in the scenario, or centre. Empty: the scenario's only sensor."
+    arguments = _declare({"sensor": ("", text)} | COMMON_ARGUMENTS)
+    start = OpaqueFunction(function=_start_sensor)
+    return LaunchDescription([_scenario_argument(scenario), *arguments, start])
+
+
+def _declare(arguments: Mapping[str, tuple[str, str]]) -> list[DeclareLaunchArgument]:
+    return [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in arguments.items()
+    ]
+
+
+class _Arguments:
+    """The values of the launch arguments. An empty one is None."""
+
+    def __init__(self, context: LaunchContext) -> None:
+        self.text: Mapping[str, str] = dict(context.launch_configurations)
+
+    def switch(self, name: str) -> bool:
+        value = self.text[name].lower()
+        if value not in ("true", "false", "1", "0"):
+            raise InputError(f'{name}:= must be true or false, not "{self.text[name]}"')
+        return value in ("true", "1")
+
+    def number(self, name: str, kind: Callable[[str], Any]) -> Any:
+        if not self.text[name]:
+            return None
+        try:
+            value = kind(self.text[name])
+        except ValueError:
+            value = math.nan
+        if not 0 <= value < math.inf or (kind is float and value == 0):
+            wanted = "a number above 0" if kind is float else "a whole number from 0"
+            raise InputError(f'{name}:= must be {wanted}, not "{self.text[name]}"')
+        return value
+
+    def path(self, name: str, *, exists: bool = True) -> Path | None:
+        if not self.text[name]:
+            return None
+        path = Path(self.text[name]).expanduser().absolute()  # a shell leaves name:=~/x alone
+        if exists and not path.exists():
+            raise InputError(f"{name}:= names {path}, which does not exist")
+        return path
+
+    def scenario(self) -> tuple[Path, Scenario]:
+        if (path := self.path("scenario")) is None:
+            raise InputError("scenario:= must name a YAML file")
+        return path, load_scenario(path)
+
+    def options(self, **more: Any) -> Options:
+        return Options(
+            fusion=self.text["fusion"] or None,
+            iterations=self.number("iterations", int),
+            rounds=self.number("rounds", int),
+            speed=self.number("speed", float),
+            use_sim_time=self.switch("use_sim_time"),
+            apart=self.switch("apart"),
+            **more,
+        )
+
+
+def _start_network(context: LaunchContext) -> list[Action]:
+    arguments = _Arguments(context)
+    path, scenario = arguments.scenario()
+    options = arguments.options(
+        replay=arguments.path("replay"),
+        poses=arguments.path("poses"),
+        output=arguments.path("output", exists=False),
+        seed=arguments.number("seed", int) or 0,
+        evaluator=arguments.switch("evaluator"),
+    )
+    if options.output and not options.evaluator:
+        raise InputError("output:= needs evaluator:=true, as the evaluator writes the tracks")
+    return _start(arguments, scenario, deployment.network_processes(path, scenario, options))
+
+
+def _start_sensor(context: LaunchContext) -> list[Action]:
+    arguments = _Arguments(context)
+    path, scenario = arguments.scenario()
+    names = list(scenario.sensors)
+    if not arguments.text["sensor"] and len(names) > 1:
+        raise InputError(f"sensor:= must name this machine's sensor, one of {', '.join(names)}")
+    name = arguments.text["sensor"] or names[0]
+    processes = deployment.robot_processes(path, scenario, name, arguments.options())
+    return _start(arguments, scenario, processes)
+
+
+def _start(arguments: _Arguments, scenario: Scenario, processes: list[Process]) -> list[Action]:
+    actions = [_node(arguments, process) for process in processes]
+    if arguments.switch("rviz"):
+        trackers = [p.namespace for p in processes if p.executable.endswith("tracker")]
+        actions.insert(0, _rviz(arguments, scenario, trackers))  # if it is missing, nothing starts
+    if namespace := arguments.text["namespace"]:
+        actions.insert(0, PushRosNamespace(namespace))
+    return [GroupAction(actions)]
+
+
+def _node(arguments: _Arguments, process: Process) -> Node:
+    # Untyped, launch_ros would read a text as YAML, and a sensor named "on" would become true.
+    values = {key: ParameterValue(v, value_type=type(v)) for key, v in process.parameters.items()}
+    params_file = arguments.path("params_file")
+    of_a_sensor = bool(process.namespace)
+    finishes = process.ends_run and not arguments.switch("rviz")
+    return Node(
+        package="vmot_ros",
+        executable=process.executable,
+        namespace=process.namespace or None,
+        exec_name=process.label.replace("/", "."),
+        parameters=[values, *([str(params_file)] if params_file else [])],
+        ros_arguments=["--log-level", arguments.text["log_level"]],
+        additional_env={**deployment.ENVIRONMENT, "PYTHONUNBUFFERED": "1"},
+        output="screen",
+        respawn=of_a_sensor and arguments.switch("use_respawn"),
+        respawn_delay=RESPAWN_DELAY,
+        on_exit=None if of_a_sensor else partial(_end_run, finishes),
+    )
+
+
+def _end_run(finishes: bool, event: Any, context: LaunchContext) -> list[Action]:
+    """The network outlives any sensor, but not a finished run or a failed scene or evaluator."""
+    if context.is_shutdown or not (finishes or event.returncode):
+        return []
+    return [Shutdown(reason=f"{event.process_name} has ended")]
+
+
+def _rviz(arguments: _Arguments, scenario: Scenario, trackers: list[str]) -> Node:
+    config = arguments.path("rviz_config")
+    if config is None:
+        # RViz may save to it, so it stays, like the parameter files that launch_ros writes.
+        with tempfile.NamedTemporaryFile("w", prefix="vmot_", suffix=".rviz", delete=False) as file:
+            file.write(rviz_config(scenario, trackers))
+        config = Path(file.name)
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        arguments=["--display-config", str(config)],
+        parameters=[{"use_sim_time": arguments.switch("use_sim_time")}],
+        on_exit=partial(_end_run, True),
+    )
