@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from vmot_ros.errors import InputError
+from vmot_ros.limits import MAX_COORDINATE
 
 LASER_SCAN = "sensor_msgs/msg/LaserScan"
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
@@ -28,6 +29,7 @@ class InputSettings:
 
     # Where the sensor is. With neither `tf` nor `pose_topic`, it stands at the sensor's `pose`.
     tf: bool = False
+    tf_topic: str = "/tf"  # static transforms are on this name with _static added
     frame: str | None = None  # the sensor's own tf frame; None: the one that each message names
     pose_topic: str | None = None  # Odometry, PoseStamped or PoseWithCovarianceStamped
     mount: tuple[float, ...] = (0.0,) * 6  # x, y, z (m), roll, pitch, yaw (rad) on that pose
@@ -38,14 +40,15 @@ class InputSettings:
     min_height: float | None = None  # m, z in the world frame
     max_height: float | None = None
     thinning: float = 0.1  # m; raw points in one square of this side become one; 0 keeps all
+    min_points: int = 1  # raw points that must lie close together for any of them to be kept
 
     background: Background = "auto"
     map_topic: str | None = None  # OccupancyGrid
-    background_margin: float = 0.15  # m; a point this close to the background belongs to it
+    background_margin: float = 0.1  # m; a point this close to the background belongs to it
     background_time: float = 30.0  # s after which a thing that stands still is background
 
     def __post_init__(self) -> None:
-        for key in ("topic", "pose_topic", "map_topic"):
+        for key in ("topic", "tf_topic", "pose_topic", "map_topic"):
             name = getattr(self, key)
             if name is not None and not _TOPIC.fullmatch(name):
                 raise InputError(f'{key} "{name}" is not a ROS topic name, such as /scan')
@@ -55,25 +58,22 @@ class InputSettings:
         self._check_limits()
         self._check_background()
 
-    @property
-    def moves(self) -> bool:
-        """Whether the pose comes from messages, and so may change."""
-        return self.tf or self.pose_topic is not None
-
     def _check_pose(self) -> None:
-        if len(self.mount) != 6 or not all(math.isfinite(value) for value in self.mount):
+        if len(self.mount) != 6 or not all(abs(value) <= MAX_COORDINATE for value in self.mount):
             raise InputError("mount must be six numbers: [x, y, z, roll, pitch, yaw]")
         if self.tf and self.pose_topic is not None:
             raise InputError("tf and pose_topic both give the sensor's pose; keep one")
         if self.tf and any(self.mount):
             raise InputError("mount has no effect with tf, whose tree holds the mounting")
-        if self.frame is not None and not self.tf:
-            raise InputError("frame names a tf frame, so it needs `tf: true`")
+        if not self.tf and (self.frame is not None or self.tf_topic != "/tf"):
+            raise InputError(f"{'frame' if self.frame else 'tf_topic'} needs `tf: true`")
 
     def _check_limits(self) -> None:
         for key in ("pose_wait", "min_range", "thinning"):
-            if not 0 <= getattr(self, key) < math.inf:
-                raise InputError(f"{key} must be zero or more, not {getattr(self, key)}")
+            if not 0 <= (value := getattr(self, key)) <= MAX_COORDINATE:
+                raise InputError(f"{key} must be from 0 to {MAX_COORDINATE:g}, not {value}")
+        if self.min_points < 1:
+            raise InputError(f"min_points must be 1 or more, not {self.min_points}")
         if 0 < self.thinning < 1e-3:
             raise InputError(f"thinning must be 0 or at least 0.001 m, not {self.thinning}")
         for low, high in (("min_range", "max_range"), ("min_height", "max_height")):
@@ -95,11 +95,6 @@ class InputSettings:
             )
         if not 0 < self.background_time < math.inf:
             raise InputError(f"background_time must be above zero, not {self.background_time}")
-
-
-def resolve_topic(topic: str, sensor: str) -> str:
-    """The full name of a topic, as ROS resolves it for a node in the namespace /<sensor>."""
-    return topic if topic.startswith("/") else f"/{sensor}/{topic}"
 
 
 def _full_type(name: str) -> str:

@@ -1,0 +1,167 @@
+"""Scans from a ROS 1 or ROS 2 bag, through the same pipeline as the live topics."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vmot_ros.core.types import Pose, Scan
+from vmot_ros.errors import InputError
+from vmot_ros.io.bag_order import in_stamp_order
+from vmot_ros.io.tables import PoseHistory, read_poses
+from vmot_ros.io.text import FilePath
+from vmot_ros.scenario import Scenario
+from vmot_ros.sensing.messages import stamp_of
+from vmot_ros.sensing.pipeline import Pipeline
+from vmot_ros.sensing.placement import PoseAt, standing
+from vmot_ros.sensing.problems import Problems
+from vmot_ros.sensing.sources import DETECTIONS, Source, in_namespace, sources_of
+
+if TYPE_CHECKING:
+    from vmot_ros.io.bag_file import BagFile
+
+Progress = Callable[[int, int], object]  # messages read, and messages to read
+
+_log = logging.getLogger(__name__)
+
+
+def is_bag(path: FilePath) -> bool:
+    """By its name alone; a folder can be nothing else."""
+    path = Path(path)
+    named = path.suffix.lower() in (".bag", ".db3", ".mcap") or path.name == "metadata.yaml"
+    return named or path.is_dir()
+
+
+def read_bag(
+    path: FilePath,
+    scenario: Scenario,
+    poses: FilePath | None = None,
+    progress: Progress | None = None,
+) -> Iterator[Scan]:
+    """Stream the scans of all the scenario's sensors, in the order of their stamps.
+
+    A sensor is read from its `input`, or else from a recording of its `detections`. `poses` is a
+    table of poses, for the sensors that have neither tf nor a pose topic.
+    """
+    try:
+        from vmot_ros.io.bag_file import open_bag  # is_bag must work without rosbags
+    except ImportError as error:
+        raise InputError(f"{path}: reading a bag needs `pip install rosbags` ({error})") from error
+
+    problems = Problems(lambda text: _log.warning("%s: %s", path, text))
+    fixed = _fixed_poses(scenario, poses)
+    count = 0
+    with open_bag(Path(path)) as bag:
+        sources = {name: _sources_in(bag, scenario, name) for name in scenario.sensors}
+        pipelines = {
+            name: Pipeline(name, scenario.inputs[name], scenario.frame, fixed[name], problems)
+            for name in sources
+            if sources[name][0].types != (DETECTIONS,)
+        }
+        scans = _scans(bag, sources, pipelines, problems, progress)
+        for scan in in_stamp_order(scans, sources, problems):
+            count += 1
+            yield scan
+    if not count:
+        cause = "; ".join(problems.since(-math.inf))
+        raise InputError(
+            f"{path}: gave no scan: {cause or 'it ends before the background has been learned'}"
+        )
+    for problem in problems.by_kind.values():
+        if problem.count > 1:
+            _log.warning("%s: %d times in all: %s", path, problem.count, problem.text)
+
+
+def _fixed_poses(scenario: Scenario, poses: FilePath | None) -> dict[str, PoseAt]:
+    fixed = {name: standing(sensor.pose) for name, sensor in scenario.sensors.items()}
+    for name, history in ({} if poses is None else read_poses(poses, scenario)).items():
+        settings = scenario.inputs.get(name)
+        if settings is None or settings.tf or settings.pose_topic is not None:
+            _log.warning('%s: is not used for "%s", whose poses are in the bag', poses, name)
+        slack = np.median(np.diff(history.times)) if len(history.times) > 1 else math.inf
+        fixed[name] = partial(_pose_in_table, history, float(slack))
+    return fixed
+
+
+def _pose_in_table(history: PoseHistory, slack: float, time: float) -> Pose:
+    start, end = history.times[0], history.times[-1]
+    if not start - slack <= time <= end + slack:
+        raise InputError(
+            f"it is stamped {time:.3f} s, but the poses cover {start:.3f} to {end:.3f}"
+        )
+    return Pose(*history.at(np.array([time]))[0].tolist())
+
+
+def _sources_in(bag: "BagFile", scenario: Scenario, sensor: str) -> list[Source]:
+    """The topics to read for one sensor. The bag has each, with a type that suits."""
+    recorded = Source("data", in_namespace(sensor, "detections"), (DETECTIONS,))
+    sources = [recorded]
+    if sensor in scenario.inputs:
+        sources = sources_of(scenario.inputs[sensor], partial(in_namespace, sensor))
+        if sources[0].topic not in bag.types and DETECTIONS in bag.types.get(recorded.topic, ()):
+            sources = [recorded]
+    # Either of the two tf topics may hold the whole chain.
+    has_tf = any(s.role.startswith("tf") and s.topic in bag.types for s in sources)
+    sources = [s for s in sources if s.topic in bag.types or not (has_tf and "tf" in s.role)]
+    for source in sources:
+        found = bag.types.get(source.topic)
+        if found is None:
+            listed = [f"{topic} ({', '.join(sorted(bag.types[topic]))})" for topic in bag.types]
+            reason = "reads" if sensor in scenario.inputs else "has no `input:` section, so reads"
+            raise InputError(
+                f'{bag.path}: sensor "{sensor}" {reason} {source.topic}, on which the bag has no '
+                f"message. It has {', '.join(sorted(listed)[:40]) or 'no messages at all'}"
+            )
+        if wrong := found.difference(source.types):
+            raise InputError(f'{bag.path}: sensor "{sensor}": {source.wrong_type(wrong)}')
+    return sources
+
+
+def _scans(
+    bag: "BagFile",
+    sources: dict[str, list[Source]],
+    pipelines: dict[str, Pipeline],
+    problems: Problems,
+    progress: Progress | None,
+) -> Iterator[Scan]:
+    """In the order in which live nodes would have published them."""
+    readers: dict[str, list[tuple[str, Source]]] = {}
+    for sensor, own in sources.items():
+        for source in own:
+            readers.setdefault(source.topic, []).append((sensor, source))
+    total, done = sum(bag.counts[topic] for topic in readers), 0
+    for done, (topic, type_name, now, message) in enumerate(bag.messages(readers), 1):
+        for sensor, source in readers[topic]:
+            if sensor in pipelines:
+                yield from pipelines[sensor].receive(source, type_name, message, now)
+                continue
+            try:
+                yield _recorded_scan(sensor, message)
+            except InputError as error:
+                problems.report(f"{sensor} invalid", f"{topic}: message ignored: {error}", now)
+        if progress is not None:
+            progress(done, max(total, done))
+    for pipeline in pipelines.values():
+        yield from pipeline.tick(math.inf)
+    if done < total:
+        _log.warning("%s: holds only %d of the %d messages that it lists", bag.path, done, total)
+
+
+def _recorded_scan(sensor: str, message: Any) -> Scan:
+    """From a vmot_ros/Detections."""
+    points, triangles = np.asarray(message.points), np.asarray(message.covariances)
+    if len(points) % 2 or len(triangles) % 3:
+        raise InputError("points come in twos and covariances in threes, and some are left over")
+    covariances = triangles.reshape(-1, 3)[:, [0, 1, 1, 2]].reshape(-1, 2, 2)
+    return Scan(
+        sensor,
+        stamp_of(message),
+        points.reshape(-1, 2),
+        covariances if len(covariances) else None,
+        message.scores if len(message.scores) else None,
+        Pose(message.sensor_x, message.sensor_y, message.sensor_yaw) if message.has_pose else None,
+    )

@@ -1,0 +1,137 @@
+"""Sensor messages as arrays. Only attributes are read, so rclpy's and rosbags' objects both do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vmot_ros.core.types import FloatArray
+from vmot_ros.errors import InputError
+from vmot_ros.sensing.settings import BOXES, LASER_SCAN, POINT_CLOUD, POSE_ARRAY, RADAR_SCAN
+
+RESTART_JUMP = 1.0  # s; stamps that go back by more have started again, as in a looping bag
+
+# By sensor_msgs/PointField's datatype.
+_FIELD_FORMATS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One message's points, in the message's frame. Some may not be finite."""
+
+    points: FloatArray  # (3, n), m
+    polar: bool = False  # measured from the frame's origin, so the frame is the sensor's own
+    objects: bool = False  # a detector's output, and not raw returns
+    reach: float = np.inf  # m, the greatest range that the sensor can report
+    covariances: FloatArray | None = None  # (n, 3, 3), m²
+    scores: FloatArray | None = None  # (n,)
+
+
+def stamp_of(message: Any) -> float:
+    stamp = message.header.stamp
+    return float(stamp.sec + stamp.nanosec / 1e9)
+
+
+def frame_name(name: str) -> str:
+    """ROS 1 wrote frames with a leading slash, which tf2 forbids."""
+    return name.strip().lstrip("/")
+
+
+def read_laser_scan(message: Any) -> Reading:
+    ranges = np.asarray(message.ranges, dtype=np.float64)
+    if not np.isfinite([message.angle_min, message.angle_increment]).all():
+        raise InputError("angle_min or angle_increment is not a number")
+    if message.angle_increment == 0 and len(ranges) > 1:
+        raise InputError("angle_increment is zero")
+    # Many drivers and simulators say "no return" with range_max itself; others leave it unset.
+    farthest = message.range_max if message.range_max > 0 else np.inf
+    beams = np.flatnonzero((ranges > 0) & ~(ranges < message.range_min) & (ranges < farthest))
+    angles = message.angle_min + message.angle_increment * beams
+    points = ranges[beams] * np.array([np.cos(angles), np.sin(angles), np.zeros(len(beams))])
+    return Reading(points, polar=True, reach=farthest)
+
+
+def read_point_cloud(message: Any) -> Reading:
+    height, width, step = message.height, message.width, message.point_step
+    if height * width == 0:
+        return Reading(np.empty((3, 0)))
+    # With one row the row step means nothing, and drivers often leave it wrong.
+    row_step = message.row_step if height > 1 and message.row_step else width * step
+    if row_step < width * step:
+        raise InputError(f"row_step is {row_step}, too little for {width} points of {step} bytes")
+    data = np.frombuffer(message.data, dtype=np.uint8)
+    if len(data) < (needed := (height - 1) * row_step + width * step):
+        raise InputError(f"{height} × {width} points need {needed} bytes, but data has {len(data)}")
+
+    fields = {field.name.lower(): field for field in message.fields}
+    if "x" not in fields or "y" not in fields:
+        raise InputError(f"the cloud needs the fields x and y, but has {sorted(fields)}")
+    columns = {}
+    for axis, name in enumerate("xyz"):
+        if (field := fields.get(name)) is None:
+            continue
+        if field.datatype not in _FIELD_FORMATS:
+            raise InputError(f"the field {name} has the unknown datatype {field.datatype}")
+        dtype = np.dtype((">" if message.is_bigendian else "<") + _FIELD_FORMATS[field.datatype])
+        if field.offset + dtype.itemsize > step:
+            raise InputError(f"the field {name} at byte {field.offset} overruns point_step {step}")
+        columns[axis] = np.ndarray(
+            (height, width), dtype, data.data, field.offset, (row_step, step)
+        )
+    points = np.zeros((3, height, width))
+    for axis, column in columns.items():
+        points[axis] = column
+    return Reading(points.reshape(3, -1))
+
+
+def read_radar_scan(message: Any) -> Reading:
+    rows = [(item.range, item.azimuth, item.elevation) for item in message.returns]
+    table = np.array(rows, dtype=np.float64).reshape(-1, 3)
+    ranges, azimuths, elevations = table[np.isfinite(table).all(axis=1) & (table[:, 0] > 0)].T
+    level = ranges * np.cos(elevations)
+    points = [level * np.cos(azimuths), level * np.sin(azimuths), ranges * np.sin(elevations)]
+    return Reading(np.array(points), polar=True)
+
+
+def read_pose_array(message: Any) -> Reading:
+    rows = [_xyz(pose.position) for pose in message.poses]
+    return Reading(np.array(rows, dtype=np.float64).reshape(-1, 3).T, objects=True)
+
+
+def read_boxes(message: Any) -> Reading:
+    """Each box's centre, with the score and the covariance of its likeliest class."""
+    count = len(message.detections)
+    points, covariances = np.zeros((3, count)), np.zeros((count, 3, 3))
+    scores = np.full(count, np.nan)
+    for index, detection in enumerate(message.detections):
+        centre = _xyz(detection.bbox.center.position)
+        if len(detection.results):
+            best = max(detection.results, key=_score)
+            if not any(centre) and not any(_xyz(detection.bbox.size)):  # the box was left unset
+                centre = _xyz(best.pose.pose.position)
+            covariance = np.reshape(best.pose.covariance, (6, 6))[:3, :3]
+            if np.isfinite(covariance).all():
+                covariances[index] = (covariance + covariance.T) / 2
+            scores[index] = _score(best)
+        points[:, index] = centre
+    scores[~((scores > 0) & (scores <= 1))] = np.nan  # unset, or no probability
+    return Reading(points, objects=True, covariances=covariances, scores=scores)
+
+
+def _xyz(vector: Any) -> tuple[float, float, float]:
+    return vector.x, vector.y, vector.z
+
+
+def _score(result: Any) -> float:
+    """In ROS 1 the score is the result's own field."""
+    return float(getattr(result, "hypothesis", result).score)
+
+
+READERS: dict[str, Callable[[Any], Reading]] = {
+    LASER_SCAN: read_laser_scan,
+    POINT_CLOUD: read_point_cloud,
+    RADAR_SCAN: read_radar_scan,
+    POSE_ARRAY: read_pose_array,
+    BOXES: read_boxes,
+}

@@ -1,0 +1,79 @@
+"""Where a sensor is at a scan's stamp: fixed, from a pose topic, or from tf."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vmot_ros.core.types import FloatArray, Pose
+from vmot_ros.errors import InputError
+from vmot_ros.sensing.frames import FrameTree, PoseHistory
+from vmot_ros.sensing.geometry import from_euler, from_pose, invert, motion_of, to_pose
+from vmot_ros.sensing.messages import frame_name, stamp_of
+from vmot_ros.sensing.settings import InputSettings
+
+PoseAt = Callable[[float], Pose]  # from a time in seconds
+
+
+def standing(pose: Pose) -> PoseAt:
+    return lambda time: pose
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    sensor: FloatArray  # (4, 4), from the sensor's frame to the world's
+    message: FloatArray | None  # (4, 4), from the message's frame to the sensor's; None: the same
+    pose: Pose  # the sensor on the ground plane
+
+
+class Locator:
+    """`fixed` serves when the settings name neither tf nor a pose topic."""
+
+    def __init__(self, settings: InputSettings, world: str, fixed: PoseAt) -> None:
+        self._settings, self._fixed = settings, fixed
+        self.world = frame_name(world)
+        self.tree = FrameTree()
+        self._poses = PoseHistory(str(settings.pose_topic))
+        self._pose_frame = self.world
+        self._mount = from_euler(settings.mount)
+
+    def add_pose(self, message: Any) -> str:
+        """Take an Odometry, a PoseStamped or a PoseWithCovarianceStamped, and give its frame."""
+        pose = getattr(message.pose, "pose", message.pose)
+        self._poses.add(stamp_of(message), motion_of(pose.position, pose.orientation))
+        self._pose_frame = frame_name(message.header.frame_id) or self.world
+        return self._pose_frame
+
+    def place(self, frame: str, time: float, *, polar: bool) -> Placement:
+        """For a message in `frame`. Raises Unavailable while the pose is still to come."""
+        own, message = frame, None
+        if self._settings.tf:
+            own = frame_name(self._settings.frame or frame)
+            if not own:
+                raise InputError(
+                    "header.frame_id is empty, so tf cannot place it; set it in the driver, or "
+                    "name the frame in the sensor's input.frame"
+                )
+            sensor = self.tree.lookup(self.world, own, time)
+            if frame and frame != own:
+                message = self.tree.lookup(own, frame, time)
+        else:
+            moving = self._settings.pose_topic is not None
+            base = self._poses.at(time) if moving else from_pose(self._fixed(time))
+            sensor = base @ self._mount
+            if not polar and frame in (self.world, self._pose_frame):
+                message = invert(sensor)
+        # REP 103: a camera's optical frame looks along z.
+        return Placement(sensor, message, to_pose(sensor, 2 if "optical" in own else 0))
+
+    def from_world(self, frame: str, time: float) -> FloatArray:
+        """The motion from the world's frame to a map's."""
+        if frame in ("", self.world, self._pose_frame):
+            return np.eye(4)
+        if not self._settings.tf:
+            raise InputError(
+                f'the map is in the frame "{frame}", not in "{self.world}"; change the '
+                "scenario's frame, or use `tf: true`"
+            )
+        return self.tree.lookup(frame, self.world, time)
