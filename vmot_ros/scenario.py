@@ -1,34 +1,108 @@
 """One deployment: its sensors, links, targets and settings."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from vmot_ros.core.models import KnownTargets, SensorModel, TargetModel
-from vmot_ros.core.types import CENTRE
+from vmot_ros.core.types import FloatArray
+from vmot_ros.errors import InputError
+from vmot_ros.limits import MAX_ITERATIONS, MAX_ROUNDS
 from vmot_ros.network.faults import Faults
-from vmot_ros.network.graph import Link, neighbours_of
-from vmot_ros.network.settings import FusionSettings
+from vmot_ros.network.settings import FUSIONS, Fusion
+from vmot_ros.network.team import Team
+from vmot_ros.sensing.settings import InputSettings
+
+Point = tuple[float, float]
+Box = tuple[float, float, float, float]  # xmin, ymin, xmax, ymax
+
+
+class Truth(NamedTuple):
+    """Where the targets really are at one time."""
+
+    time: float  # s
+    ids: tuple[str, ...]
+    positions: FloatArray  # (targets, 2), m
+
+
+@dataclass(frozen=True)
+class SceneSensor:
+    """How a simulated sensor behaves. A rate that is None is the one its tracker assumes."""
+
+    interval: float | None = None  # s between scans; None: the period
+    phase: float = 0.0  # s by which its scans follow the whole multiples of the interval
+    waypoints: tuple[Point, ...] = ()  # it drives from its position through these, and round again
+    speed: float = 1.0  # m/s along the waypoints
+    target_rate: float | None = None
+    detection_probability: float | None = None
+    clutter_rate: float | None = None
+    scores: bool = False  # each detection has a score
+    covariances: bool = False  # each detection has a noise of its own, and reports it
+
+
+@dataclass(frozen=True)
+class ScriptedTarget:
+    """A simulated target that keeps its velocity."""
+
+    position: Point  # m, at `start`
+    velocity: Point = (0.0, 0.0)  # m/s
+    start: float | None = None  # s; None: when the scene starts
+    end: float = math.inf  # s
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What the simulator makes. No tracker reads it. None asks for what suits the scenario."""
+
+    start: float | None = None  # s; the first scans come after it
+    duration: float | None = None  # s
+    seed: int | None = None  # of the paths; None: the seed of the measurements
+    area: Box | None = None  # where targets move
+    start_area: Box | None = None  # where they appear
+    confined: bool = True  # targets brake and turn at the border of `area`
+    targets: int | None = None  # random ones at the start, unless there are known targets
+    lifetime: float = math.inf  # s, mean; new targets come as fast as old ones go, on average
+    speed_sigma: float | None = None  # m/s per axis, of a new target
+    acceleration_sigma: float | None = None  # m/s^1.5
+    extent_sigma: float | None = None  # m, the spread of an object's points
+    scripted: tuple[ScriptedTarget, ...] = ()
+    sensors: Mapping[str, SceneSensor] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
-    period: float  # s between fused updates
-    sensors: Mapping[str, SensorModel]
-    links: tuple[Link, ...] = ()
-    targets: TargetModel = field(default_factory=TargetModel)
-    known_targets: KnownTargets | None = None
-    fusion: FusionSettings = field(default_factory=FusionSettings)
+class Scenario(Team):
     faults: Faults = field(default_factory=Faults)
     frame: str = "map"  # the world frame's name in ROS
+    inputs: Mapping[str, InputSettings] = field(default_factory=dict)  # of sensors that have one
+    scene: Scene | None = None
 
-    @property
-    def nodes(self) -> tuple[str, ...]:
-        """The trackers' names: one per sensor, or the centre alone."""
-        return (CENTRE,) if self.fusion.method == "centralised" else tuple(self.sensors)
+    def __post_init__(self) -> None:
+        if cause := self._fusion_defect():
+            raise InputError(cause)
 
-    def sensors_of(self, node: str) -> tuple[str, ...]:
-        """The sensors whose points `node` may read."""
-        return tuple(self.sensors) if self.fusion.method == "centralised" else (node,)
+    def _fusion_defect(self) -> str | None:
+        fusion = self.fusion
+        if fusion.method not in FUSIONS:
+            return f'fusion must be one of {", ".join(FUSIONS)}, not "{fusion.method}"'
+        if fusion.iterations is not None and not 1 <= fusion.iterations <= MAX_ITERATIONS:
+            return f"fusion.iterations must be from 1 to {MAX_ITERATIONS}, not {fusion.iterations}"
+        if fusion.rounds is not None and not 0 <= fusion.rounds <= MAX_ROUNDS:
+            return f"fusion.rounds must be from 0 to {MAX_ROUNDS}, not {fusion.rounds}"
+        if fusion.method == "average" and self.known_targets is None:
+            return 'fusion "average" needs known_targets in the scenario: it cannot find targets'
+        if fusion.link_uptime < 1 and fusion.method not in ("consensus", "average"):
+            return (
+                f'fusion.link_uptime below 1 needs the method "consensus" or "average", not '
+                f'"{fusion.method}"; faults.outage takes links down under any method'
+            )
+        return None
 
-    def neighbours(self, node: str) -> tuple[str, ...]:
-        return () if self.fusion.method == "centralised" else neighbours_of(node, self.links)
+    def with_fusion(
+        self, method: Fusion | None = None, iterations: int | None = None, rounds: int | None = None
+    ) -> "Scenario":
+        """A copy with other fusion settings. None keeps the scenario's own."""
+        given = {"method": method, "iterations": iterations, "rounds": rounds}
+        changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+        if method == "centralised":
+            changes["link_uptime"] = 1.0  # a centre uses no link
+        return replace(self, fusion=replace(self.fusion, **changes))

@@ -1,0 +1,51 @@
+"""The arguments and the progress bar that several commands share."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from vmot_ros.io.scenario import load_scenario
+from vmot_ros.network.settings import FUSIONS
+from vmot_ros.scenario import Scenario
+
+
+def add_fusion(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("fusion", "These take the place of the scenario's settings.")
+    group.add_argument("--fusion", choices=FUSIONS, help="how nodes combine their statistics")
+    group.add_argument("--iterations", type=int, metavar="I", help="iterations a scan")
+    group.add_argument("--rounds", type=int, metavar="M", help="rounds of messages an iteration")
+
+
+def add_poses(parser: ArgumentParser) -> None:
+    parser.add_argument("--poses", metavar="CSV", help="moving sensors: time,sensor,x,y,yaw")
+
+
+def add_seed(parser: ArgumentParser, of: str) -> None:
+    parser.add_argument("--seed", type=seed, default=0, metavar="N", help=f"of {of} (default: 0)")
+
+
+def seed(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
+    return int(text)
+
+
+def scenario_from(arguments: Namespace) -> Scenario:
+    """The file `arguments.scenario`, with the flags of `add_fusion` applied."""
+    scenario = load_scenario(arguments.scenario)
+    return scenario.with_fusion(arguments.fusion, arguments.iterations, arguments.rounds)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """A function of (done, total) that draws a bar if standard error is a terminal."""
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with tqdm(desc=title, total=1, bar_format=layout, leave=False, disable=None) as bar:
+
+        def show(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield show

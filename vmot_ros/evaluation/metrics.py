@@ -1,0 +1,179 @@
+"""Tracks against the truth, and the nodes against each other."""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vmot_ros.core.types import Estimate, FloatArray, scan_index, scan_time
+from vmot_ros.errors import InputError
+from vmot_ros.evaluation.metrics_identity import IdentityCounts
+from vmot_ros.evaluation.metrics_sets import (
+    DEFAULT_CUTOFF,
+    Gospa,
+    distances,
+    gospa,
+    ospa,
+    set_distances,
+)
+from vmot_ros.scenario import Truth
+
+__all__ = ["DEFAULT_CUTOFF", "Gospa", "Report", "Score", "gospa", "ospa", "score"]
+
+TIME_TOLERANCE = 6e-4  # s; a truth file may round its times to milliseconds
+MAX_TIMES = 1_000_000  # to which the truth is resampled
+_LONGEST_GAP = 1.5  # of the truth's usual intervals, across which it is still interpolated
+_NOTHING = np.empty((0, 2))
+
+_log = logging.getLogger(__name__)
+
+
+class Score(NamedTuple):
+    """One node's results. Shares are from 0 to 1; what has nothing to be a share of is NaN."""
+
+    ospa: float  # m, mean over the times
+    gospa: float  # m, likewise
+    localisation: float  # GOSPA's three parts, likewise
+    missed: float
+    false: float
+    mota: float
+    idf1: float
+    switches: float  # of a target from one id to another, in all
+    recall: float  # share of the truth's rows that have a track within the gate
+    tracks: float  # mean number held
+
+
+class Report(NamedTuple):
+    nodes: dict[str, Score]
+    mean: Score  # over the nodes
+    times: int  # that were scored
+    same_ids: float  # share of those times at which all nodes hold the same ids
+    disagreement: float  # m, mean distance of a node's track from the nodes' average of that id
+
+
+def score(
+    truth: Iterable[Truth],
+    estimates: Iterable[Estimate],
+    cutoff: float = DEFAULT_CUTOFF,
+    order: float = 1,
+    *,
+    gate: float | None = None,
+    skip: float = 0.0,
+    nodes: Iterable[str] = (),
+    period: float | None = None,
+) -> Report:
+    """Score every node at each of the truth's times. Where it has no estimate, it has no tracks.
+
+    `gate` (m, by default the cut-off) decides a match for MOTA and IDF1. `skip` leaves out the
+    first seconds. `nodes` names nodes to score even if they never held a track. With `period`, the
+    truth is first interpolated to the whole multiples of that.
+    """
+    gate = cutoff if gate is None else gate
+    set_distances(np.empty((0, 0)), cutoff, order)  # refuses a bad cut-off before it is a bad gate
+    if not gate > 0:
+        raise InputError(f"the gate must be above 0 m, not {gate}")
+    frames = sorted(truth, key=lambda frame: frame.time)
+    if not frames:
+        raise InputError("the truth is empty")
+    if period is not None:
+        frames = _resampled(frames, period)
+    times = np.array([frame.time for frame in frames])
+    held = _aligned(times, list(estimates), nodes)
+    first = int(np.searchsorted(times, times[0] + skip - TIME_TOLERANCE))
+    if not skip >= 0 or first == len(times):
+        raise InputError(f"skip must be from 0 to {times[-1] - times[0]:g} s, not {skip:g}")
+    frames, held = frames[first:], {node: series[first:] for node, series in held.items()}
+    scores = {node: _score(frames, series, cutoff, order, gate) for node, series in held.items()}
+    mean = Score(*np.mean(list(scores.values()), axis=0).tolist())
+    return Report(scores, mean, len(frames), *_agreement(zip(*held.values(), strict=True)))
+
+
+def _aligned(
+    times: FloatArray, estimates: Sequence[Estimate], nodes: Iterable[str]
+) -> dict[str, list[Estimate | None]]:
+    """Each node's estimate at each of the truth's times."""
+    names = sorted({*nodes, *(estimate.node for estimate in estimates)}) or ["(no tracks)"]
+    held: dict[str, list[Estimate | None]] = {name: [None] * len(times) for name in names}
+    stamps = np.array([estimate.time for estimate in estimates])
+    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, stamps)
+    errors = np.abs(times[nearest] - stamps)
+    matched = np.flatnonzero(errors <= TIME_TOLERANCE)
+    if estimates and not len(matched):
+        raise InputError(
+            f"the tracks ({stamps.min():.15g} to {stamps.max():.15g} s) and the truth "
+            f"({times[0]:.15g} to {times[-1]:.15g} s) share no time; if they share a clock, "
+            "give the tracks' period, and the truth is interpolated"
+        )
+    for i in matched[np.argsort(-errors[matched], kind="stable")]:  # the nearest is the last
+        held[estimates[i].node][nearest[i]] = estimates[i]
+    steps = np.diff(np.unique(stamps))
+    if len(steps) > 1 and len(times) > 1 and np.median(np.diff(times)) < 0.9 * steps.min():
+        _log.warning(
+            "the truth has times between the tracks', which count as misses; "
+            "to score only at the tracks' rate, give their period"
+        )
+    return held
+
+
+def _score(
+    frames: Sequence[Truth],
+    series: Sequence[Estimate | None],
+    cutoff: float,
+    order: float,
+    gate: float,
+) -> Score:
+    counts, totals = IdentityCounts(gate), np.zeros(5)
+    for frame, estimate in zip(frames, series, strict=True):
+        apart = distances(frame.positions, estimate.means[:, :2] if estimate else _NOTHING)
+        distance, parts = set_distances(apart, cutoff, order)
+        totals += (distance, *parts)
+        counts.add(frame.ids, estimate.ids.tolist() if estimate else [], apart)
+    identity = counts.mota, counts.idf1, counts.switches, counts.recall
+    return Score._make([*(totals / len(frames)).tolist(), *identity, counts.tracks / len(frames)])
+
+
+def _agreement(frames: Iterable[Sequence[Estimate | None]]) -> tuple[float, float]:
+    alike, distance, rows = [], 0.0, 0
+    for frame in frames:
+        alike.append(len({frozenset(each.ids.tolist() if each else ()) for each in frame}) == 1)
+        if not (present := list(filter(None, frame))):
+            continue
+        ids = np.concatenate([each.ids for each in present])
+        positions = np.concatenate([each.means[:, :2] for each in present])
+        _, track, holders = np.unique(ids, return_inverse=True, return_counts=True)
+        sums = np.column_stack([np.bincount(track, axis) for axis in positions.T])
+        offsets = (positions - sums[track] / holders[track, None])[holders[track] > 1]
+        distance += float(np.hypot(*offsets.T).sum())
+        rows += len(offsets)
+    return sum(alike) / len(alike), distance / max(rows, 1)
+
+
+def _resampled(frames: Sequence[Truth], period: float) -> list[Truth]:
+    """The truth at whole multiples of `period`. Within a gap in its rows there are no targets."""
+    times = np.array([frame.time for frame in frames])
+    if not (0 < period < math.inf and (times[-1] - times[0]) / period <= MAX_TIMES):
+        raise InputError(f"the period must be above 0 and give at most {MAX_TIMES:,} times")
+    longest = _LONGEST_GAP * np.median(np.diff(times)) if len(times) > 1 else 0.0
+    first = scan_index(times[0] - TIME_TOLERANCE, period)
+    resampled = []
+    for index in range(first, scan_index(times[-1] + TIME_TOLERANCE, period)):
+        time = scan_time(index, period)
+        i = min(int(np.searchsorted(times, time - TIME_TOLERANCE)), len(times) - 1)
+        if times[i] <= time + TIME_TOLERANCE:
+            resampled.append(frames[i]._replace(time=time))
+        elif times[i] - times[i - 1] <= longest:
+            resampled.append(_interpolated(frames[i - 1], frames[i], time))
+        else:
+            resampled.append(Truth(time, (), _NOTHING))
+    if not resampled:
+        raise InputError(f"the truth spans no whole multiple of the period {period:g} s")
+    return resampled
+
+
+def _interpolated(before: Truth, after: Truth, time: float) -> Truth:
+    ids, early, late = np.intersect1d(before.ids, after.ids, return_indices=True)
+    share = (time - before.time) / (after.time - before.time)
+    positions = (1 - share) * before.positions[early] + share * after.positions[late]
+    return Truth(time, tuple(ids.tolist()), positions)

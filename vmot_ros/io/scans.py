@@ -1,0 +1,30 @@
+"""Scans from a recording, be it a CSV file or a bag."""
+
+from collections.abc import Callable, Iterator
+
+from vmot_ros.core.types import Scan
+from vmot_ros.io.bags import is_bag, read_bag
+from vmot_ros.io.tables import read_detections
+from vmot_ros.io.text import FilePath
+from vmot_ros.scenario import Scenario
+
+Progress = Callable[[int, int], None]  # (done, total)
+
+
+def read_scans(
+    path: FilePath,
+    scenario: Scenario,
+    poses: FilePath | None = None,
+    progress: Progress | None = None,
+) -> Iterator[Scan]:
+    """A CSV file is read and checked at once; a bag is read as its scans are taken."""
+    if is_bag(path):
+        return read_bag(path, scenario, poses, progress)
+    return _counted(read_detections(path, scenario, poses), progress)
+
+
+def _counted(scans: list[Scan], progress: Progress | None) -> Iterator[Scan]:
+    for done, scan in enumerate(scans, 1):
+        yield scan
+        if progress:
+            progress(done, len(scans))

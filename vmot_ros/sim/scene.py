@@ -1,0 +1,63 @@
+"""A scenario's detections and truth, made from a seed."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from itertools import count, groupby, repeat, takewhile
+from typing import NamedTuple
+
+from vmot_ros.core.types import STAMP_TOLERANCE, Scan, scan_time
+from vmot_ros.errors import InputError
+from vmot_ros.scenario import Scenario, Scene, Truth
+from vmot_ros.sim.scene_paper import paper_scenario
+from vmot_ros.sim.scene_paths import MEASUREMENTS, Paths, generator, scene_span
+from vmot_ros.sim.scene_sensor import SimulatedSensor
+
+__all__ = ["Simulation", "frames", "paper_scenario", "scene_span", "simulate"]
+
+
+class Simulation(NamedTuple):
+    scans: list[Scan]  # in time order
+    truth: list[Truth]  # at each whole multiple of the period
+
+
+def simulate(scenario: Scenario, seed: int = 0) -> Simulation:
+    """The whole scene. `seed` gives the measurements, and the paths unless scene.seed is set."""
+    if math.isinf(scene_span(scenario)[1]):
+        raise InputError("a scene with no end cannot be held whole; give scene.duration a limit")
+    simulation = Simulation([], [])
+    for frame in frames(scenario, seed):
+        if isinstance(frame, Truth):
+            simulation.truth.append(frame)
+        else:
+            simulation.scans.append(frame)
+    return simulation
+
+
+def frames(scenario: Scenario, seed: int = 0) -> Iterator[Scan | Truth]:
+    """The same scene as a stream in time order. At one time, the truth follows the scans."""
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    scene = scenario.scene or Scene()
+    paths = Paths(scenario, seed if scene.seed is None else scene.seed)
+    sensors = [
+        SimulatedSensor(scenario, name, generator(seed, MEASUREMENTS, i))
+        for i, name in enumerate(scenario.sensors)
+    ]
+    clocks = [*(sensor.times() for sensor in sensors), _update_times(scenario)]
+    events = heapq.merge(*(zip(clock, repeat(i)) for i, clock in enumerate(clocks)))
+    for time, due in groupby(events, key=lambda event: event[0]):
+        targets = paths.at(time)
+        for _, i in due:
+            if i < len(sensors):
+                yield sensors[i].scan(time, targets)
+            else:
+                ids = tuple(map(str, targets.ids.tolist()))
+                yield Truth(time, ids, targets.states[:, :2].copy())
+
+
+def _update_times(scenario: Scenario) -> Iterator[float]:
+    start, end = scene_span(scenario)
+    first = math.floor((start + STAMP_TOLERANCE) / scenario.period) + 1
+    times = (scan_time(index, scenario.period) for index in count(first))
+    return takewhile(lambda time: time <= end + STAMP_TOLERANCE, times)
