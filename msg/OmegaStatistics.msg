@@ -15,9 +15,8 @@ bool known_targets
 uint16 degree        # the number of links that the sender uses in this round
 bool wants_states    # the sender is new or was cut off, and asks for every track's state
 
-# The live trackers that the sender knows of, itself included.
+# The trackers whose statistics have reached the sender in this scan, itself included.
 uint32[] members     # CRC-32 of each name, ascending
-uint8[] member_ages  # scans since each was last heard of
 
 # One row of statistics for each track. A missing row or column counts as zero.
 #   consensus:   the sender's running average of the statistics

@@ -14,7 +14,7 @@ class Health:
     neighbours_silent: tuple[str, ...] = ()
     loss: float = 0.0  # recent share of live neighbours' messages that missed their round
     momentum: float = 0.0
-    disagreement: float = 0.0  # with the neighbours after the last round, relative; 0 is none
+    disagreement: float = 0.0  # relative change that the last round still made; 0 is agreement
     latency: float = 0.0  # s from the first round of the last update to its tracks
     messages_sent: int = 0
     bytes_sent: int = 0

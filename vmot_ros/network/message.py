@@ -2,14 +2,24 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vmot_ros.core import omega
+from vmot_ros.core.linalg import is_semidefinite, unpack
+from vmot_ros.core.tracks import STATE_WIDTH, Tracks, is_possible_state
 from vmot_ros.core.types import FloatArray, IntArray
+from vmot_ros.limits import MAX_SENSORS, MAX_TIME, MAX_TRACKS
 
-NO_IDS: IntArray = np.empty(0, dtype=np.int64)
+NO_IDS: IntArray = np.empty(0, np.int64)
+NO_FLAGS: NDArray[np.uint8] = np.empty(0, np.uint8)
+NO_VALUES: FloatArray = np.empty(0)
+MOMENT_WIDTH = 14  # a row of `average`: a mean and a packed covariance
+LARGEST_VALUE = 1e30
+FIXED_BYTES = 112  # of the serialised scalars, array lengths and padding, about
 
 
 class Protocol(NamedTuple):
@@ -32,15 +42,86 @@ class Message:
     protocol: Protocol
     degree: int
     members: NDArray[np.uint32]
-    member_ages: NDArray[np.uint8]
     ids: IntArray
     width: int
     values: FloatArray
     weight: float = 0.0
     clock: float = math.nan
     wants_states: bool = False
-    confirmed: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))
+    confirmed: NDArray[np.uint8] = field(default_factory=lambda: NO_FLAGS)
     state_ids: IntArray = field(default_factory=lambda: NO_IDS)
     state_width: int = 0
-    states: FloatArray = field(default_factory=lambda: np.empty(0))
+    states: FloatArray = field(default_factory=lambda: NO_VALUES)
     deleted: IntArray = field(default_factory=lambda: NO_IDS)
+
+    @property
+    def rows(self) -> FloatArray:
+        return self.values.reshape(len(self.ids), self.width)
+
+    @cached_property
+    def offered(self) -> Tracks:
+        rows = self.states.reshape(len(self.state_ids), self.state_width)
+        return Tracks.from_rows(self.state_ids, rows)
+
+    @property
+    def size(self) -> int:
+        """Bytes on the wire, before DDS adds its headers."""
+        words = len(self.ids) + len(self.values) + len(self.state_ids) + len(self.states)
+        words += len(self.deleted)
+        return FIXED_BYTES + 8 * words + 4 * len(self.members) + len(self.confirmed)
+
+    @cached_property
+    def defect(self) -> str | None:
+        """Why no sound node can have sent this, if so."""
+        return self._header_defect() or self._rows_defect() or self._states_defect()
+
+    def _header_defect(self) -> str | None:
+        if not abs(self.scan * self.protocol.period) <= 2 * MAX_TIME:
+            return f"scan {self.scan} is out of range"
+        if not 1 <= len(self.members) <= MAX_SENSORS or not 0 <= self.degree <= MAX_SENSORS:
+            return f"members or degree is outside the limit of {MAX_SENSORS} sensors"
+        if max(len(self.ids), len(self.state_ids), len(self.deleted)) > MAX_TRACKS:
+            return f"more than the limit of {MAX_TRACKS} tracks"
+        if not abs(self.weight) <= LARGEST_VALUE or abs(self.clock) > 2 * MAX_TIME:
+            return "weight or clock is not a finite number"
+        return None
+
+    def _rows_defect(self) -> str | None:
+        moments = self.protocol.fusion == "average"
+        if self.width < (MOMENT_WIDTH if moments else omega.PAPER_WIDTH):
+            return f"width {self.width} is too small"
+        count = len(self.ids)
+        if len(self.values) != count * self.width or len(self.confirmed) not in (0, count):
+            return f"values or confirmed has the wrong length for {count} ids"
+        if not count:
+            return None
+        if not _are_ids(self.ids):
+            return "ids are not ascending and within range"
+        if not _are_numbers(self.values):
+            return "values hold NaN, infinity or an absurd number"
+        rows = self.rows
+        if moments:
+            possible = is_possible_state(rows[:, :4], unpack(rows[:, 4:MOMENT_WIDTH]))
+        else:
+            possible = is_semidefinite(rows[:, omega.MATRIX])
+        return None if possible.all() else "values hold a matrix that is not positive semi-definite"
+
+    def _states_defect(self) -> str | None:
+        count = len(self.state_ids)
+        if len(self.states) != count * self.state_width:
+            return f"states has the wrong length for {count} state_ids"
+        if not count:
+            return None
+        if self.state_width < STATE_WIDTH or not _are_ids(self.state_ids):
+            return "state_width is too small, or state_ids are not ascending and within range"
+        if not _are_numbers(self.states):
+            return "states hold NaN, infinity or an absurd number"
+        return None if self.offered.is_possible().all() else "states hold an impossible track"
+
+
+def _are_ids(ids: IntArray) -> bool:
+    return bool(ids[0] >= 0 and ids[-1] < 2**53 and (ids[1:] > ids[:-1]).all())
+
+
+def _are_numbers(values: FloatArray) -> bool:
+    return bool(np.abs(values).max() <= LARGEST_VALUE)

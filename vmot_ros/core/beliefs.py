@@ -1,0 +1,60 @@
+"""What a node believes about each track while one update is under way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from vmot_ros.core import omega
+from vmot_ros.core.tracks import Table, Tracks
+from vmot_ros.core.types import BoolArray, FloatArray, IntArray
+
+LEAST_SUPPORT = 0.5  # points, for a track to count as seen
+
+
+@dataclass(eq=False)
+class Beliefs(Table):
+    means: FloatArray  # (tracks, 4), given that the sensors saw the track
+    covariances: FloatArray  # (tracks, 4, 4)
+    divergence: FloatArray  # of that posterior from the prediction
+    sums: FloatArray  # (tracks, columns): the network's statistics
+    evidence: FloatArray  # log-likelihood ratio of existence, from all sensors
+    sighting: FloatArray  # the chance that the points were the track's, and not all clutter
+    presence: FloatArray  # the chance of existence with which the track competes for points
+    passes: IntArray  # iterations to which this node has added its own points
+    counted: BoolArray  # whether the iteration under way is one of them
+    confirmed: BoolArray  # by any node, for this update
+
+    @classmethod
+    def before(cls, prior: Tracks) -> "Beliefs":
+        count = len(prior)
+        return cls(
+            prior.means,
+            prior.covariances,
+            divergence=np.zeros(count),
+            sums=np.zeros((count, omega.SCORE + 1)),
+            evidence=np.zeros(count),
+            sighting=np.zeros(count),
+            presence=expit(prior.log_odds),
+            passes=np.zeros(count, np.int64),
+            counted=np.zeros(count, bool),
+            confirmed=np.zeros(count, bool),
+        )
+
+    @property
+    def seen(self) -> BoolArray:
+        return (self.sums[:, omega.SUPPORT] * self.sighting) >= LEAST_SUPPORT
+
+    def weigh_existence(self, prior: Tracks, sums: FloatArray) -> None:
+        """Take in `sums`, which the sensors computed from the states that this table holds.
+
+        The evidence is the variational bound Σ E[log-likelihood ratio] − KL. It describes one
+        mode only; the other, that no sensor saw the track, stands in where it is likelier.
+        """
+        self.sums = omega.widen(sums, omega.SCORE + 1)[:, : omega.SCORE + 1]
+        bound = self.sums[:, omega.EVIDENCE] - self.divergence
+        absence = np.minimum(self.sums[:, omega.ABSENCE], 0.0)
+        self.evidence = np.maximum(bound, absence)
+        self.sighting = expit(bound - absence)
+        # It never falls within an update: two twins would otherwise give way to each other in turn.
+        self.presence = np.maximum(self.presence, expit(prior.log_odds + self.evidence))

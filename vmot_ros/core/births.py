@@ -1,0 +1,190 @@
+"""Proposals for new tracks, from the points that no track explains.
+
+Each cluster of such points is a seed: a Gaussian state with the odds that a target is there. A
+seed inherits from the earlier seed that predicts it best, so weak evidence adds up over scans at
+one node. A seed with enough odds is proposed, and all sensors' evidence then decides.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from vmot_ros.core.linalg import (
+    PACKED_IDENTITY,
+    determinant,
+    inverse,
+    largest_variance,
+    normal_density,
+    transform,
+    unpack,
+)
+from vmot_ros.core.motion import earlier_position, predict
+from vmot_ros.core.tracks import Table
+from vmot_ros.core.tuning import Tuning
+from vmot_ros.core.types import BoolArray, FloatArray, IntArray
+from vmot_ros.core.window import Window
+
+PROPOSAL_LOG_ODDS = math.log(0.005)  # low, since the network can refute a proposal in one scan
+LEAST_LOG_ODDS = math.log(1e-8)  # of a seed that is kept
+SEED_PERIODS = 3.5  # for which a seed may go unseen, however short the coast time
+MOST_SEEDS = 5_000
+MOST_PROPOSALS = 500  # by one node in one scan
+LEAST_UNEXPLAINED = 0.02  # chance that a point is no track's, for it to take part
+CLUSTER_POINTS = 8  # nearest points that may support a seed, with one more for every two scans
+CLUSTER_GATE = 3.0  # standard deviations of the difference of two points
+PARENTS = 4  # nearest earlier seeds that are tried
+PROPOSAL_SPREAD = 2.0  # a proposal's position covariance, in those of one point
+ORPHAN_SPREAD = 100.0  # the same for a seed with no parent, before its points are counted
+WORST_ABSENCE = -16.0  # no more than the nearest points can make up for
+
+
+@dataclass(eq=False)
+class Seeds(Table):
+    means: FloatArray  # (seeds, 4)
+    covariances: FloatArray  # (seeds, 4, 4)
+    log_odds: FloatArray
+    ages: FloatArray  # s since the last point
+
+    @classmethod
+    def empty(cls) -> "Seeds":
+        return cls(np.empty((0, 4)), np.empty((0, 4, 4)), np.empty(0), np.empty(0))
+
+
+@dataclass(eq=False)
+class Clusters(Table):
+    places: FloatArray  # (clusters, 2)
+    noise: FloatArray  # (clusters, 3), of one point, packed
+    sizes: FloatArray  # the effective number of points
+    lags: FloatArray  # s
+    log_ratio: FloatArray  # log of: the points' likelihood with a target here, over without, × m²
+    birth_density: FloatArray  # 1/m²
+
+
+class Births:
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning = tuning
+        self._seeds = Seeds.empty()
+
+    def propose(self, window: Window, unexplained: FloatArray, seconds: float) -> Seeds:
+        """Priors for this update: the odds do not yet count the window's points."""
+        old, tuning = self._seeds, self._tuning
+        means, covariances = predict(old.means, old.covariances, seconds, tuning.acceleration_sigma)
+        old = Seeds(means, covariances, old.log_odds, old.ages + seconds)
+        old = old.take(old.ages <= max(tuning.coast_time, SEED_PERIODS * tuning.period))
+
+        clusters = _clusters(window, unexplained, tuning)
+        parents, density, has_child = self._parents(old, clusters)
+        log_odds = np.log(density) + clusters.log_ratio
+        chosen = np.zeros(len(log_odds), bool)
+        chosen[np.argsort(-log_odds, kind="stable")[:MOST_PROPOSALS]] = True
+        chosen &= log_odds > PROPOSAL_LOG_ODDS
+
+        noise = clusters.noise / clusters.sizes[:, None]
+        young = Seeds(*_condition(parents, clusters, noise), log_odds, parents.ages)
+        old.log_odds = old.log_odds + window.absence(old.means, old.covariances)
+        seeds = young.take(~chosen).join(old.take(~has_child))
+        strongest = np.argsort(-seeds.log_odds, kind="stable")[:MOST_SEEDS]
+        self._seeds = seeds.take(strongest[seeds.log_odds[strongest] > LEAST_LOG_ODDS])
+        if not chosen.any():
+            return Seeds.empty()
+
+        parents, clusters = parents.take(chosen), clusters.take(chosen)
+        spread = PROPOSAL_SPREAD * clusters.noise
+        mass = density[chosen] * math.tau * np.sqrt(determinant(spread))
+        return Seeds(*_condition(parents, clusters, spread), np.log(mass).clip(max=0), parents.ages)
+
+    def _parents(self, old: Seeds, clusters: Clusters) -> tuple[Seeds, FloatArray, BoolArray]:
+        """Each cluster's prior, the density of unknown targets there, and the seeds passed on."""
+        count = len(clusters.lags)
+        back = np.eye(4) + clusters.lags[:, None, None] * np.eye(4, k=2)
+        covariances = np.zeros((count, 4, 4))
+        covariances[:, :2, :2] = ORPHAN_SPREAD * unpack(clusters.noise)
+        covariances[:, 2:, 2:] = self._tuning.speed_sigma**2 * np.eye(2)
+        means = np.hstack([clusters.places, np.zeros((count, 2))])
+        parents = Seeds(means, back @ covariances @ back.swapaxes(1, 2), *np.zeros((2, count)))
+        has_child = np.zeros(len(old.ages), bool)
+        if not (count and len(old.ages)):
+            return parents, clusters.birth_density, has_child
+
+        tries = min(PARENTS, len(old.ages))
+        tree = cKDTree(old.means[:, :2] - clusters.lags.mean() * old.means[:, 2:])
+        tried = tree.query(clusters.places, tries)[1].reshape(count, tries)
+        seed, cluster = tried.ravel(), np.arange(count).repeat(tries)
+        places, spreads = earlier_position(
+            old.means[seed], old.covariances[seed], clusters.lags[cluster]
+        )
+        fit = normal_density(clusters.places[cluster] - places, spreads + clusters.noise[cluster])
+        fit = (fit * np.exp(old.log_odds[seed])).reshape(count, tries)
+        best, inherited = tried[np.arange(count), fit.argmax(axis=1)], fit.max(axis=1)
+        heirs = inherited > clusters.birth_density
+        parents.means[heirs] = old.means[best[heirs]]
+        parents.covariances[heirs] = old.covariances[best[heirs]]
+        has_child[best[heirs]] = True
+        return parents, clusters.birth_density + inherited, has_child
+
+
+def _clusters(window: Window, unexplained: FloatArray, tuning: Tuning) -> Clusters:
+    """The unexplained points that their neighbours support better than any of those neighbours."""
+    free = np.flatnonzero(unexplained > LEAST_UNEXPLAINED)
+    look, points = window.look[free], window.points[free]
+    detector = window.look_detector[look]
+    noise = window.noise[free] + np.outer(~detector, tuning.extent_sigma**2 * PACKED_IDENTITY)
+    rate = window.look_rate / np.where(window.look_detector, 1 - window.look_chance, 1.0)
+    gain = np.maximum(rate[look] * unexplained[free] / window.clutter[free], 1e-300)
+
+    first, second = _neighbours(points, noise, CLUSTER_POINTS + len(window.looks) // 2)
+    allowed = ~detector[first] | (look[first] != look[second])
+    first, second = first[allowed], second[allowed]
+    offsets = points[second] - points[first]
+    odds = gain[second] * normal_density(offsets, noise[first] + noise[second])
+    log_ratio = np.log(gain) + np.bincount(first, np.log1p(odds), len(free))
+
+    # Rounding keeps a tie a tie wherever the origin lies; the earlier point then wins.
+    rank = np.lexsort((-free, log_ratio.round(4))).argsort()
+    leads = np.ones(len(free), bool)
+    leads[first[(odds > 1) & (rank[second] > rank[first])]] = False
+    share = odds / (1 + odds)
+    sizes = np.bincount(first, share, len(free)).astype(np.float64) + 1.0
+    shift = np.column_stack([np.bincount(first, share * axis, len(free)) for axis in offsets.T])
+    places, noise, look = (points + shift / sizes[:, None])[leads], noise[leads], look[leads]
+
+    still = np.hstack([places, np.zeros_like(places)])
+    absence = window.absence(still, unpack(noise / sizes[leads, None]))
+    areas = np.array([each.area for each in window.looks])
+    return Clusters(
+        places,
+        noise,
+        sizes[leads],
+        window.look_lag[look],
+        log_ratio[leads] + np.maximum(absence, WORST_ABSENCE),
+        tuning.birth_rate / areas[look],
+    )
+
+
+def _neighbours(points: FloatArray, noise: FloatArray, most: int) -> tuple[IntArray, IntArray]:
+    """Pairs of a point and one of its `most` nearest others, within the cluster gate."""
+    if len(points) < 2:
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    reach = CLUSTER_GATE * math.sqrt(2 * largest_variance(noise).max())
+    nearest = cKDTree(points).query(points, most + 1, distance_upper_bound=reach)[1]
+    first, column = np.nonzero(
+        (nearest < len(points)) & (nearest != np.arange(len(points))[:, None])
+    )
+    return first, nearest[first, column]
+
+
+def _condition(
+    parents: Seeds, clusters: Clusters, noise: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The parents' states after measuring the clusters' places with the packed `noise`."""
+    places, spreads = earlier_position(parents.means, parents.covariances, clusters.lags)
+    cross = parents.covariances[:, :, :2]
+    cross = cross - clusters.lags[:, None, None] * parents.covariances[:, :, 2:]
+    gain = cross @ unpack(inverse(spreads + noise))
+    covariances = parents.covariances - gain @ cross.swapaxes(1, 2)
+    return (
+        parents.means + transform(gain, clusters.places - places),
+        (covariances + covariances.swapaxes(1, 2)) / 2,
+    )

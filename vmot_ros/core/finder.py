@@ -1,0 +1,109 @@
+"""A tracker that finds and loses its targets."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from vmot_ros.core import lifecycle, merging
+from vmot_ros.core.births import Births
+from vmot_ros.core.models import SensorModel, TargetModel
+from vmot_ros.core.tracker import Tracker
+from vmot_ros.core.tracks import Tracks, is_possible_state, locate
+from vmot_ros.core.types import BoolArray, FloatArray, IntArray
+from vmot_ros.limits import MAX_TRACKS
+
+TOMBSTONE_SCANS = 4  # short, so that a node that was cut off cannot end what the others still see
+
+
+class Finder(Tracker):
+    """Within an update, births, ends and confirmations only accumulate. Nodes that pass them on
+    therefore agree, in whatever order they hear them."""
+
+    def __init__(
+        self, node: str, period: float, sensors: Mapping[str, SensorModel], targets: TargetModel
+    ) -> None:
+        super().__init__(node, period, sensors, targets)
+        self._births = Births(self._tuning)
+        self._index = 0
+        self._tombstones: dict[int, int] = {}  # id: the scan in which it ended
+
+    def statistics(self) -> FloatArray:
+        beliefs, window = self.beliefs, self._window
+        beliefs.counted[:] = True
+        absence = window.absence(self.tracks.means, self.tracks.covariances)
+        visibility = window.visibility(beliefs.means, beliefs.covariances)
+        weights, gated = self._weigh(visibility), self._gated()
+        return gated.add_existence(gated.statistics(weights), weights, visibility, absence)
+
+    def update(self, sums: FloatArray) -> None:
+        self.beliefs.weigh_existence(self.tracks, sums * self.beliefs.counted[:, None])
+        super().update(sums)
+
+    def settle(self, decisive: bool) -> None:
+        newborn = lifecycle.born_in(self.tracks.ids, self._index)
+        if newborn.any():
+            self._end(merging.newborn_duplicates(self.tracks, self.beliefs, newborn, self._tuning))
+        if not decisive:
+            return
+        prior, beliefs = self.tracks, self.beliefs
+        # A track that arrived late has had too few iterations here; other nodes will judge it.
+        ripe = beliefs.passes >= min(2, max(beliefs.passes.max(initial=0), 1))
+        duplicates, crowded = merging.twins(prior, beliefs, self._tuning)
+        confirmed, refuted = lifecycle.judge(prior, beliefs, self._tuning)
+        beliefs.confirmed = beliefs.confirmed | (ripe & confirmed)
+        prior.crowded = (prior.crowded + 1) * crowded
+        self._end(duplicates | (ripe & refuted))
+
+    def confirm(self, ids: IntArray) -> None:
+        rows, held = locate(self.tracks.ids, ids)
+        self.beliefs.confirmed[rows[held]] = True
+
+    def end(self, ids: IntArray) -> None:
+        """End these tracks, and refuse them for a few scans. Unknown ids are ignored."""
+        self._end(locate(np.sort(ids), self.tracks.ids)[1])
+
+    def has_ended(self, ids: IntArray) -> BoolArray:
+        return np.fromiter(map(self._tombstones.__contains__, ids.tolist()), bool, len(ids))
+
+    def _end(self, rows: BoolArray) -> None:
+        if rows.any():
+            self._tombstones.update(dict.fromkeys(self.tracks.ids[rows].tolist(), self._index))
+            self._edit(~rows)
+
+    def _welcomes(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
+        if not unknown.any():
+            return unknown
+        return unknown & ~self.has_ended(offered.ids) & ~lifecycle.expired(offered, self._tuning)
+
+    def _predict(self, index: int, seconds: float) -> None:
+        tuning = self._tuning
+        self._index = index
+        self._tombstones = {
+            track: scan
+            for track, scan in self._tombstones.items()
+            if index - scan < TOMBSTONE_SCANS
+        }
+        aged = replace(
+            self.tracks,
+            log_odds=lifecycle.survive(self.tracks.log_odds, seconds / tuning.period),
+            unseen=self.tracks.unseen + seconds,
+        )
+        sound = is_possible_state(aged.means, aged.covariances)
+        self.tracks = aged.take(sound & ~lifecycle.expired(aged, tuning))
+        super()._predict(index, seconds)
+
+        weights = self._weigh(self._window.visibility(self.tracks.means, self.tracks.covariances))
+        unexplained = self._gated().unexplained(weights, self.beliefs.presence)
+        seeds = self._births.propose(self._window, unexplained, seconds)
+        if len(seeds.ages):
+            ids = lifecycle.new_ids(index, self.node, len(seeds.ages))
+            born = Tracks.new(
+                ids, seeds.means, seeds.covariances, seeds.log_odds, tuning.extent_sigma
+            )
+            rows = np.flatnonzero(born.is_possible() & ~locate(self.tracks.ids, ids)[1])
+            room = MAX_TRACKS - len(self.tracks)
+            self._edit(np.ones(len(self.tracks), bool), born.take(rows[:room]))
+
+    def _conclude(self) -> Tracks:
+        return lifecycle.conclude(self.tracks, self.beliefs, self._tuning)

@@ -1,0 +1,101 @@
+"""The rules by which tracks are named, confirmed, lost and ended."""
+
+import hashlib
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from vmot_ros.core import omega
+from vmot_ros.core.beliefs import Beliefs
+from vmot_ros.core.linalg import clip_eigenvalues, pack, unpack
+from vmot_ros.core.tracks import CONFIRMED, EXTENT_PRIOR_POINTS, LOST, TENTATIVE, Tracks
+from vmot_ros.core.tuning import Tuning
+from vmot_ros.core.types import BoolArray, FloatArray, IntArray
+
+SURVIVAL = 0.995  # per period
+KEEP_LOG_ODDS = 0.0  # below this, a confirmed track counts as lost
+END_LOG_ODDS = -7.0  # below this, a tentative track ends
+LOST_LOG_ODDS = -5.0  # a lost track's least: misses are seldom independent, as when it is hidden
+QUALITY_FORGETTING = 0.8  # per period
+KEEP_QUALITY = -2.0  # log-odds from the scores below which a confirmed track counts as lost
+EXTENT_FORGETTING = 0.9  # per period in which the track is seen
+EXTENT_RANGE = (0.7, 2.5)  # least and most, in the scenario's extent_sigma
+_HASH_BITS, _SCAN_BITS = 30, 23
+
+
+def new_ids(scan: int, node: str, count: int) -> IntArray:
+    """Ids for one node's proposals. The scan is in the high bits, so older tracks sort first."""
+    digest = hashlib.blake2s(f"{node} {scan}".encode(), digest_size=4).digest()
+    low = (int.from_bytes(digest, "big") + np.arange(count)) % 2**_HASH_BITS
+    return (scan % 2**_SCAN_BITS << _HASH_BITS) + low
+
+
+def born_in(ids: IntArray, scan: int) -> BoolArray:
+    return ids >> _HASH_BITS == scan % 2**_SCAN_BITS
+
+
+def survive(log_odds: FloatArray, periods: float) -> FloatArray:
+    return logit(np.maximum(expit(log_odds) * SURVIVAL**periods, 1e-12))
+
+
+def judge(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> tuple[BoolArray, BoolArray]:
+    """Which tracks to report in this update, and which to end."""
+    log_odds = prior.log_odds + beliefs.evidence
+    quality = _quality(prior, beliefs)
+    seen = beliefs.seen
+    stays = (prior.status == CONFIRMED) & (log_odds > KEEP_LOG_ODDS) & (quality >= KEEP_QUALITY)
+    stays &= seen | (prior.unseen <= tuning.coast_time)
+    starts = seen & (log_odds > tuning.confirm_log_odds) & (quality > -1e-9)
+    return stays | starts, (prior.status == TENTATIVE) & (log_odds < END_LOG_ODDS)
+
+
+def expired(tracks: Tracks, tuning: Tuning) -> BoolArray:
+    """Unseen for too long. Each node sees that for itself, so no word of it is sent."""
+    patience = min(tuning.memory_time, max(tuning.coast_time, 3.5 * tuning.period))
+    return tracks.unseen > np.where(tracks.status == TENTATIVE, patience, tuning.memory_time)
+
+
+def conclude(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> Tracks:
+    """The tracks after an update."""
+    # Match the moments of the two modes: seen, and missed with all its points being clutter.
+    sighting = beliefs.sighting[:, None]
+    shift = beliefs.means - prior.means
+    between = ((1 - sighting) * shift)[:, :, None] * shift[:, None, :]
+    covariances = sighting[:, :, None] * (beliefs.covariances + between)
+    covariances += (1 - sighting)[:, :, None] * prior.covariances
+
+    status = np.where(beliefs.confirmed, CONFIRMED, np.where(prior.status == TENTATIVE, 0, LOST))
+    least = np.array([-math.inf, KEEP_LOG_ODDS, LOST_LOG_ODDS])[status]
+    extents, extent_points = _extents(prior, beliefs, tuning)
+    return replace(
+        prior,
+        means=prior.means + sighting * shift,
+        covariances=covariances,
+        log_odds=np.maximum(prior.log_odds + beliefs.evidence, least),
+        extents=extents,
+        extent_points=extent_points,
+        quality=_quality(prior, beliefs),
+        unseen=np.where(beliefs.seen, 0.0, prior.unseen),
+        status=status,
+    )
+
+
+def _quality(prior: Tracks, beliefs: Beliefs) -> FloatArray:
+    """Scores count apart from positions: a detector repeats its false boxes in the same place."""
+    return QUALITY_FORGETTING * prior.quality + beliefs.sighting * beliefs.sums[:, omega.SCORE]
+
+
+def _extents(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> tuple[FloatArray, FloatArray]:
+    """The mean scatter of a track's points, with forgetting, kept within bounds."""
+    learns = beliefs.seen & (beliefs.passes > 1)
+    support = beliefs.sums[:, omega.SUPPORT] * learns
+    past = np.maximum(prior.extent_points * EXTENT_FORGETTING**learns, EXTENT_PRIOR_POINTS)
+    scatter = past[:, None] * prior.extents + beliefs.sums[:, omega.SCATTER] * learns[:, None]
+    least, most = (np.array(EXTENT_RANGE) * tuning.extent_sigma) ** 2
+    # Unbounded, a track would grow to swallow its neighbour.
+    extents = clip_eigenvalues(
+        unpack(scatter / (past + support)[:, None]), least, most or tuning.noise_variance
+    )
+    return pack(extents), past + support

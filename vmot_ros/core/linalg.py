@@ -1,0 +1,81 @@
+"""Batches of small symmetric matrices. A packed 2 × 2 matrix is (xx, xy, yy) on the last axis."""
+
+import math
+
+import numpy as np
+
+from vmot_ros.core.types import BoolArray, FloatArray
+
+PACKED_IDENTITY = np.array([1.0, 0.0, 1.0])
+_UPPER = {size: np.triu_indices(size) for size in (2, 4)}
+_FULL = {
+    3: np.array([[0, 1], [1, 2]]),
+    10: np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]]),
+}
+_ADJUGATE_SIGNS = np.array([1.0, -1.0, 1.0])
+
+
+def pack(matrices: FloatArray) -> FloatArray:
+    """Upper triangles by rows: (n, 2, 2) to (n, 3), or (n, 4, 4) to (n, 10)."""
+    rows, columns = _UPPER[matrices.shape[-1]]
+    return matrices[..., rows, columns]
+
+
+def unpack(packed: FloatArray) -> FloatArray:
+    return packed[..., _FULL[packed.shape[-1]]]
+
+
+def determinant(packed: FloatArray) -> FloatArray:
+    return packed[..., 0] * packed[..., 2] - packed[..., 1] ** 2
+
+
+def inverse(packed: FloatArray) -> FloatArray:
+    return packed[..., ::-1] * _ADJUGATE_SIGNS / determinant(packed)[..., None]
+
+
+def quadratic(packed: FloatArray, vectors: FloatArray) -> FloatArray:
+    """vᵀ M v."""
+    x, y = vectors[..., 0], vectors[..., 1]
+    return packed[..., 0] * x * x + (2 * packed[..., 1] * x + packed[..., 2] * y) * y
+
+
+def outer(vectors: FloatArray) -> FloatArray:
+    """v vᵀ, packed."""
+    return vectors[..., [0, 0, 1]] * vectors[..., [0, 1, 1]]
+
+
+def normal_density(residuals: FloatArray, packed: FloatArray) -> FloatArray:
+    """N(residual; 0, covariance) in the plane, 1/m²."""
+    distance = quadratic(inverse(packed), residuals)
+    return np.exp(-0.5 * distance) / (math.tau * np.sqrt(determinant(packed)))
+
+
+def largest_variance(packed: FloatArray) -> FloatArray:
+    xx, xy, yy = packed[..., 0], packed[..., 1], packed[..., 2]
+    return (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+
+
+def position_sigmas(covariances: FloatArray) -> FloatArray:
+    """The standard deviation (n,) of each position along its widest axis."""
+    return np.sqrt(largest_variance(pack(covariances[:, :2, :2])))
+
+
+def is_semidefinite(packed: FloatArray) -> BoolArray:
+    xx, xy, yy = packed[..., 0], packed[..., 1], packed[..., 2]
+    return np.hypot(xx - yy, xy + xy) <= (xx + yy) * (1 + 1e-9)
+
+
+def is_definite(matrices: FloatArray) -> BoolArray:
+    """Which of (n, d, d) symmetric matrices are finite and positive definite."""
+    finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
+    return finite & (np.linalg.eigvalsh(np.where(finite[:, None, None], matrices, 0.0))[:, 0] > 0)
+
+
+def clip_eigenvalues(matrices: FloatArray, low: float, high: float) -> FloatArray:
+    values, axes = np.linalg.eigh(matrices)
+    return (axes * values.clip(low, high)[:, None, :]) @ axes.swapaxes(1, 2)
+
+
+def transform(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
+    """M v for (n, a, b) and (n, b)."""
+    return np.einsum("nab,nb->na", matrices, vectors)

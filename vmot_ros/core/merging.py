@@ -1,0 +1,82 @@
+"""Finding the tracks that follow the same target as another."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from vmot_ros.core.beliefs import Beliefs
+from vmot_ros.core.linalg import PACKED_IDENTITY, inverse, pack, position_sigmas, quadratic
+from vmot_ros.core.tracks import CONFIRMED, Tracks
+from vmot_ros.core.tuning import Tuning
+from vmot_ros.core.types import BoolArray, IntArray
+from vmot_ros.core.window import pairs_within
+
+NEWBORN_GATE = 2.0  # squared distance of two positions, against their covariances and one point's
+TWIN_GATE = 9.0  # squared Mahalanobis distance of two states
+REFUTING_EVIDENCE = -4.0  # mean over two twins, at which one scan shows that one of them suffices
+WEAK_EVIDENCE = 1.0  # the same, where they have been twins for CROWDED_SCANS
+CROWDED_SCANS = 3
+
+
+def newborn_duplicates(
+    prior: Tracks, beliefs: Beliefs, newborn: BoolArray, tuning: Tuning
+) -> BoolArray:
+    """The proposals that stand where an earlier proposal, or a track that is seen, does."""
+    variance = tuning.noise_variance + tuning.extent_sigma**2
+    old, young = _close_pairs(beliefs, newborn | beliefs.seen, variance, tuning.separation)
+    swap = newborn[old] & ~newborn[young]  # where the scan's bits in the ids have wrapped
+    old, young = np.where(swap, young, old), np.where(swap, old, young)
+    offsets = beliefs.means[young, :2] - beliefs.means[old, :2]
+    spreads = pack(beliefs.covariances[:, :2, :2])
+    distance = quadratic(
+        inverse(spreads[old] + spreads[young] + variance * PACKED_IDENTITY), offsets
+    )
+    same = newborn[young] & ((distance < NEWBORN_GATE) | (np.hypot(*offsets.T) < tuning.separation))
+    return _losers(len(prior), old[same], young[same])
+
+
+def twins(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> tuple[BoolArray, BoolArray]:
+    """The tracks to end as duplicates, and all that have a near twin.
+
+    Being close is not enough to end a confirmed track, since targets do pass each other. Each
+    track's evidence is weighed with the other present, so it is poor only if one would do.
+    """
+    old, young = _close_pairs(beliefs, beliefs.seen, 0.0, tuning.separation)
+    offsets = beliefs.means[young] - beliefs.means[old]
+    spread = beliefs.covariances[old] + beliefs.covariances[young]
+    distance = (offsets * np.linalg.solve(spread, offsets[:, :, None])[:, :, 0]).sum(axis=1)
+    overlap = np.hypot(*offsets[:, :2].T) < tuning.separation
+    close = (distance < TWIN_GATE) | overlap
+    crowded = np.zeros(len(prior), bool)
+    crowded[old[close]] = crowded[young[close]] = True
+
+    confirmed = prior.status == CONFIRMED
+    evidence = (beliefs.evidence[old] + beliefs.evidence[young]) / 2
+    lasting = np.minimum(prior.crowded[old], prior.crowded[young]) + 1 >= CROWDED_SCANS
+    needless = (evidence < REFUTING_EVIDENCE) | (lasting & (overlap | (evidence < WEAK_EVIDENCE)))
+    same = close & (needless | ~(confirmed[old] & confirmed[young]))
+    swap = confirmed[young] & ~confirmed[old]
+    winner, loser = np.where(swap, young, old), np.where(swap, old, young)
+    return _losers(len(prior), winner[same], loser[same]), crowded
+
+
+def _close_pairs(
+    beliefs: Beliefs, eligible: BoolArray, variance: float, separation: float
+) -> tuple[IntArray, IntArray]:
+    """Rows (earlier, later) of the eligible tracks that could pass either gate."""
+    rows = np.flatnonzero(eligible)
+    places = beliefs.means[rows, :2]
+    spread = 2 * position_sigmas(beliefs.covariances[rows]) ** 2 + variance
+    radii = np.maximum(np.sqrt(TWIN_GATE * spread), separation)
+    first, second = pairs_within(cKDTree(places), places, radii)
+    apart = first != second
+    first, second = rows[first[apart]], rows[second[apart]]
+    return np.minimum(first, second), np.maximum(first, second)
+
+
+def _losers(count: int, winners: IntArray, losers: IntArray) -> BoolArray:
+    """A loser goes only if its winner has lost to nobody, so that a chain keeps its far end."""
+    beaten = np.zeros(count, bool)
+    beaten[losers] = True
+    ended = np.zeros(count, bool)
+    ended[losers[~beaten[winners]]] = True
+    return ended

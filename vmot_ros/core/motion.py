@@ -1,0 +1,31 @@
+"""The constant-velocity model, on the state (x, y, vx, vy)."""
+
+import numpy as np
+
+from vmot_ros.core.linalg import pack
+from vmot_ros.core.types import FloatArray
+
+_VELOCITY_TO_POSITION = np.eye(4, k=2)
+_POSITION = np.diag([1.0, 1.0, 0.0, 0.0])
+_CROSS = _VELOCITY_TO_POSITION + _VELOCITY_TO_POSITION.T
+_VELOCITY = np.diag([0.0, 0.0, 1.0, 1.0])
+
+
+def predict(
+    means: FloatArray, covariances: FloatArray, seconds: float, sigmas: FloatArray | float
+) -> tuple[FloatArray, FloatArray]:
+    """(Fμ, FΣFᵀ + Q) for (n, 4) means, with one σ for all or one for each."""
+    transition = np.eye(4) + seconds * _VELOCITY_TO_POSITION
+    noise = seconds**3 / 3 * _POSITION + seconds**2 / 2 * _CROSS + seconds * _VELOCITY
+    spread = transition @ covariances @ transition.T
+    return means @ transition.T, spread + np.square(sigmas).reshape(-1, 1, 1) * noise
+
+
+def earlier_position(
+    means: FloatArray, covariances: FloatArray, lags: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Mean (n, 2) and packed covariance (n, 3) of each position, `lags` (n,) seconds ago."""
+    lag = lags[:, None]
+    cross = pack(covariances[:, :2, 2:] + covariances[:, 2:, :2])
+    spread = pack(covariances[:, :2, :2]) + lag * (lag * pack(covariances[:, 2:, 2:]) - cross)
+    return means[:, :2] - lag * means[:, 2:], spread

@@ -1,0 +1,83 @@
+"""The statistics that add up over sensors, and the Kalman update that their sums give.
+
+They form one array with a row for each track. A sensor that needs no later column leaves it out.
+"""
+
+import numpy as np
+
+from vmot_ros.core.linalg import is_semidefinite, transform, unpack
+from vmot_ros.core.types import FloatArray
+
+# With w a point's weight, R its noise, A = w R⁻¹, and d its lag behind the update in seconds:
+MATRIX = slice(0, 3)  # Ω1 = Σ A
+VECTOR = slice(3, 5)  # Ω2 = Σ A y
+EVIDENCE = 5  # log-likelihood ratio of the track's existence
+ABSENCE = 6  # the same, had no point been seen
+SUPPORT = 7  # Σ w
+SCATTER = slice(8, 11)  # Σ w (E[(y − x)(y − x)ᵀ] − sensor noise), which measures the extent
+SCORE = 11  # Σ w · the score's log-odds
+LAG_MATRIX = slice(12, 15)  # Σ d A
+LAG_VECTOR = slice(15, 17)  # Σ d A y
+LAG_SQUARED_MATRIX = slice(17, 20)  # Σ d² A
+
+PAPER_WIDTH = 5
+FULL_WIDTH = 20
+LAG_COLUMNS = slice(12, 20)
+NEGLIGIBLE = 1e-9  # an eigenvalue this far below the largest is rounding error
+
+
+def widen(statistics: FloatArray, width: int) -> FloatArray:
+    if statistics.shape[1] >= width:
+        return statistics
+    wide = np.zeros((len(statistics), width))
+    wide[:, : statistics.shape[1]] = statistics
+    return wide
+
+
+def update(
+    means: FloatArray, covariances: FloatArray, sums: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Posterior means (n, 4) and covariances (n, 4, 4), and each one's KL from its prior.
+
+    With J and h the information about the state's first d components, measured from the prior
+    mean: Σ = P − P (I + JP)⁻¹ J P, and μ = m + P (I + JP)⁻¹ h. J itself is never inverted.
+    """
+    matrix, vector = _information(means, sums)
+    size = vector.shape[1]
+    top = covariances[:, :size]
+    system = np.eye(size) + matrix @ top[:, :, :size]
+    solved = np.linalg.solve(system, np.concatenate([matrix @ top, vector[:, :, None]], axis=2))
+    change = top.swapaxes(1, 2) @ solved
+    shift = change[:, :, 4]
+    posterior = covariances - change[:, :, :4]
+    divergence = 0.5 * (
+        np.log(np.maximum(np.linalg.det(system), 1.0))
+        - np.einsum("naa->n", solved[:, :, :size])
+        + np.einsum("na,na->n", shift[:, :size], solved[:, :, 4])
+    )
+    return means + shift, (posterior + posterior.swapaxes(1, 2)) / 2, divergence
+
+
+def _information(means: FloatArray, sums: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """J and h − J m: about the position or, where points are older than the update, the state."""
+    matrix = unpack(sums[:, MATRIX])
+    if not sums[:, LAG_COLUMNS].any():
+        vector = sums[:, VECTOR] - transform(matrix, means[:, :2])
+        doubtful = ~is_semidefinite(sums[:, MATRIX])
+    else:
+        sums = widen(sums, FULL_WIDTH)
+        cross = -unpack(sums[:, LAG_MATRIX])
+        matrix = np.block([[matrix, cross], [cross, unpack(sums[:, LAG_SQUARED_MATRIX])]])
+        vector = np.hstack([sums[:, VECTOR], -sums[:, LAG_VECTOR]]) - transform(matrix, means)
+        doubtful = np.ones(len(sums), bool)
+    if doubtful.any():
+        matrix[doubtful], vector[doubtful] = _project(matrix[doubtful], vector[doubtful])
+    return matrix, vector
+
+
+def _project(matrix: FloatArray, vector: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Drop the directions in which an unfinished consensus left negative information."""
+    values, axes = np.linalg.eigh(matrix)
+    kept = axes * (values > NEGLIGIBLE * np.abs(values[:, -1:]))[:, None, :]
+    back = kept.swapaxes(1, 2)
+    return (kept * values[:, None, :]) @ back, transform(kept @ back, vector)

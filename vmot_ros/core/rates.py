@@ -1,0 +1,78 @@
+"""A sensor's clutter and detection rates: the scenario's where it gives them, else learned."""
+
+import numpy as np
+
+from vmot_ros.core.models import SensorModel
+from vmot_ros.core.types import FloatArray
+
+FORGETTING = 0.98  # weight left to the past at each scan
+FIRST_TARGET_RATE = 1.0  # points per scan, until tracks tell better
+FIRST_DETECTION_PROBABILITY = 0.8
+FIRST_GUESS_SIGHTINGS = 3.0  # how many sightings those two guesses are worth
+LEAST_CLUTTER = 0.05  # points per scan; none at all would make every stray point a target
+LEAST_GIVEN_CLUTTER = 1e-6
+LEAST_DETECTION = 0.05
+MOST_DETECTION = 0.99  # so that one miss is never proof
+LEAST_SIDE = 100.0  # of a learned area, in standard deviations of a point
+
+
+class Rates:
+    def __init__(self, model: SensorModel) -> None:
+        self.model = model
+        self._scans = self._false_points = 0.0
+        self._sightings = self._true_points = 0.0
+        self._low = np.full(2, np.inf)
+        self._high = np.full(2, -np.inf)
+
+    @property
+    def is_learning(self) -> bool:
+        model = self.model
+        given = model.target_rate if model.kind == "points" else model.detection_probability
+        return given is None or model.clutter_rate is None
+
+    @property
+    def detection_probability(self) -> float:
+        given = self.model.detection_probability
+        if self.model.kind == "points":
+            return 1.0 if given is None else given
+        learned = self._points_per_sighting(FIRST_DETECTION_PROBABILITY)
+        return min(learned if given is None else given, MOST_DETECTION)
+
+    @property
+    def target_rate(self) -> float:
+        """Expected points from a target that is not hidden. For a detector, its probability."""
+        if self.model.kind == "detector":
+            return self.detection_probability
+        if self.model.target_rate is not None:
+            return self.model.target_rate
+        return self._points_per_sighting(FIRST_TARGET_RATE) / max(
+            self.detection_probability, LEAST_DETECTION
+        )
+
+    def clutter_rate(self, point_count: int) -> float:
+        """Expected false points; in the first scan, all `point_count` are taken to be false."""
+        if self.model.clutter_rate is not None:
+            return max(self.model.clutter_rate, LEAST_GIVEN_CLUTTER)
+        mean = self._false_points / self._scans if self._scans else point_count
+        return max(mean, LEAST_CLUTTER, 1 / (1 + self._scans))
+
+    def area(self, points: FloatArray, sigma: float) -> float:
+        """The m² on which clutter falls: as given, or else the box around all points so far."""
+        if region := self.model.area or self.model.view:
+            return region.area
+        if len(points):
+            self._low = np.minimum(self._low, points.min(axis=0))
+            self._high = np.maximum(self._high, points.max(axis=0))
+        return float(np.maximum(self._high - self._low, LEAST_SIDE * sigma).prod())
+
+    def learn(self, false_points: float, true_points: float, sightings: float) -> None:
+        """Count one scan, in which `sightings` tracks were in view and gave `true_points`."""
+        self._scans = FORGETTING * self._scans + 1
+        self._false_points = FORGETTING * self._false_points + false_points
+        fade = FORGETTING ** min(sightings, 1.0)
+        self._sightings = fade * self._sightings + sightings
+        self._true_points = fade * self._true_points + true_points
+
+    def _points_per_sighting(self, guess: float) -> float:
+        points = self._true_points + guess * FIRST_GUESS_SIGHTINGS
+        return max(points / (self._sightings + FIRST_GUESS_SIGHTINGS), LEAST_DETECTION)

@@ -1,0 +1,116 @@
+"""The table of tracks that a node carries from one scan to the next."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from vmot_ros.core.linalg import is_definite, is_semidefinite, pack, unpack
+from vmot_ros.core.types import BoolArray, FloatArray, IntArray
+from vmot_ros.limits import MAX_COORDINATE
+
+TENTATIVE, CONFIRMED, LOST = 0, 1, 2
+STATE_WIDTH = 22  # columns of a track on the wire
+EXTENT_PRIOR_POINTS = 30.0  # how many points the scenario's extent is worth
+
+T = TypeVar("T", bound="Table")
+
+
+class Table:
+    """A dataclass whose fields are arrays with one row for each track."""
+
+    def take(self: T, rows: IntArray | BoolArray) -> T:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def join(self: T, other: T) -> T:
+        columns = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*map(np.concatenate, columns))
+
+
+@dataclass(eq=False)
+class Tracks(Table):
+    ids: IntArray
+    means: FloatArray  # (tracks, 4)
+    covariances: FloatArray  # (tracks, 4, 4)
+    log_odds: FloatArray  # of existence
+    extents: FloatArray  # (tracks, 3), packed, m²
+    extent_points: FloatArray  # how many points the extent rests on
+    quality: FloatArray  # running sum of the log-odds that the detections' scores give
+    unseen: FloatArray  # s
+    status: IntArray  # TENTATIVE, CONFIRMED or LOST
+    crowded: IntArray  # scans in a row with a near twin; each node counts for itself
+
+    @classmethod
+    def new(
+        cls,
+        ids: IntArray,
+        means: FloatArray,
+        covariances: FloatArray,
+        log_odds: FloatArray | float,
+        extent_sigma: float = 0.0,
+        status: int = TENTATIVE,
+    ) -> "Tracks":
+        zeros = np.zeros(len(ids))
+        return cls(
+            ids,
+            means,
+            covariances,
+            log_odds=zeros + log_odds,
+            extents=np.outer(zeros + extent_sigma**2, [1.0, 0.0, 1.0]),
+            extent_points=zeros + EXTENT_PRIOR_POINTS,
+            quality=zeros.copy(),
+            unseen=zeros.copy(),
+            status=np.full(len(ids), status),
+            crowded=np.zeros(len(ids), np.int64),
+        )
+
+    @classmethod
+    def empty(cls) -> "Tracks":
+        return cls.new(np.empty(0, np.int64), np.empty((0, 4)), np.empty((0, 4, 4)), 0.0)
+
+    @classmethod
+    def from_rows(cls, ids: IntArray, rows: FloatArray) -> "Tracks":
+        """The inverse of `to_rows`."""
+        return cls(
+            ids,
+            rows[:, :4],
+            unpack(rows[:, 4:14]),
+            log_odds=rows[:, 14],
+            extents=rows[:, 15:18],
+            extent_points=rows[:, 18],
+            quality=rows[:, 19],
+            unseen=rows[:, 20],
+            status=rows[:, 21].clip(-1, LOST + 1).astype(np.int64),
+            crowded=np.zeros(len(ids), np.int64),
+        )
+
+    def to_rows(self) -> FloatArray:
+        """(tracks, STATE_WIDTH), as OmegaStatistics.states lays them out."""
+        state = (self.means, pack(self.covariances), self.log_odds)
+        history = (self.extents, self.extent_points, self.quality, self.unseen, self.status)
+        return np.column_stack(state + history)
+
+    def is_possible(self) -> BoolArray:
+        return (
+            is_possible_state(self.means, self.covariances)
+            & is_semidefinite(self.extents)
+            & (self.extent_points > 0)
+            & (self.unseen >= 0)
+            & (self.status >= TENTATIVE)
+            & (self.status <= LOST)
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+def is_possible_state(means: FloatArray, covariances: FloatArray) -> BoolArray:
+    return (np.abs(means) <= MAX_COORDINATE).all(axis=1) & is_definite(covariances)
+
+
+def locate(ids: IntArray, wanted: IntArray) -> tuple[IntArray, BoolArray]:
+    """The row in ascending `ids` of each wanted id, and whether it is there at all."""
+    if not len(ids):
+        return np.zeros(len(wanted), np.int64), np.zeros(len(wanted), bool)
+    rows = np.minimum(ids.searchsorted(wanted), len(ids) - 1)
+    return rows, ids[rows] == wanted

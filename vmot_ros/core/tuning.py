@@ -1,0 +1,51 @@
+"""A target model with every open value filled in for one period and one set of sensors."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from scipy.special import logit
+
+from vmot_ros.core.models import SensorModel, TargetModel
+
+ROAD_SPEED_SIGMA = 15.0  # m/s per axis
+
+
+@dataclass(frozen=True)
+class Tuning:
+    period: float  # s
+    noise_variance: float  # m² per axis, of a typical point at this node
+    acceleration_sigma: float
+    speed_sigma: float
+    extent_sigma: float
+    separation: float
+    birth_rate: float
+    confirm_log_odds: float
+    coast_time: float
+    memory_time: float
+
+    @classmethod
+    def of(cls, targets: TargetModel, sensors: Iterable[SensorModel], period: float) -> "Tuning":
+        variance = min(
+            sensor.polar_noise[0] ** 2 if sensor.polar_noise else float(sensor.noise.trace()) / 2
+            for sensor in sensors
+        )
+        # Five seconds' manoeuvre; or road speeds, unless a scan's travel would dwarf the noise.
+        speed = max(
+            5 * targets.acceleration_sigma, min(ROAD_SPEED_SIGMA, 20 * math.sqrt(variance) / period)
+        )
+        coast = max(10 * period, 2.0) if targets.coast_time is None else targets.coast_time
+        memory = max(30 * period, 10.0) if targets.memory_time is None else targets.memory_time
+        return cls(
+            period,
+            variance,
+            targets.acceleration_sigma,
+            speed if targets.speed_sigma is None else targets.speed_sigma,
+            targets.extent_sigma,
+            targets.separation,
+            max(targets.birth_rate, 1e-12),
+            float(logit(targets.confirm_probability)),
+            # Half a period more, so that rounding never decides a comparison with a sum of periods.
+            coast + period / 2,
+            max(memory, coast) + period / 2,
+        )

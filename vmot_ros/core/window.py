@@ -1,0 +1,144 @@
+"""The scans that one node has for one update, as flat arrays of points."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import logit, ndtr
+
+from vmot_ros.core.linalg import PACKED_IDENTITY, largest_variance, pack, position_sigmas
+from vmot_ros.core.models import SensorModel
+from vmot_ros.core.rates import MOST_DETECTION, Rates
+from vmot_ros.core.types import STAMP_TOLERANCE, FloatArray, IntArray, Pose, Scan
+
+BORDER_CAUTION = 1.5  # standard deviations inside a view at which a miss counts by half
+LEAST_SCORE = 1e-3  # and 1 minus this is the most, so that no score is proof
+LEAST_NOISE_RATIO = 1e-6  # of a detection's smallest variance to its largest
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """One scan, with its sensor's rates as they stood."""
+
+    rates: Rates
+    pose: Pose
+    lag: float  # s before the update
+    points: FloatArray  # (n, 2)
+    noise: FloatArray  # (n, 3), packed
+    scores: FloatArray  # (n,), log-odds
+    area: float  # m²
+    clutter: float  # 1/m²
+
+    @classmethod
+    def of(cls, scan: Scan, rates: Rates, time: float, extent_sigma: float) -> "Look":
+        model = rates.model
+        pose = scan.pose or model.pose
+        points, noise, scores = scan.points, _noise(scan, model, pose), np.zeros(len(scan.points))
+        if scan.scores is not None:
+            kept = ~(scan.scores < model.min_score)
+            points, noise, scores = points[kept], noise[kept], _log_odds(scan.scores[kept], model)
+        variance = noise[0, 0] + noise[0, 2] if len(noise) else model.noise.trace()
+        area = rates.area(points, math.sqrt(variance / 2 + extent_sigma**2))
+        lag = time - scan.time if time - scan.time > STAMP_TOLERANCE else 0.0
+        clutter = rates.clutter_rate(len(points)) / area
+        return cls(rates, pose, lag, points, noise, scores, area, clutter)
+
+
+class Window:
+    """Fields that start with `look_` have a row for each scan; the others, for each point."""
+
+    def __init__(
+        self, scans: Sequence[Scan], rates: Mapping[str, Rates], time: float, extent_sigma: float
+    ) -> None:
+        self.looks = looks = [Look.of(s, rates[s.sensor], time, extent_sigma) for s in scans]
+        self.look_lag = np.array([look.lag for look in looks])
+        self.look_rate = np.array([look.rates.target_rate for look in looks])
+        self.look_unhidden = np.array([look.rates.detection_probability for look in looks])
+        self.look_detector = np.array([look.rates.model.kind == "detector" for look in looks], bool)
+        any_point = self.look_unhidden * -np.expm1(-self.look_rate)
+        # The chance that a target in view gives at least one point.
+        self.look_chance = np.minimum(
+            np.where(self.look_detector, self.look_rate, any_point), MOST_DETECTION
+        )
+
+        self.look = np.repeat(np.arange(len(looks)), [len(look.points) for look in looks])
+        self.points = np.concatenate([np.empty((0, 2)), *(look.points for look in looks)])
+        self.noise = np.concatenate([np.empty((0, 3)), *(look.noise for look in looks)])
+        self.scores = np.concatenate([np.empty(0), *(look.scores for look in looks)])
+        self.clutter = np.array([look.clutter for look in looks])[self.look] * np.exp(-self.scores)
+        self.has_lags = bool(self.look_lag.any())
+        self.has_scores = bool(self.scores.any())
+        self.has_detectors = bool(self.look_detector.any())
+
+    @cached_property
+    def largest_noise(self) -> float:
+        """The largest variance of any point in any direction, m²."""
+        variances = [
+            float(np.trace(response.noise))
+            for look in self.looks
+            for response in look.rates.model.responses.values()
+            if response.noise is not None
+        ]
+        return max([largest_variance(self.noise).max(initial=0.0), *variances])
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self.points, leafsize=32, balanced_tree=False, compact_nodes=False)
+
+    def near(self, centres: FloatArray, radii: FloatArray) -> tuple[IntArray, IntArray]:
+        """Each (centre, point) pair that lies within the centre's radius, ordered by centre."""
+        return pairs_within(self._tree, centres, radii)
+
+    def visibility(
+        self, means: FloatArray, covariances: FloatArray, caution: float = 0.0
+    ) -> FloatArray:
+        """The chance (looks, n) that each of (n, 4) states was in each look's view.
+
+        `caution` draws the border in by that many standard deviations of the position.
+        """
+        sigmas = position_sigmas(covariances)
+        chances = np.ones((len(self.looks), len(means)))
+        for chance, look in zip(chances, self.looks, strict=True):
+            if view := look.rates.model.view or look.rates.model.area:
+                depth = view.depth(means[:, :2] - look.lag * means[:, 2:], look.pose)
+                ndtr(depth / sigmas - caution, out=chance)
+        return chances
+
+    def absence(self, means: FloatArray, covariances: FloatArray) -> FloatArray:
+        """The log-likelihood (n,) that a target in each state gives no point in any look.
+
+        A target near a border may be just outside it for every look and every scan alike, so
+        there a miss counts for little.
+        """
+        visibility = self.visibility(means, covariances, BORDER_CAUTION)
+        return np.log1p(-self.look_chance[:, None] * visibility).sum(axis=0)
+
+
+def pairs_within(
+    tree: cKDTree, centres: FloatArray, radii: FloatArray
+) -> tuple[IntArray, IntArray]:
+    found = tree.query_ball_point(centres, radii, return_sorted=True)
+    counts = np.fromiter(map(len, found), np.int64, len(found))
+    members = np.fromiter(chain.from_iterable(found), np.int64, counts.sum())
+    return np.repeat(np.arange(len(found)), counts), members
+
+
+def _noise(scan: Scan, model: SensorModel, pose: Pose) -> FloatArray:
+    if model.polar_noise is None:
+        noise = pack(model.noise)[None].repeat(len(scan.points), axis=0)
+    else:
+        noise = pack(model.noise_at(scan.points, pose))
+    if scan.covariances is None:
+        return noise
+    given = pack(scan.covariances)
+    size = largest_variance(given)[:, None]
+    return np.where(size > 1e-18, given + LEAST_NOISE_RATIO * size * PACKED_IDENTITY, noise)
+
+
+def _log_odds(scores: FloatArray, model: SensorModel) -> FloatArray:
+    odds = logit(np.append(scores, model.even_score).clip(LEAST_SCORE, 1 - LEAST_SCORE))
+    return np.nan_to_num(model.score_gain * (odds[:-1] - odds[-1])).clip(-30.0, 30.0)

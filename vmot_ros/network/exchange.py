@@ -1,0 +1,173 @@
+"""One update at one node: its iterations, and the rounds of messages within them."""
+
+import zlib
+
+import numpy as np
+
+from vmot_ros.core import omega
+from vmot_ros.core.tracker import Tracker
+from vmot_ros.core.types import Estimate, FloatArray
+from vmot_ros.limits import MAX_SENSORS
+from vmot_ros.network import gossip
+from vmot_ros.network.graph import metropolis_weight
+from vmot_ros.network.links import Links, Neighbour
+from vmot_ros.network.message import Message, Protocol
+from vmot_ros.network.mixing import (
+    Accelerated,
+    Consensus,
+    Mixer,
+    MomentAverage,
+    from_moments,
+    momentum,
+    to_moments,
+)
+
+
+def iterate_alone(tracker: Tracker, iterations: int) -> None:
+    """All iterations on this node's own statistics, as at a centre."""
+    for iteration in range(1, iterations + 1):
+        tracker.update(tracker.statistics())
+        tracker.settle(decisive=iteration == iterations)
+
+
+class Exchange:
+    """A round is `speak`, then `listen`. The tracker has begun the update already."""
+
+    def __init__(
+        self,
+        tracker: Tracker,
+        links: Links,
+        protocol: Protocol,
+        scan: int,
+        presumed_size: int,
+        is_stale: bool,
+    ) -> None:
+        self._tracker = tracker
+        self._links = links
+        self._protocol = protocol
+        self.scan = scan
+        self.round = 0
+        self.length = protocol.rounds * (1 if protocol.fusion == "average" else protocol.iterations)
+        self.members = np.array([zlib.crc32(tracker.node.encode())], np.uint32)
+        self.beta = 0.0
+        self.disagreement = 0.0
+        self.partners: list[Neighbour] = []  # of the round under way
+        self._presumed_size = presumed_size
+        self._hops = 0  # rounds in which news of a member came
+        self._wants_states_until = protocol.rounds if is_stale else 0
+        self._strangers = {n.name for n in links.neighbours.values() if not n.is_live}
+        self._last_heard: list[Message] = []
+        self._mixer = self._new_mixer()
+
+    def speak(self, clock: float) -> Message:
+        self.partners = self._links.in_use(self.scan, self.round)
+        if self._protocol.fusion == "accelerated":
+            self.beta = self._momentum()
+        rows = self._mixer.offer(self.beta)
+        message = Message(
+            self._tracker.node,
+            self.scan,
+            self.round,
+            self._protocol,
+            len(self.partners),
+            self.members,
+            self._mixer.ids,
+            rows.shape[1],
+            rows.ravel(),
+            self._mixer.weight,
+            clock,
+            self.round < self._wants_states_until,
+        )
+        gossip.tell(message, self._tracker, self.partners)
+        return message
+
+    def is_waiting(self) -> bool:
+        now = (self.scan, self.round)
+        return any(partner.newest < now for partner in self.partners)
+
+    def listen(self) -> Estimate | None:
+        """Close the round with what has come. After the last round, the update's result."""
+        tracker, mixer = self._tracker, self._mixer
+        messages = self._links.collect(self.scan, self.round)
+        if self._strangers and self._strangers.intersection(m.sender for m in messages):
+            self._strangers.difference_update(message.sender for message in messages)
+            self._wants_states_until = self.round + 1 + self._protocol.rounds
+        revised = gossip.hear(messages, tracker)
+
+        heard = [message for message in messages if mixer.accepts(message, self.round)]
+        self._follow_tracks(max((message.width for message in heard), default=0))
+        if revised and isinstance(mixer, Accelerated):
+            mixer.restart(tracker.statistics())
+        self._count_members(heard)
+        before = mixer.result() if self.round + 1 == self.length else None
+        mixer.mix(heard, max(len(self.partners), len(heard)), self.round)
+        if before is not None and (after := mixer.result()) is not None:
+            self.disagreement = _relative_change(before, after)
+        self._last_heard = heard or self._last_heard
+        self.round += 1
+        return self._end_iteration() if self.round % self._protocol.rounds == 0 else None
+
+    def _new_mixer(self) -> Mixer:
+        tracker = self._tracker
+        if self._protocol.fusion == "average":
+            iterate_alone(tracker, self._protocol.iterations)
+            moments = to_moments(tracker.beliefs.means, tracker.beliefs.covariances)
+            return MomentAverage(tracker.tracks.ids, moments)
+        if self._protocol.fusion == "consensus":
+            return Consensus(tracker.tracks.ids, tracker.statistics())
+        mixer = Accelerated(tracker.tracks.ids, tracker.statistics())
+        partners = self._links.in_use(self.scan, 0)
+        for partner in partners:
+            if partner.late and partner.last:
+                strength = metropolis_weight(len(partners), partner.last.degree)
+                mixer.expect_late(partner.name, strength)
+        return mixer
+
+    def _momentum(self) -> float:
+        size = len(self.members)
+        degrees = [message.degree for message in self._last_heard]
+        if min([len(self.partners), *degrees]) >= size - 1 and self._hops <= 1:
+            return 0.0  # all hear all, and one plain round is exact
+        if any(partner.late for partner in self.partners):
+            return 0.0
+        return momentum(size, self._hops, self._protocol.rounds, self._links.loss)
+
+    def _follow_tracks(self, width: int) -> None:
+        mixer, ids = self._mixer, self._tracker.tracks.ids
+        own = mixer.local.shape[1]
+        width = own if isinstance(mixer, MomentAverage) else max(own, min(width, omega.FULL_WIDTH))
+        if width > own or ids is not mixer.ids:
+            mixer.reshape(ids, width)
+
+    def _count_members(self, heard: list[Message]) -> None:
+        known = self.members.tobytes()
+        if others := [message.members for message in heard if message.members.tobytes() != known]:
+            members = np.unique(np.concatenate([self.members, *others]))
+            if len(members) > len(self.members):
+                self.members = members[:MAX_SENSORS]
+                self._hops += 1
+
+    def _end_iteration(self) -> Estimate | None:
+        tracker, mixer, protocol = self._tracker, self._mixer, self._protocol
+        average = mixer.result()
+        if isinstance(mixer, MomentAverage):
+            tracker.beliefs.means, tracker.beliefs.covariances = from_moments(mixer.average)
+            return tracker.finish()
+        if average is not None:
+            tracker.update(max(len(self.members), self._presumed_size) * average)
+        iteration = self.round // protocol.rounds
+        # Deciding one iteration early leaves the last one's rounds to spread the decisions.
+        decisive = protocol.iterations - (protocol.iterations > 2)
+        if iteration <= decisive:
+            tracker.settle(iteration == decisive)
+        if iteration == protocol.iterations:
+            return tracker.finish()
+        self._follow_tracks(0)
+        mixer.restart(tracker.statistics())
+        return None
+
+
+def _relative_change(before: FloatArray, after: FloatArray) -> float:
+    """How far one round still moved the first columns; none once all neighbours agree."""
+    before, after = before[:, omega.MATRIX], after[:, omega.MATRIX]
+    return float(np.abs(after - before).sum() / max(np.abs(after).sum(), 1e-300))

@@ -1,0 +1,54 @@
+"""Keeping neighbours' tables of tracks alike.
+
+Every message lists its sender's ids. A node answers a difference: with the state of a track that
+the neighbour lacks, or with word that a track has ended. It goes on answering until the lists
+match, so the one rule covers births, lost messages, restarts and a network that was split.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vmot_ros.core.finder import Finder
+from vmot_ros.core.tracker import Tracker
+from vmot_ros.core.tracks import STATE_WIDTH, locate
+from vmot_ros.network.links import Neighbour
+from vmot_ros.network.message import NO_IDS, Message
+
+
+def tell(message: Message, tracker: Tracker, neighbours: Sequence[Neighbour]) -> None:
+    """Add to an outgoing message what these neighbours have yet to learn."""
+    ids = tracker.tracks.ids
+    lasts = [neighbour.last for neighbour in neighbours]
+    wanted = any(last.wants_states for last in lasts if last and last.scan == message.scan)
+    lacking = np.ones(len(ids), bool) if wanted else None
+    if isinstance(tracker, Finder):
+        if tracker.beliefs.confirmed.any():
+            message.confirmed = tracker.beliefs.confirmed.astype(np.uint8)
+        lists = {theirs.tobytes(): theirs for theirs in (m.ids if m else NO_IDS for m in lasts)}
+        lists.pop(ids.tobytes(), None)
+        for theirs in lists.values():
+            absent = ~locate(theirs, ids)[1]
+            lacking = absent if lacking is None else lacking | absent
+        if lists:
+            others = np.concatenate(list(lists.values()))
+            others = np.unique(others[~locate(ids, others)[1]])
+            message.deleted = others[tracker.has_ended(others)]
+    if lacking is not None and lacking.any():
+        message.state_ids = ids[lacking]
+        message.state_width = STATE_WIDTH
+        message.states = tracker.tracks.to_rows()[lacking].ravel()
+
+
+def hear(messages: Sequence[Message], tracker: Tracker) -> bool:
+    """Take in the neighbours' news. Returns whether a prediction held here was replaced."""
+    revised = False
+    for message in messages:
+        if len(message.deleted) and isinstance(tracker, Finder):
+            tracker.end(message.deleted)
+    if offers := [message.offered for message in messages if len(message.state_ids)]:
+        revised = tracker.adopt(offers)
+    for message in messages:
+        if len(message.confirmed) and isinstance(tracker, Finder):
+            tracker.confirm(message.ids[message.confirmed != 0])
+    return revised

@@ -1,0 +1,99 @@
+"""One node's links: what each neighbour has sent, and whether to wait for it."""
+
+import math
+import zlib
+from collections.abc import Sequence
+
+from vmot_ros.network.message import Message
+
+REMEMBERED_UPDATES = 2  # for which a silent neighbour is still waited for
+LOSS_MEMORY = 40  # rounds over which loss is averaged
+QUEUED_SCANS = 4  # scans' worth of one neighbour's messages that may wait
+
+
+class Neighbour:
+    def __init__(self, name: str, rounds_per_scan: int) -> None:
+        self.name = name
+        self.silent_updates = REMEMBERED_UPDATES - 1  # so that the first update waits for it
+        self.heard = False  # since the update under way began
+        self.late = False  # whether its last message missed its round
+        self.last: Message | None = None  # the newest that was read
+        self.stray: Message | None = None  # the last whose time was implausible
+        self.newest = (-math.inf, 0)  # (scan, round) received
+        self._queue: dict[tuple[int, int], Message] = {}
+        self._capacity = QUEUED_SCANS * rounds_per_scan
+
+    @property
+    def is_live(self) -> bool:
+        return self.heard or self.silent_updates < REMEMBERED_UPDATES
+
+    def put(self, message: Message) -> None:
+        key = (message.scan, message.round)
+        if self.last is None or key > (self.last.scan, self.last.round):
+            self._queue[key] = message
+            self.newest = max(self.newest, key)
+            if len(self._queue) > self._capacity:
+                del self._queue[min(self._queue)]
+
+    def take(self, scan: int, round_: int) -> Message | None:
+        """Its newest unread message of this scan, up to this round. Older ones are superseded."""
+        due = [key for key in self._queue if key <= (scan, round_)]
+        if not due:
+            return None
+        newest = max(due)
+        message = self._queue[newest]
+        for key in due:
+            del self._queue[key]
+        if message.scan != scan:
+            return None
+        self.last, self.late = message, message.round < round_
+        return message
+
+
+class Links:
+    def __init__(
+        self, node: str, names: Sequence[str], rounds_per_scan: int, uptime: float
+    ) -> None:
+        self._node = node
+        self._uptime = uptime
+        self.neighbours = {name: Neighbour(name, rounds_per_scan) for name in names}
+        self.loss = 0.0  # recent share of live neighbours' messages that missed their round
+        self._rounds = 0
+
+    def begin(self, scan: int) -> None:
+        for neighbour in self.neighbours.values():
+            if self._rounds:
+                neighbour.silent_updates = 0 if neighbour.heard else neighbour.silent_updates + 1
+            neighbour.heard = neighbour.newest >= (scan, 0)
+
+    def in_use(self, scan: int, round_: int) -> list[Neighbour]:
+        """The neighbours with whom this round is to be shared."""
+        return [
+            neighbour
+            for neighbour in self.neighbours.values()
+            if neighbour.is_live and is_up(self._node, neighbour.name, scan, round_, self._uptime)
+        ]
+
+    def collect(self, scan: int, round_: int) -> list[Message]:
+        """What each neighbour has for this round."""
+        messages, expected, missed = [], 0, 0
+        for neighbour in self.in_use(scan, round_):
+            if message := neighbour.take(scan, round_):
+                messages.append(message)
+            # One that has not spoken in this scan may be dead, which is no sign of a lossy link.
+            if neighbour.heard:
+                expected += 1
+                missed += message is None or neighbour.late
+        self._rounds += 1
+        if expected:
+            self.loss += (missed / expected - self.loss) / min(self._rounds + 4, LOSS_MEMORY)
+        return messages
+
+
+def is_up(one: str, other: str, scan: int, round_: int, uptime: float) -> bool:
+    """Whether a link is used in a round. Both ends draw the same lot without a word."""
+    if uptime >= 1:
+        return True
+    lot = zlib.crc32(f"{min(one, other)} {max(one, other)} {scan} {round_}".encode())
+    # CRC is linear, so the lots of different links would move together without this scrambling.
+    return lot * 2654435761 % 2**32 < uptime * 2**32

@@ -1,0 +1,170 @@
+"""When a node starts which update. Stamps say which; the steady clock only limits the waiting."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Sequence
+
+from vmot_ros.core.types import STAMP_TOLERANCE, Scan, scan_index
+
+SCAN_WAIT = 0.25  # periods, unless the scenario says otherwise
+MOST_LATE = 3  # periods by which a scan may miss its update and still join the next
+MOST_BACKLOG = 4  # updates with scans that may wait
+MOST_BEHIND = 3  # updates by which a node may trail its neighbours
+MOST_SCANS = 1_000  # from one sensor for one update
+LONGEST_GAP = 100  # empty periods that are still reported one by one
+SILENT_INTERVALS = 3  # without a scan, after which a sensor is not waited for
+FIRST_PATIENCE = 3.0  # factor on the first update's waits, which pay for start-up
+
+
+def horizon(period: float) -> float:
+    """Seconds beyond which a difference in stamps is a jump in time, and no longer jitter."""
+    return max(5 * period, 1.0)
+
+
+class _Stream:
+    """The recent timing of one sensor's scans."""
+
+    def __init__(self, stamp: float, arrival: float, period: float, pace: float) -> None:
+        self.stamp, self.arrival = stamp, arrival
+        self.interval = period  # s between stamps
+        self.pace = self._least_pace = pace  # steady seconds to a second of stamps
+        self.recent = deque([stamp], maxlen=64)  # stamps, by which a repeated scan is known
+        self._steps: deque[tuple[float, float]] = deque(maxlen=5)
+
+    def note(self, stamp: float, arrival: float) -> None:
+        self.recent.append(stamp)
+        step = stamp - self.stamp
+        if step <= 0:
+            return
+        self._steps.append((step, (arrival - self.arrival) / step))
+        self.stamp, self.arrival = stamp, arrival
+        # Medians, so that neither a pause nor a gap passes for a slow clock or a slow sensor.
+        self.interval = statistics.median(step for step, _ in self._steps)
+        if len(self._steps) > 2:
+            self.pace = max(statistics.median(pace for _, pace in self._steps), self._least_pace)
+
+    def reaches(self, time: float) -> float:
+        """The steady time at which a scan stamped `time` would arrive."""
+        return self.arrival + (time - self.stamp) * self.pace
+
+
+class Pacer:
+    def __init__(
+        self, sensors: Sequence[str], period: float, scan_wait: float | None, speed: float
+    ) -> None:
+        self._sensors = sensors
+        self._period = period
+        self._wait = SCAN_WAIT * period if scan_wait is None else scan_wait
+        self._least_pace = max(1 / speed, 1.0)
+        self._streams: dict[str, _Stream] = {}
+        self._pending: dict[int, list[Scan]] = {}
+        self._announced: dict[int, float] = {}  # update: when a neighbour was first heard on it
+        self._earliest = -(2**62)  # updates before this one were given up under overload
+        self._horizon = horizon(period)
+        self.index: int | None = None  # the update that started last
+        self.started = -math.inf  # when it did
+        self.count = 0  # of updates started
+        self.dropped = 0  # scans, since the caller last cleared this
+
+    @property
+    def pace(self) -> float:
+        """Steady seconds that a second of stamps takes; at least 1."""
+        return max((stream.pace for stream in self._streams.values()), default=self._least_pace)
+
+    def clock(self, now: float) -> float:
+        """The time on the sensors' clock; NaN before their first scan."""
+        return max(
+            (s.stamp + (now - s.arrival) / s.pace for s in self._streams.values()), default=math.nan
+        )
+
+    def is_rewind(self, scan: Scan) -> bool:
+        stream = self._streams.get(scan.sensor)
+        return stream is not None and scan.time < stream.stamp - self._horizon
+
+    def add(self, scan: Scan, now: float) -> None:
+        stream = self._streams.get(scan.sensor)
+        if stream is None:
+            self._streams[scan.sensor] = _Stream(scan.time, now, self._period, self._least_pace)
+        elif scan.time in stream.recent:
+            self.dropped += 1
+            return
+        else:
+            stream.note(scan.time, now)
+        due = scan_index(scan.time, self._period)
+        index = due if self.index is None else max(due, self.index + 1)
+        waiting = len(self._pending.get(index, ()))
+        if index - due > MOST_LATE or waiting >= MOST_SCANS * len(self._sensors):
+            self.dropped += 1
+            return
+        self._pending.setdefault(index, []).append(scan)
+        if len(self._pending) > MOST_BACKLOG + 1:
+            self._earliest = sorted(self._pending)[1]
+            self._skip_to(self._earliest)
+
+    def announce(self, index: int, now: float) -> None:
+        """A neighbour has started this update."""
+        if self.index is None or index > self.index:
+            self._announced.setdefault(index, now)
+
+    def offset(self, index: int, now: float) -> float:
+        """Seconds by which a neighbour's update is off this node's time; 0 if it is plausible."""
+        time, latest = index * self._period, self.clock(now)
+        if self.index is None:
+            earliest = min((stream.stamp for stream in self._streams.values()), default=math.nan)
+        else:
+            earliest = self.index * self._period
+            if self.is_adrift():
+                latest = max(earliest + (now - self.started) / self.pace, latest)
+        if time > latest + self._horizon:
+            return time - latest
+        return time - earliest if time < earliest - self._horizon else 0.0
+
+    def is_adrift(self) -> bool:
+        """Whether the node has no live sensor, and so takes its time from its neighbours."""
+        time = -math.inf if self.index is None else self.index * self._period
+        return all(self._is_silent(stream, time) for stream in self._streams.values())
+
+    def plan(self) -> tuple[int, float] | None:
+        """The next update and the steady time from which it may start; None if none is due."""
+        if not (self._pending or self._announced):
+            return None
+        index = min([*self._pending, *self._announced])
+        if self.index is not None and index - self.index <= LONGEST_GAP:
+            index = self.index + 1
+        index = max(index, self._earliest, max(self._announced, default=index) - MOST_BEHIND + 1)
+        heard = min((at for k, at in self._announced.items() if k >= index), default=math.inf)
+        if len(self._sensors) > 1:  # at a centre, the first sensor to reach it announces it
+            time = index * self._period
+            live = [s for s in self._streams.values() if not self._is_silent(s, time)]
+            heard = min((stream.reaches(time) for stream in live), default=-math.inf)
+        return index, max(self._ready(sensor, index, heard) for sensor in self._sensors)
+
+    def start(self, index: int, now: float) -> list[Scan]:
+        """The scans of this update, in an order that does not depend on their arrival."""
+        self._skip_to(index)
+        self.index, self.started = index, now
+        self.count += 1
+        self._announced = {k: at for k, at in self._announced.items() if k > index}
+        return sorted(self._pending.pop(index, ()), key=lambda scan: (scan.time, scan.sensor))
+
+    def _ready(self, sensor: str, index: int, heard: float) -> float:
+        """When to stop waiting for this sensor, given when a neighbour was first `heard`."""
+        time = index * self._period
+        stream = self._streams.get(sensor)
+        wait = self._wait * self.pace * (1.0 if self.count else FIRST_PATIENCE)
+        if stream is None:
+            return -math.inf if self.count >= SILENT_INTERVALS else heard + wait
+        if stream.stamp >= time - STAMP_TOLERANCE or self._is_silent(stream, time):
+            return -math.inf
+        passed = stream.reaches(time)
+        if stream.stamp + 0.75 * stream.interval <= time:  # one more scan may be on its way
+            passed += self._period * stream.pace
+        return min(passed, heard) + wait
+
+    def _is_silent(self, stream: _Stream, time: float) -> bool:
+        return time - stream.stamp > SILENT_INTERVALS * max(stream.interval, self._period)
+
+    def _skip_to(self, index: int) -> None:
+        for old in [k for k in self._pending if k < index]:
+            self.dropped += len(self._pending.pop(old))

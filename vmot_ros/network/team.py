@@ -1,0 +1,31 @@
+"""All that a tracker may know of its deployment. The scenario adds what others need."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from vmot_ros.core.models import KnownTargets, SensorModel, TargetModel
+from vmot_ros.core.types import CENTRE
+from vmot_ros.network.graph import Link, neighbours_of
+from vmot_ros.network.settings import FusionSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Team:
+    period: float  # s between fused updates
+    sensors: Mapping[str, SensorModel]
+    links: tuple[Link, ...] = ()
+    targets: TargetModel = field(default_factory=TargetModel)
+    known_targets: KnownTargets | None = None
+    fusion: FusionSettings = field(default_factory=FusionSettings)
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """The trackers' names: one per sensor, or the centre alone."""
+        return (CENTRE,) if self.fusion.method == "centralised" else tuple(self.sensors)
+
+    def sensors_of(self, node: str) -> tuple[str, ...]:
+        """The sensors whose points `node` may read."""
+        return tuple(self.sensors) if self.fusion.method == "centralised" else (node,)
+
+    def neighbours(self, node: str) -> tuple[str, ...]:
+        return () if self.fusion.method == "centralised" else neighbours_of(node, self.links)

@@ -1,0 +1,124 @@
+"""A whole network of Agents in one process, on a simulated clock."""
+
+import heapq
+import itertools
+import math
+import random
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from vmot_ros.core.types import Estimate, Scan
+from vmot_ros.errors import InputError
+from vmot_ros.network.agent import Agent, Output
+from vmot_ros.network.message import Message
+from vmot_ros.network.pacing import horizon
+from vmot_ros.scenario import Scenario
+from vmot_ros.sim.radio import Radio
+
+
+def track(scenario: Scenario, scans: Iterable[Scan], *, seed: int = 0) -> Iterator[Estimate]:
+    """Every node's tracks at every update, from scans in time order. `seed` draws the faults."""
+    return Network(scenario, seed).run(scans)
+
+
+class Network:
+    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
+        self._scenario = scenario
+        self.agents = {name: Agent(scenario, name) for name in scenario.nodes}
+        self._neighbours = {name: scenario.neighbours(name) for name in scenario.nodes}
+        self._node_of = {s: node for node in scenario.nodes for s in scenario.sensors_of(node)}
+        self._radio = Radio(scenario.faults, scenario.period, seed)
+        draw, skew = random.Random(f"skew {seed}").uniform, scenario.faults.skew
+        self._skews = {sensor: draw(-skew, skew) for sensor in scenario.sensors}
+        self._crashes = list(scenario.faults.crashes)
+        self._now = 0.0  # the steady clock
+        self._origin = math.nan  # the stamp at which it read 0
+        self._arrived: deque[tuple[str, Message]] = deque()
+        self._later: list[tuple[float, int, str, Message | None]] = []  # None: a timer
+        self._order = itertools.count()
+        self._touched: dict[str, None] = {}  # nodes whose timers may have changed, in order
+        self._timers: dict[str, float] = {}
+        self._estimates: deque[Estimate] = deque()
+
+    def run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:
+        latest = math.inf
+        for scan in scans:
+            if scan.sensor not in self._node_of:
+                raise InputError(
+                    f'a scan names the sensor "{scan.sensor}", which the scenario lacks'
+                )
+            if scan.time < latest - horizon(self._scenario.period):  # the first, or a rewind
+                yield from self._advance(math.inf)
+                self._origin, latest = scan.time - self._now, scan.time
+            elif scan.time > latest:
+                latest = scan.time
+                yield from self._advance(latest - self._origin)
+            self._feed(scan)
+        yield from self._advance(math.inf)
+
+    def _feed(self, scan: Scan) -> None:
+        node = self._node_of[scan.sensor]
+        if self._is_down(scan.sensor, scan.time) or self._is_down(node, scan.time):
+            return
+        if skew := self._skews[scan.sensor]:
+            scan = replace(scan, time=scan.time + skew)
+        self._handle(node, self.agents[node].add_scan(scan, self._now))
+
+    def _advance(self, until: float) -> Iterator[Estimate]:
+        """Act out all that happens before the steady time `until`."""
+        while True:
+            while self._arrived:
+                self._deliver(*self._arrived.popleft())
+                if self._estimates:
+                    yield self._estimates.popleft()
+            while self._estimates:
+                yield self._estimates.popleft()
+            self._set_timers()
+            if not self._later or self._later[0][0] >= until:
+                break
+            time, _, node, message = heapq.heappop(self._later)
+            if message or self._timers.get(node) == time:
+                self._now = max(self._now, time)
+                self._deliver(node, message)
+        if until < math.inf:
+            self._now = max(self._now, until)
+
+    def _deliver(self, node: str, message: Message | None) -> None:
+        if message is None:
+            del self._timers[node]
+        if self._crashes and self._is_down(node, self._origin + self._now):
+            return
+        agent = self.agents[node]
+        self._handle(node, agent.receive(message, self._now) if message else agent.tick(self._now))
+
+    def _handle(self, node: str, output: Output) -> None:
+        self._touched[node] = None
+        self._estimates.extend(output.estimates)
+        for message in output.messages:
+            for receiver in self._neighbours[node]:
+                for delay in self._radio.delays(node, receiver, self._origin + self._now):
+                    if delay:
+                        event = (self._now + delay, next(self._order), receiver, message)
+                        heapq.heappush(self._later, event)
+                    else:
+                        self._arrived.append((receiver, message))
+
+    def _set_timers(self) -> None:
+        for node in self._touched:
+            time = self.agents[node].wake_time
+            if time < math.inf and time != self._timers.get(node):
+                heapq.heappush(self._later, (time, next(self._order), node, None))
+            self._timers[node] = time
+        self._touched.clear()
+
+    def _is_down(self, name: str, time: float) -> bool:
+        """Whether it is crashed now. One whose crash is over starts with no memory."""
+        for crash in [crash for crash in self._crashes if crash.sensor == name]:
+            if time >= crash.end:
+                self._crashes.remove(crash)
+                if name in self.agents:
+                    self.agents[name] = Agent(self._scenario, name)
+            elif time >= crash.start:
+                return True
+        return False
