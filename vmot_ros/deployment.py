@@ -7,6 +7,7 @@ from pathlib import Path
 
 from vmot_ros.core.types import CENTRE
 from vmot_ros.errors import InputError
+from vmot_ros.network.settings import Fusion
 from vmot_ros.scenario import Scenario
 
 Value = str | int | float | bool
@@ -39,7 +40,7 @@ class Options:
     poses: Path | None = None
     output: Path | None = None  # the evaluator writes the tracks here
     report: Path | None = None  # and one line of JSON for each update here
-    fusion: str | None = None
+    fusion: Fusion | None = None
     iterations: int | None = None
     rounds: int | None = None
     speed: float | None = None  # data seconds per wall second
@@ -54,14 +55,18 @@ def has_scene(scenario: Scenario, options: Options) -> bool:
     return options.replay is not None or not scenario.inputs
 
 
-def default_speed(scenario: Scenario) -> float:
-    """Real time, or slower where this machine's cores cannot do one scan's rounds in a period."""
+def update_cost(scenario: Scenario) -> float:
+    """About the seconds that one update takes with all of its nodes on this machine."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     nodes = len(scenario.nodes)
     one_round = 2 * len(scenario.links) * MESSAGE_COST + nodes * ROUND_COST
-    scan = scenario.fusion.rounds_per_scan * one_round / min(cores or 1, nodes)
-    budget = USABLE_SHARE * scenario.period
-    return 1.0 if scan <= budget else float(f"{budget / scan:.2g}")
+    return scenario.fusion.rounds_per_scan * one_round / min(cores or 1, nodes)
+
+
+def default_speed(scenario: Scenario) -> float:
+    """Real time, or slower where this machine's cores cannot do one scan's rounds in a period."""
+    cost, budget = update_cost(scenario), USABLE_SHARE * scenario.period
+    return 1.0 if cost <= budget else float(f"{budget / cost:.2g}")
 
 
 def speed_of(scenario: Scenario, options: Options) -> float:

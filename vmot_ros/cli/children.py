@@ -16,11 +16,11 @@ GRACE = 10.0  # s that a child gets to end by itself
 _PR_SET_PDEATHSIG = 1
 
 
-def command(process: Process) -> list[str]:
+def command(process: Process, log_level: str = "warn") -> list[str]:
     words = [sys.executable, "-m", "vmot_ros.nodes.main", process.executable, "--ros-args"]
     # Without this, every process of every run leaves a file in ~/.ros/log.
     words += ["--disable-external-lib-logs"]
-    words += ["--log-level", "warn", "-r", f"__ns:=/{process.namespace}"]
+    words += ["--log-level", log_level, "-r", f"__ns:=/{process.namespace}"]
     for name, value in process.parameters.items():
         # ROS reads a value as YAML, of which JSON is a part.
         words += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
@@ -52,7 +52,7 @@ class Children:
             if os.getppid() != parent:
                 os._exit(0)
 
-        defaults = {"env": self._environment, "stdin": subprocess.DEVNULL}
+        defaults: dict[str, Any] = {"env": self._environment, "stdin": subprocess.DEVNULL}
         child = subprocess.Popen(
             words, start_new_session=True, preexec_fn=follow_parent, **defaults | popen_kwargs
         )

@@ -1,15 +1,16 @@
-"""What the nodes of a sensor have in common."""
+"""What the nodes have in common."""
 
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock
 from rclpy.clock_type import ClockType
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 
 from vmot_ros.core.types import Scan
@@ -28,7 +29,7 @@ LONGEST_SLEEP = 1.0  # s
 UNMATCHED = "unmatched topics"
 TRACK_SUBSCRIBERS = "track subscribers"
 BYTES_SENT = "bytes sent"
-NEIGHBOURS_HEARD = "neighbours heard"
+UPDATES = "updates"
 
 _STEADY_CLOCK = Clock(clock_type=ClockType.STEADY_TIME)
 
@@ -69,6 +70,10 @@ def sibling_topic(node: Node, sensor: str, topic: str) -> str:
     return f"{node.get_namespace().rpartition('/')[0]}/{sensor}/{topic}"
 
 
+def without_publisher(subscriptions: Iterable[Subscription]) -> list[str]:
+    return [each.topic_name for each in subscriptions if not each.get_publisher_count()]
+
+
 def read_statuses(message: DiagnosticArray) -> dict[str, dict[str, str]]:
     """Each status's values, by the full name of its node."""
     return {s.name: {pair.key: pair.value for pair in s.values} for s in message.status}
@@ -96,7 +101,7 @@ class RateMeter:
 
 
 class ReportingNode(Node):
-    """A node in one sensor's namespace that says how it is on /diagnostics."""
+    """A node that says how it is on /diagnostics. `name` is its sensor's, and its namespace."""
 
     def __init__(self, node_name: str, scenario: Scenario, name: str, **node_kwargs: Any) -> None:
         super().__init__(node_name, **{"namespace": name, **node_kwargs})

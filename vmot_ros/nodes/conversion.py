@@ -1,6 +1,5 @@
 """The package's own messages, to and from its arrays."""
 
-import math
 from array import array
 
 import numpy as np
@@ -10,19 +9,15 @@ from std_msgs.msg import Header
 
 from vmot_ros.core.types import Estimate, FloatArray, Pose, Scan
 from vmot_ros.errors import InputError
+from vmot_ros.io.stamps import split_time
 from vmot_ros.msg import Detections, GroundTruth, OmegaStatistics, Track, TrackArray
 from vmot_ros.network.message import Message, Protocol
 from vmot_ros.scenario import Truth
 
-MAX_STAMP = 2**31 - 1  # s
-
 
 def to_stamp(time: float) -> Time:
-    if not abs(time) < MAX_STAMP:
-        raise InputError(f"the time {time:g} s does not fit a ROS stamp (±{MAX_STAMP} s)")
-    whole = math.floor(time)
-    carry, nanosec = divmod(round((time - whole) * 1e9), 10**9)
-    return Time(sec=whole + carry, nanosec=nanosec)
+    sec, nanosec = split_time(time)
+    return Time(sec=sec, nanosec=nanosec)
 
 
 def from_stamp(stamp: Time) -> float:
@@ -74,7 +69,6 @@ def to_omega(message: Message, wire: OmegaStatistics | None = None) -> OmegaStat
     wire.degree = int(message.degree)
     wire.wants_states = bool(message.wants_states)
     wire.members = _flat("I", message.members)
-    wire.member_ages = _flat("B", message.member_ages)
     wire.ids = _flat("q", message.ids)
     wire.width = int(message.width)
     wire.values = _flat("d", message.values)
@@ -98,7 +92,6 @@ def from_omega(wire: OmegaStatistics) -> Message:
         ),
         degree=wire.degree,
         members=np.frombuffer(wire.members, np.uint32),
-        member_ages=np.frombuffer(wire.member_ages, np.uint8),
         ids=np.frombuffer(wire.ids, np.int64),
         width=wire.width,
         values=np.frombuffer(wire.values),

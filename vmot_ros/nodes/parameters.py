@@ -3,13 +3,14 @@
 import contextlib
 import math
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from vmot_ros.errors import InputError
 from vmot_ros.io.scenario import load_scenario
+from vmot_ros.network.settings import Fusion
 from vmot_ros.scenario import Scenario
 
 T = TypeVar("T", bool, int, float, str)
@@ -63,4 +64,5 @@ class NetworkParameters:
         if not self.scenario:
             raise InputError('parameter "scenario" is not set: add --ros-args -p scenario:=FILE')
         iterations, rounds = (None if n == -1 else n for n in (self.iterations, self.rounds))
-        return load_scenario(self.scenario).with_fusion(self.fusion or None, iterations, rounds)
+        method = cast(Fusion, self.fusion) or None  # with_fusion checks it
+        return load_scenario(self.scenario).with_fusion(method, iterations, rounds)

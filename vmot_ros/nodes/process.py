@@ -3,8 +3,7 @@
 import logging
 import signal
 import sys
-import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 
 import rclpy
@@ -24,18 +23,17 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 def run(executable: str) -> int:
     """Returns the exit status: 0, or 2 for bad input."""
-    stop = threading.Event()
+    reasons: list[object] = []  # to stop
     # rclpy's own handlers would end the context under a callback that is about to publish.
     for number in STOP_SIGNALS:
-        signal.signal(number, lambda *_: stop.is_set() or stop.set())
+        signal.signal(number, lambda number, _: reasons.append(number))
     try:
         with ExitStack() as stack:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
             stack.callback(rclpy.try_shutdown)
             logging.getLogger("vmot_ros").addHandler(_RosLog(logging.WARNING))
-            finished = Future()
             nodes = []
-            for node in _nodes(executable, finished):
+            for node in _nodes(executable, lambda: reasons.append("finished")):
                 stack.callback(node.destroy_node)
                 nodes.append(node)
             # Only the plain executor tells the evaluator when each message was sent.
@@ -43,8 +41,7 @@ def run(executable: str) -> int:
             stack.callback(executor.shutdown)
             for node in nodes:
                 executor.add_node(node)
-            while not stop.is_set() and not finished.done():
-                executor.spin_until_future_complete(Future(), timeout_sec=STOP_POLL)
+            spin_until(executor, lambda: bool(reasons))
     except VmotError as error:
         print(f"{executable}: {error}", file=sys.stderr)
         return 2
@@ -64,7 +61,13 @@ def fast_executor() -> Executor:
     return EventsExecutor()
 
 
-def _nodes(executable: str, finished: Future) -> Iterator[Node]:
+def spin_until(executor: Executor, done: Callable[[], bool]) -> None:
+    """Never without a time limit: the wheels' EventsExecutor then busy-waits, and starves DDS."""
+    while not done():
+        executor.spin_until_future_complete(Future(), timeout_sec=STOP_POLL)
+
+
+def _nodes(executable: str, finish: Callable[[], None]) -> Iterator[Node]:
     """Each module is imported only by the processes that need it, which keeps them small."""
     # Which nodes to make depends on parameters, and only a node can read those.
     reader = rclpy.create_node(
@@ -76,7 +79,7 @@ def _nodes(executable: str, finished: Future) -> Iterator[Node]:
         reader.destroy_node()
     scenario = network.load()
     for role in executable.split("_"):
-        node = _node(role, scenario, name, from_scene, network.speed, finished)
+        node = _node(role, scenario, name, from_scene, network.speed, finish)
         yield node
         _declare(node, executable, name)
 
@@ -93,7 +96,12 @@ def _declare(node: Node, executable: str, name: str = "") -> tuple[NetworkParame
 
 
 def _node(
-    role: str, scenario: Scenario, name: str, from_scene: bool, speed: float, finished: Future
+    role: str,
+    scenario: Scenario,
+    name: str,
+    from_scene: bool,
+    speed: float,
+    finish: Callable[[], None],
 ) -> Node:
     if role == "scene":
         from vmot_ros.nodes.scene import SceneNode
@@ -102,7 +110,7 @@ def _node(
     if role == "evaluator":
         from vmot_ros.nodes.evaluator import EvaluatorNode
 
-        return EvaluatorNode(scenario, speed, on_finish=lambda: finished.set_result(None))
+        return EvaluatorNode(scenario, speed, finish)
     names = scenario.nodes if role == "tracker" else tuple(scenario.sensors)
     if name not in names:
         raise InputError(

@@ -1,0 +1,80 @@
+"""What a tracker says about itself on /diagnostics."""
+
+import math
+import time
+
+from vmot_ros.network.health import Health
+from vmot_ros.nodes.base import BYTES_SENT, UPDATES, RateMeter
+
+RECENT = 5.0  # s for which an event stays a warning
+SILENT_PERIODS = 5  # without a scan, before the input counts as silent
+HIGH_LOSS = 0.2
+LARGEST_GAP = 2**16  # in sequence numbers; a larger jump is a sensor that started again
+
+
+class TrackerDiagnostics:
+    """Adds what only the node can count to the Agent's Health, and words the problems."""
+
+    def __init__(self, wall_period: float, period: float) -> None:
+        self._silence = max(SILENT_PERIODS * wall_period, RECENT)
+        self._period = period
+        self._rate = RateMeter()
+        self._sequences: dict[str, int] = {}
+        self._last_scan = -math.inf
+        self._missing = 0  # scans that never came, or that were refused
+        self._refusal = (-math.inf, "")  # when, and why
+        self._drops = (-math.inf, 0)  # when the total last rose, and to what
+
+    def count_scan(self, sensor: str, sequence: int) -> None:
+        self._rate.count()
+        self._last_scan = time.monotonic()
+        gap = (sequence - self._sequences.get(sensor, sequence) - 1) % 2**32
+        self._sequences[sensor] = sequence
+        if gap <= LARGEST_GAP:
+            self._missing += gap
+
+    def refuse_scan(self, cause: str) -> None:
+        self._missing += 1
+        self._refusal = (time.monotonic(), cause)
+
+    def describe(self, health: Health) -> tuple[list[str], dict[str, object]]:
+        dropped = health.scans_dropped + self._missing
+        if dropped > self._drops[1]:
+            self._drops = (time.monotonic(), dropped)
+        return self._problems(health), {
+            "input rate (Hz)": self._rate.rate,
+            "scans received": health.scans_received,
+            "scans dropped": dropped,
+            UPDATES: health.updates,
+            "resets": health.resets,
+            "live sensors": health.live_sensors,
+            "neighbours heard": health.neighbours_heard,
+            "neighbours silent": health.neighbours_silent,
+            "loss": float(health.loss),
+            "momentum": float(health.momentum),
+            "disagreement": float(health.disagreement),
+            "latency (s)": float(health.latency),
+            "clock skew (s)": float(max(health.clock_skew.values(), key=abs, default=0.0)),
+            "messages sent": health.messages_sent,
+            BYTES_SENT: health.bytes_sent,
+            "messages rejected": health.messages_rejected,
+        }
+
+    def _problems(self, health: Health) -> list[str]:
+        now = time.monotonic()
+        problems = [f"ignoring {name}: {cause}" for name, cause in health.complaints.items()]
+        if now - self._last_scan > self._silence:
+            problems.append("no detections")
+        if now - self._refusal[0] < RECENT:
+            problems.append(self._refusal[1])
+        elif now - self._drops[0] < RECENT:
+            problems.append("scans are being dropped")
+        if health.neighbours_silent:
+            problems.append(f"silent: {', '.join(health.neighbours_silent)}")
+        if health.loss > HIGH_LOSS:
+            problems.append(f"{health.loss:.0%} of the neighbours' messages are lost or late")
+        for name, skew in health.clock_skew.items():
+            if abs(skew) > self._period:
+                side = "ahead" if skew > 0 else "behind"
+                problems.append(f"the clock of {name} is {abs(skew):.3g} s {side}")
+        return problems

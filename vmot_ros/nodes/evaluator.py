@@ -1,0 +1,198 @@
+"""The evaluator node. It only listens to the network, which runs the same without it."""
+
+import contextlib
+import json
+import math
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, BinaryIO
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+from rclpy.subscription import Subscription
+from std_msgs.msg import Float64, Header
+
+from vmot_ros.core.types import Estimate, Pose
+from vmot_ros.errors import InputError
+from vmot_ros.evaluation.markers import Painter
+from vmot_ros.io.writers import TrackWriter
+from vmot_ros.msg import Detections, GroundTruth, TrackArray
+from vmot_ros.nodes import qos
+from vmot_ros.nodes.base import (
+    BYTES_SENT,
+    UNMATCHED,
+    UPDATES,
+    ReportingNode,
+    read_statuses,
+    steady_timer,
+    without_publisher,
+)
+from vmot_ros.nodes.conversion import from_ground_truth, from_stamp, from_track_array
+from vmot_ros.nodes.markers import MarkerPublisher
+from vmot_ros.nodes.parameters import declare
+from vmot_ros.nodes.summary import Summary, progress
+from vmot_ros.nodes.tally import Row, Tally
+from vmot_ros.scenario import Scenario
+
+POLL = 0.1  # s
+REDRAW_PERIOD = 1.0  # s
+SLACK = 3.0  # s for which a node is awaited beyond its own deadlines
+MEASURES = ("ospa", "disagreement", "latency")
+
+
+class EvaluatorNode(ReportingNode):
+    """Scores and records every node's tracks. `on_finish` is called when a scene is over."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        speed: float = 1.0,
+        on_finish: Callable[[], None] = lambda: None,
+        **node_kwargs: Any,
+    ) -> None:
+        super().__init__("evaluator", scenario, "", **node_kwargs)
+        self._on_finish = on_finish
+        self._files = contextlib.ExitStack()
+        self._output = declare(self, "output", "", "CSV or .mcap file for the tracks. Empty: none.")
+        self._write: Callable[[Estimate], None] | None = None
+        self._report = self._open_report()
+        cutoff = declare(self, "ospa_cutoff", 50.0, "OSPA's cut-off distance in metres.")
+        if cutoff <= 0:
+            raise InputError(f'parameter "ospa_cutoff" must be above 0, not {cutoff:g}')
+        fusion, period = scenario.fusion, scenario.period
+        deadlines = (fusion.deadline or period) + (fusion.scan_wait or period) + period
+        self._tally = Tally(scenario, deadlines / speed + SLACK, cutoff)
+        self._traffic: dict[str, float] = {}  # each node's bytes per update
+        self._summary = Summary()
+
+        self._measures = [self.create_publisher(Float64, f"~/{m}", qos.TRACKS) for m in MEASURES]
+        self._picture = NetworkPicture(self, scenario)
+        subscribe: Callable[..., Subscription] = self.create_subscription
+        self._tracks = [
+            subscribe(TrackArray, f"{node}/tracks", self._on_tracks, qos.TRACKS)
+            for node in scenario.nodes
+        ]
+        self._scene = [
+            subscribe(GroundTruth, "scene/truth", self._on_truth, qos.SCENE),
+            subscribe(Header, "scene/time", self._on_scan_time, qos.SCENE),
+            subscribe(Header, "scene/end", self._on_end, qos.LATCHED),
+        ]
+        subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.DIAGNOSTICS)
+        self._poll = steady_timer(self, POLL, self._on_poll)
+
+    def status(self) -> tuple[list[str], Mapping[str, object]]:
+        absent, no_scene = without_publisher(self._tracks), without_publisher(self._scene)
+        problems = [f"nothing publishes {', '.join(absent)}"] if absent else []
+        reporting = self._summary.rows[-1]["nodes"] if self._summary.rows else 0
+        return problems, {"nodes reporting": reporting, UNMATCHED: absent + no_scene}
+
+    def destroy_node(self) -> None:
+        """Also completes the files, so that an interrupted run keeps its tracks."""
+        with self._files:
+            for row in self._tally.take_rows(math.inf):
+                self._write_row(row)
+        super().destroy_node()
+
+    def _open_report(self) -> BinaryIO | None:
+        path = declare(self, "report", "", "File for one line of JSON per update. Empty: none.")
+        try:
+            return self._files.enter_context(open(path, "wb", buffering=0)) if path else None
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+
+    def _on_tracks(self, message: TrackArray, info: Mapping[str, Any]) -> None:
+        estimate = from_track_array(message)
+        if self._tally.add_estimate(estimate, info["source_timestamp"] / 1e9, time.monotonic()):
+            self._record(estimate)
+
+    def _on_truth(self, message: GroundTruth) -> None:
+        try:
+            self._tally.add_truth(from_ground_truth(message))
+        except InputError as error:
+            self.warn("truth", f"dropped a truth message: {error}")
+
+    def _on_scan_time(self, message: Header, info: Mapping[str, Any]) -> None:
+        self._tally.add_scan_time(from_stamp(message.stamp), info["source_timestamp"] / 1e9)
+
+    def _on_end(self, message: Header) -> None:
+        self._tally.add_end(from_stamp(message.stamp), time.monotonic())
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        root = self.get_namespace().rstrip("/")
+        for name, values in read_statuses(message).items():
+            node = name.removeprefix(f"{root}/").removesuffix("/tracker")
+            if node in self.scenario.nodes:
+                with contextlib.suppress(KeyError, ValueError, ZeroDivisionError):
+                    self._traffic[node] = int(values[BYTES_SENT]) / int(values[UPDATES])
+
+    def _on_poll(self) -> None:
+        now = time.monotonic()
+        finished = self._tally.finished(now)
+        for row in self._tally.take_rows(math.inf if finished else now):
+            self._write_row(row)
+            self._picture.draw()
+            latency = max(row.latencies, default=None)
+            values = (row.ospa, row.disagreement, latency)
+            for publisher, value in zip(self._measures, values, strict=True):
+                if value is not None:
+                    publisher.publish(Float64(data=value))
+        if finished:
+            self._poll.cancel()
+            self.get_logger().info(f"finished\n{self._summary.text(len(self.scenario.nodes))}")
+            self._on_finish()
+
+    def _record(self, estimate: Estimate) -> None:
+        # Opened no sooner, so that a run that never starts leaves an earlier file as it was.
+        if self._output and self._write is None:
+            self._write = self._files.enter_context(self._writer()).write
+        if self._write is not None:
+            self._write(estimate)
+
+    def _writer(self) -> Any:
+        if self._output.lower().endswith(".mcap"):
+            from vmot_ros.evaluation.recording import BagWriter  # loads rosbags
+
+            return BagWriter(self._output, self.scenario)
+        return TrackWriter(self._output)
+
+    def _write_row(self, row: Row) -> None:
+        traffic = float(np.mean([*self._traffic.values()])) if self._traffic else None
+        entry = {**row._asdict(), "bytes_per_update": traffic}
+        self._summary.add(entry)
+        self.get_logger().info(f"{row.time:.12g} s: {progress(entry)}", throttle_duration_sec=0.9)
+        if self._report is not None:
+            # A reader that has gone must not cost the tracks.
+            with contextlib.suppress(BrokenPipeError):
+                self._report.write(f"{json.dumps(entry)}\n".encode())
+
+
+class NetworkPicture:
+    """Sensors, views and links. Detections are heard only for their poses, and only if watched."""
+
+    def __init__(self, node: Node, scenario: Scenario) -> None:
+        self._node, self._sensors = node, scenario.sensors
+        self._markers = MarkerPublisher(node, "~/markers", scenario.frame)
+        self._painter = Painter(scenario)
+        self._poses: dict[str, Pose] = {}
+        self._subscriptions: list[Subscription] = []
+        steady_timer(node, REDRAW_PERIOD, self.draw)
+
+    def draw(self) -> None:
+        if not self._markers.watched:
+            while self._subscriptions:
+                self._node.destroy_subscription(self._subscriptions.pop())
+        elif not self._subscriptions:
+            self._subscriptions = [
+                self._node.create_subscription(
+                    Detections, f"{name}/detections", partial(self._note, name), qos.SENSOR_INPUT
+                )
+                for name in self._sensors
+            ]
+        self._markers.draw(lambda: self._painter.network(self._poses))
+
+    def _note(self, sensor: str, message: Detections) -> None:
+        pose = Pose(message.sensor_x, message.sensor_y, message.sensor_yaw)
+        if message.has_pose and np.isfinite(pose).all():
+            self._poses[sensor] = pose

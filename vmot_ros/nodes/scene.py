@@ -1,0 +1,170 @@
+"""The scene node: it shows simulated or replayed scans to the sensors, each at its time."""
+
+import math
+import time
+from collections.abc import Iterator
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Header
+
+from vmot_ros.core.types import Scan, scan_index
+from vmot_ros.deployment import USABLE_SHARE, update_cost
+from vmot_ros.errors import InputError
+from vmot_ros.evaluation.markers import Painter
+from vmot_ros.io.scans import read_scans
+from vmot_ros.msg import Detections, GroundTruth
+from vmot_ros.network.pacing import LONGEST_GAP
+from vmot_ros.nodes import qos
+from vmot_ros.nodes.base import TRACK_SUBSCRIBERS, UNMATCHED, Alarm, read_statuses, steady_timer
+from vmot_ros.nodes.conversion import header, to_detections, to_ground_truth, to_stamp
+from vmot_ros.nodes.markers import MarkerPublisher
+from vmot_ros.nodes.parameters import declare
+from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.sim.scene import frames
+
+START_POLL = 0.1  # s
+CLOCK_PERIOD = 0.05  # s of wall time between two /clock messages
+# A gap in the data is played for no longer than the greater of these.
+GAP_SECONDS = 2.0
+GAP_PERIODS = 5
+
+
+class SceneNode(Node):
+    """Starts once the network's topics are connected, so that no node misses the first scan."""
+
+    def __init__(self, scenario: Scenario, speed: float = 1.0, **node_kwargs: Any) -> None:
+        super().__init__("scene", **node_kwargs)
+        self._scenario, self._speed = scenario, speed
+        self._batches = groupby(self._source(), key=attrgetter("time"))
+        self._time = -math.inf  # of the last batch published
+        self._sent = math.inf  # and when it was due, on the steady clock
+        self._due = math.inf  # when the next one is
+        self._empty_updates = 0
+        self._next_time, self._next = self._read_batch()
+        if not self._next:
+            raise InputError("the scene has no scans")
+
+        self._scans = {
+            name: self.create_publisher(Detections, f"{name}/scene", qos.SCENE)
+            for name in scenario.sensors
+        }
+        self._truth = self.create_publisher(GroundTruth, "~/truth", qos.SCENE)
+        self._times = self.create_publisher(Header, "~/time", qos.SCENE)
+        self._end = self.create_publisher(Header, "~/end", qos.LATCHED)
+        self._markers = MarkerPublisher(self, "~/markers", scenario.frame)
+        self._painter = Painter(scenario)
+        self._clocks = None
+        if declare(self, "publish_clock", False, "Publish the scene's time on /clock."):
+            self._clocks = self.create_publisher(Clock, "/clock", qos.CLOCK)
+            steady_timer(self, CLOCK_PERIOD, self._publish_clock)
+        self._alarm = Alarm(self, self._on_alarm)
+
+        self._wait_for_evaluator = declare(
+            self, "wait_for_evaluator", False, "Start only once an evaluator listens."
+        )
+        self._start_limit = time.monotonic() + declare(
+            self, "start_timeout", 60.0, "Seconds to wait for the other nodes before starting."
+        )
+        self._statuses: dict[str, dict[str, str]] = {}
+        self._diagnostics = self.create_subscription(
+            DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.DIAGNOSTICS
+        )
+        self._start_timer = steady_timer(self, START_POLL, self._try_start)
+
+    def _source(self) -> Iterator[Scan | Truth]:
+        replay = declare(self, "replay", "", "CSV file or bag to replay. Empty: simulate.")
+        poses = declare(self, "poses", "", "CSV file of the sensors' poses, for a replay.")
+        seed = declare(self, "seed", 0, "Seed of the simulation.")
+        if replay:
+            return read_scans(replay, self._scenario, poses or None)
+        return frames(self._scenario, seed=seed)
+
+    def _read_batch(self) -> tuple[float, list[Scan | Truth]]:
+        stamp, batch = next(self._batches, (self._time, ()))
+        return stamp, list(batch)
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        self._statuses.update(read_statuses(message))
+
+    def _try_start(self) -> None:
+        if self._due < math.inf or self._time > -math.inf:
+            return
+        if missing := self._missing():
+            if time.monotonic() < self._start_limit:
+                return
+            self.get_logger().warning(f"starting without {', '.join(sorted(missing))}")
+        self.get_logger().info(f"starting, at {self._speed:g} times real time")
+        self.destroy_timer(self._start_timer)
+        self.destroy_subscription(self._diagnostics)
+        self._due = time.monotonic()
+        self._alarm.set(self._due)
+
+    def _missing(self) -> set[str]:
+        """The nodes not yet heard of, and the topics that either end has not yet matched."""
+        root = self.get_namespace().rstrip("/")
+        trackers = [f"{root}/{name}/tracker" for name in self._scenario.nodes]
+        sensors = [f"{root}/{name}/sensor" for name in self._scenario.sensors]
+        publishers = list(self._scans.values())
+        missing = {node for node in trackers + sensors if node not in self._statuses}
+        for node in {*trackers, *sensors} - missing:
+            missing.update(filter(None, self._statuses[node].get(UNMATCHED, "").split(", ")))
+        if self._wait_for_evaluator:
+            publishers += [self._truth, self._times]
+            evaluator = f"{root}/evaluator"
+            heard = (self._statuses.get(node, {}).get(TRACK_SUBSCRIBERS) for node in trackers)
+            if "0" in heard or self._statuses.get(evaluator, {}).get(UNMATCHED) != "":
+                missing.add(evaluator)
+        return missing | {p.topic_name for p in publishers if not p.get_subscription_count()}
+
+    def _on_alarm(self) -> None:
+        now = time.monotonic()
+        if now >= self._due:
+            # After a stall, go on from here: a rush to catch up would overload the trackers.
+            stalled = now - self._due > self._scenario.period / self._speed
+            self._time, self._sent = self._next_time, now if stalled else self._due
+            self._publish(self._next)
+            self._next_time, self._next = self._read_batch()
+            if self._next:
+                self._due = self._sent + self._pause()
+            else:
+                self._due = math.inf
+                self._end.publish(header(self._time, self._scenario.frame))
+                self.get_logger().info("the scene is over")
+        self._alarm.set(self._due)
+
+    def _pause(self) -> float:
+        """Wall seconds from the last batch to the next."""
+        period, gap = self._scenario.period, self._next_time - self._time
+        longest = max(GAP_SECONDS, GAP_PERIODS * period)
+        pause = (gap if 0 < gap < longest else longest) / self._speed
+        # Trackers work through a gap's empty updates once they see its end, and need time to.
+        if steps := scan_index(self._next_time, period) - scan_index(self._time, period):
+            pause += self._empty_updates * update_cost(self._scenario) / USABLE_SHARE
+            self._empty_updates = steps - 1 if 0 < steps <= LONGEST_GAP else 0
+        return pause
+
+    def _publish(self, batch: list[Scan | Truth]) -> None:
+        frame = self._scenario.frame
+        # Convert first, so that the sensors get their scans as nearly together as can be.
+        scans = [to_detections(scan, frame) for scan in batch if isinstance(scan, Scan)]
+        truths = [truth for truth in batch if isinstance(truth, Truth)]
+        self._publish_clock()
+        for truth in truths:
+            self._truth.publish(to_ground_truth(truth, frame))
+        if scans:
+            self._times.publish(header(self._time, frame))
+        for scan in scans:
+            self._scans[scan.sensor].publish(scan)
+        if truths:
+            self._markers.draw(lambda: self._painter.truth(truths[-1]))
+
+    def _publish_clock(self) -> None:
+        if self._clocks is not None and self._time > -math.inf:
+            running = self._time + (time.monotonic() - self._sent) * self._speed
+            stamp = max(min(running, self._next_time), self._time, 0.0)
+            self._clocks.publish(Clock(clock=to_stamp(stamp)))

@@ -1,0 +1,115 @@
+"""The tracker node: it hands scans, messages and the time to an Agent, and publishes the rest."""
+
+import time
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from vmot_ros.core.types import Scan
+from vmot_ros.errors import InputError
+from vmot_ros.msg import Detections, OmegaStatistics
+from vmot_ros.network.agent import Agent, Output
+from vmot_ros.nodes import qos
+from vmot_ros.nodes.base import (
+    TRACK_SUBSCRIBERS,
+    UNMATCHED,
+    Alarm,
+    ReportingNode,
+    sibling_topic,
+    without_publisher,
+)
+from vmot_ros.nodes.conversion import from_detections, from_omega, to_omega
+from vmot_ros.nodes.diagnostics import TrackerDiagnostics
+from vmot_ros.nodes.outputs import TrackOutputs
+from vmot_ros.scenario import Scenario
+
+
+class TrackerNode(ReportingNode):
+    """Hears its own sensor and its neighbours. It waits for none of them to start."""
+
+    def __init__(
+        self, scenario: Scenario, name: str, speed: float = 1.0, **node_kwargs: Any
+    ) -> None:
+        super().__init__("tracker", scenario, name, **node_kwargs)
+        self._agent = Agent(scenario, name, speed=speed)
+        self._books = TrackerDiagnostics(scenario.period / speed, scenario.period)
+        self._outputs = TrackOutputs(self, scenario)
+        self._alarm = Alarm(self, self._on_alarm)
+        self._wire = OmegaStatistics()
+        self._omega = self.create_publisher(OmegaStatistics, "omega", qos.OMEGA)
+        self._inputs = [
+            self.create_subscription(
+                Detections,
+                "detections" if sensor == name else sibling_topic(self, sensor, "detections"),
+                partial(self._on_detections, sensor),
+                qos.DETECTIONS,
+            )
+            for sensor in scenario.sensors_of(name)
+        ]
+        self._links = [
+            self.create_subscription(
+                OmegaStatistics, sibling_topic(self, neighbour, "omega"), self._on_omega, qos.OMEGA
+            )
+            for neighbour in scenario.neighbours(name)
+        ]
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self.get_logger().info(
+            f"{scenario.fusion.method} fusion every {scenario.period:g} s; neighbours: "
+            + (", ".join(scenario.neighbours(name)) or "none")
+        )
+
+    def status(self) -> tuple[list[str], Mapping[str, object]]:
+        problems, values = self._books.describe(self._agent.health)
+        unmatched = without_publisher(self._inputs + self._links)
+        if self._omega.get_subscription_count() < len(self._links):
+            unmatched.append(self._omega.topic_name)
+        subscribers = self._outputs.tracks.get_subscription_count()
+        return problems, {**values, UNMATCHED: unmatched, TRACK_SUBSCRIBERS: subscribers}
+
+    def report(self) -> None:
+        super().report()
+        for neighbour, complaint in self._agent.health.complaints.items():
+            if neighbour in self.scenario.sensors:
+                self.warn(f"neighbour {neighbour}", f"ignoring {neighbour}: {complaint}")
+
+    def _on_omega(self, message: OmegaStatistics) -> None:
+        self._publish(self._agent.receive(from_omega(message), time.monotonic()))
+
+    def _on_detections(self, sensor: str, message: Detections) -> None:
+        self._books.count_scan(sensor, message.sequence)
+        try:
+            scan = self._scan(sensor, message)
+        except InputError as error:
+            self._books.refuse_scan(str(error))
+            self.warn(f"scan {sensor}", f"dropped a scan: {error}")
+            return
+        self._outputs.note_scan(scan)
+        self._publish(self._agent.add_scan(scan, time.monotonic()))
+
+    def _scan(self, sensor: str, message: Detections) -> Scan:
+        frame, world = message.header.frame_id.lstrip("/"), self.scenario.frame
+        if frame not in ("", world.lstrip("/")):
+            raise InputError(f'detections of {sensor} are in the frame "{frame}", not "{world}"')
+        message.sensor = sensor  # the topic says whose they are
+        return from_detections(message)
+
+    def _on_alarm(self) -> None:
+        now = time.monotonic()
+        if now >= self._agent.wake_time:
+            self._publish(self._agent.tick(now))
+        else:
+            self._alarm.set(self._agent.wake_time)
+
+    def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._publish(self._agent.reset(time.monotonic()))
+        response.success = True
+        return response
+
+    def _publish(self, output: Output) -> None:
+        for message in output.messages:
+            self._omega.publish(to_omega(message, self._wire))
+        for estimate in output.estimates:
+            self._outputs.publish(estimate)
+        self._alarm.set(self._agent.wake_time)
