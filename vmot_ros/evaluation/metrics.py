@@ -20,7 +20,7 @@ from vmot_ros.evaluation.metrics_sets import (
 )
 from vmot_ros.scenario import Truth
 
-__all__ = ["DEFAULT_CUTOFF", "Gospa", "Report", "Score", "gospa", "ospa", "score"]
+__all__ = ["DEFAULT_CUTOFF", "Gospa", "Report", "Score", "gospa", "offsets", "ospa", "score"]
 
 TIME_TOLERANCE = 6e-4  # s; a truth file may round its times to milliseconds
 MAX_TIMES = 1_000_000  # to which the truth is resampled
@@ -90,6 +90,17 @@ def score(
     return Report(scores, mean, len(frames), *_agreement(zip(*held.values(), strict=True)))
 
 
+def offsets(estimates: Sequence[Estimate]) -> FloatArray:
+    """Of one time: each track's distance from the nodes' average, for ids that several hold."""
+    if not estimates:
+        return np.empty(0)
+    ids = np.concatenate([each.ids for each in estimates])
+    positions = np.concatenate([each.means[:, :2] for each in estimates])
+    _, track, holders = np.unique(ids, return_inverse=True, return_counts=True)
+    sums = np.column_stack([np.bincount(track, axis) for axis in positions.T])
+    return np.hypot(*(positions - sums[track] / holders[track, None])[holders[track] > 1].T)
+
+
 def _aligned(
     times: FloatArray, estimates: Sequence[Estimate], nodes: Iterable[str]
 ) -> dict[str, list[Estimate | None]]:
@@ -138,15 +149,9 @@ def _agreement(frames: Iterable[Sequence[Estimate | None]]) -> tuple[float, floa
     alike, distance, rows = [], 0.0, 0
     for frame in frames:
         alike.append(len({frozenset(each.ids.tolist() if each else ()) for each in frame}) == 1)
-        if not (present := list(filter(None, frame))):
-            continue
-        ids = np.concatenate([each.ids for each in present])
-        positions = np.concatenate([each.means[:, :2] for each in present])
-        _, track, holders = np.unique(ids, return_inverse=True, return_counts=True)
-        sums = np.column_stack([np.bincount(track, axis) for axis in positions.T])
-        offsets = (positions - sums[track] / holders[track, None])[holders[track] > 1]
-        distance += float(np.hypot(*offsets.T).sum())
-        rows += len(offsets)
+        apart = offsets(list(filter(None, frame)))
+        distance += float(apart.sum())
+        rows += len(apart)
     return sum(alike) / len(alike), distance / max(rows, 1)
 
 

@@ -12,7 +12,9 @@ from vmot_ros.scenario import Box, Scenario, Scene
 DEFAULT_SCANS = 50
 DEFAULT_TARGETS = 10
 DEFAULT_REACH = 100  # noise σ around the sensors, where the scenario bounds nothing
-BORDER = 0.02  # share of the area's width and height at which confined targets aim to have turned
+# Shares of the area's width and height, from its border.
+TURN_BORDER = 0.02  # a confined target aims to have turned by here
+FREE_BORDER = 0.08  # from here inwards it is left alone, and new targets appear
 
 # Streams of random numbers, apart so that changing one part of a scene leaves the others alone.
 STARTS, PRIOR, MOTION, MEASUREMENTS, LAYOUT = range(5)
@@ -84,6 +86,9 @@ class Paths:
             self._ids, self._sigmas = np.arange(1, count + 1), np.full(count, self._sigma)
         if scene.acceleration_sigma is not None:
             self._sigmas = np.full(len(states), self._sigma)
+        # Targets with little or no noise still turn, within about a tenth of the area.
+        speed_squared = np.mean(states[:, 2:] ** 2) if len(states) else 0.0
+        self._least_braking = 5 * speed_squared / (self._area[1] - self._area[0])
         self._births = len(states) * self._period / scene.lifetime
         self._scripted_ids = self._ids.max(initial=0) + 1 + np.arange(len(scene.scripted))
         self._next_id = self._ids.max(initial=0) + 1 + len(scene.scripted)
@@ -106,7 +111,7 @@ class Paths:
 
     def _draw(self, count: int) -> FloatArray:
         box = self._scene.start_area
-        low, high = np.reshape(box, (2, 2)) if box else self._inset(4 * BORDER)
+        low, high = np.reshape(box, (2, 2)) if box else self._inset(FREE_BORDER)
         positions = self._starts.uniform(low, high, (count, 2))
         return np.hstack([positions, self._starts.normal(0.0, self._speed_sigma, (count, 2))])
 
@@ -143,17 +148,19 @@ class Paths:
         return np.hstack([moved, velocity])
 
     def _braking(self, position: FloatArray, velocity: FloatArray) -> FloatArray:
-        """The change of velocity, in one period, of targets that could else not stop in time.
+        """The change of velocity, in one period, that turns targets away from the border.
 
-        It is what the motion model's noise gives in a second, or in one longer period, so that a
-        tracker can follow the turn. A bounce would throw it off.
+        It is about what the motion model's noise gives in a second, or in one longer period, so
+        that a tracker can follow the turn. A bounce would throw it off.
         """
-        tau, (low, high) = self._period, self._inset(BORDER)
-        deceleration = np.maximum(self._sigmas[:, None], 1e-12) / math.sqrt(max(tau, 1.0))
-        # A target with little or no noise must still be able to stop within a tenth of the area.
-        deceleration = np.maximum(deceleration, 5 * velocity**2 / (high - low))
-        stop = position + velocity * (tau + np.abs(velocity) / (2 * deceleration))
-        return tau * deceleration * ((stop < low).astype(float) - (stop > high))
+        tau, speed = self._period, np.abs(velocity)
+        gentle = np.maximum(self._sigmas[:, None] / math.sqrt(max(tau, 1.0)), self._least_braking)
+        low, high = self._inset(TURN_BORDER)
+        room = np.where(velocity > 0, high - position, position - low) - tau * speed
+        needed = np.minimum(speed**2 / (2 * np.maximum(room, 1e-9)), speed / tau)
+        low, high = self._inset(FREE_BORDER)
+        push = gentle * ((position < low).astype(float) - (position > high))
+        return tau * np.where(needed > gentle, -np.sign(velocity) * needed, push)
 
     def _between(self, share: float) -> FloatArray:
         """States within the period, on the cubic that is the model's mean between its two ends."""

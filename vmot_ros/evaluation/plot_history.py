@@ -1,0 +1,117 @@
+"""A run's tracks, truth and scans, arranged to be drawn between any two times."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from vmot_ros.core.types import STAMP_TOLERANCE, Estimate, FloatArray, Pose, Scan
+from vmot_ros.errors import InputError
+from vmot_ros.io.text import quoted, suggestion
+from vmot_ros.scenario import Scenario, Truth
+
+_BREAK = 2.5  # usual intervals without a row, across which a line is not drawn
+
+
+class Rows:
+    """Labelled points in time order."""
+
+    def __init__(self, frames: Iterable[tuple[float, Sequence[Any], FloatArray]]) -> None:
+        ordered = sorted(frames, key=lambda frame: frame[0])
+        stamps = [time for time, _, _ in ordered]
+        self.stamps = np.unique(stamps)
+        self.interval = float(np.median(np.diff(self.stamps))) if len(self.stamps) > 1 else 1.0
+        self.times = np.repeat(stamps, [len(points) for _, _, points in ordered]).astype(float)
+        self.labels = np.array([label for _, labels, _ in ordered for label in labels])
+        self.points = np.concatenate([np.empty((0, 2)), *(points for _, _, points in ordered)])
+
+    def between(self, after: float, until: float) -> slice:
+        return slice(*np.searchsorted(self.times, np.add([after, until], STAMP_TOLERANCE)))
+
+    def lines(self, after: float, until: float) -> Iterator[tuple[Any, FloatArray]]:
+        """Each unbroken stretch of one label's points."""
+        rows = self.between(after, until)
+        order = rows.start + np.argsort(self.labels[rows], kind="stable")
+        labels, gaps = self.labels[order], np.diff(self.times[order]) > _BREAK * self.interval
+        for run in np.split(order, np.flatnonzero((labels[1:] != labels[:-1]) | gaps) + 1):
+            if len(run):
+                yield self.labels[run[0]].item(), self.points[run]
+
+
+class History:
+    def __init__(
+        self,
+        scenario: Scenario | None,
+        estimates: Iterable[Estimate],
+        truth: Iterable[Truth],
+        scans: Iterable[Scan],
+        node: str | None,
+    ) -> None:
+        self.scenario = scenario
+        self.node, self._estimates = _of_one_node(estimates, node)
+        self.tracks = Rows((e.time, e.ids.tolist(), e.means[:, :2]) for e in self._estimates)
+        self.truth = Rows(truth)
+        scans = sorted(scans, key=lambda scan: scan.time)
+        self.detections = Rows((scan.time, (), scan.points) for scan in scans)
+        routes: dict[str, list[tuple[float, ...]]] = {}
+        for scan in scans:
+            if scan.pose is not None:
+                routes.setdefault(scan.sensor, []).append((scan.time, *scan.pose))
+        self.routes = {name: np.array(rows) for name, rows in routes.items()}  # time, x, y, yaw
+        layers = [rows for rows in (self.tracks, self.truth, self.detections) if len(rows.stamps)]
+        if not layers and scenario is None:
+            raise InputError("there is nothing to draw: give a scenario, tracks or truth")
+        self.period = scenario.period if scenario else layers[0].interval
+        self.start = min((rows.stamps[0] for rows in layers), default=0.0)
+        # Times are shown as they are in a run that begins near zero, and else from its first.
+        self.origin = 0.0 if 0 <= self.start <= 2 * self.period else self.start
+        self.end = max((rows.stamps[-1] for rows in layers), default=0.0)
+
+    def estimate(self, time: float) -> Estimate | None:
+        """The one of the period that ends at `time`."""
+        return next(
+            (
+                each
+                for each in reversed(self._estimates)
+                if time - self.period < each.time - STAMP_TOLERANCE <= time
+            ),
+            None,
+        )
+
+    def poses(self, time: float) -> dict[str, Pose]:
+        """Where each sensor was at its last scan up to `time`."""
+        sensors = self.scenario.sensors if self.scenario else {}
+        poses = {name: model.pose for name, model in sensors.items()}
+        for name, route in self.routes.items():
+            last = np.searchsorted(route[:, 0], time + STAMP_TOLERANCE) - 1
+            poses[name] = Pose(*route[max(last, 0), 1:])
+        return poses
+
+    def outlines(self, time: float) -> list[FloatArray]:
+        """The borders of the sensors' views."""
+        sensors, poses = self.scenario.sensors if self.scenario else {}, self.poses(time)
+        return [model.view.outline(poses[name]) for name, model in sensors.items() if model.view]
+
+    def corners(self, after: float, until: float) -> FloatArray:
+        """The low and the high corner (2, 2) of what matters: clutter counts only if it is all."""
+        points = [rows.points[rows.between(after, until)] for rows in (self.tracks, self.truth)]
+        if not any(map(len, points)):
+            points += [self.detections.points, *self.outlines(until)]
+            if self.scenario and self.scenario.known_targets:
+                points.append(self.scenario.known_targets.means[:, :2])
+        points += [np.array([pose[:2]]) for pose in self.poses(until).values()]
+        points += [route[:, 1:3] for route in self.routes.values()]
+        joined = np.concatenate(points) if any(map(len, points)) else np.zeros((1, 2))
+        return np.array([joined.min(axis=0), joined.max(axis=0)])
+
+
+def _of_one_node(estimates: Iterable[Estimate], node: str | None) -> tuple[str, list[Estimate]]:
+    by_node: dict[str, list[Estimate]] = {}
+    for estimate in estimates:
+        by_node.setdefault(estimate.node, []).append(estimate)
+    if node is None:  # one that was not down for long
+        node = max(sorted(by_node), key=lambda name: len(by_node[name]), default="")
+    elif node not in by_node:
+        hint = suggestion(node, by_node) or f"; they have {', '.join(by_node) or 'none'}"
+        raise InputError(f"the tracks have no node {quoted(node)}{hint}")
+    return node, sorted(by_node.get(node, ()), key=lambda estimate: estimate.time)
