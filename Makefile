@@ -4,8 +4,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 # A sourced ROS 2 must not mix with the wheels. ros_setup.py has the same list for .venv/bin/vmot.
-unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
+unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH PYTHONPATH
 unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
+ifneq ($(AMENT_PREFIX_PATH)$(ROS_DISTRO),)
+unexport LD_LIBRARY_PATH
+endif
 
 .PHONY: setup demo test lock
 

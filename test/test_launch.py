@@ -1,0 +1,75 @@
+"""The launch files under the real `ros2 launch`, which a colcon workspace has and no wheel does."""
+
+import csv
+import signal
+
+import psutil
+import pytest
+
+pytest.importorskip("ros2launch", reason="needs ros2 launch, which has no wheel")
+
+from vmot_ros.msg import TrackArray
+
+SCENARIO = """
+period: 0.2
+motion: {acceleration_sigma: 1.0}
+sensor_defaults: {noise_sigma: 0.1, target_rate: 3, clutter_rate: 0.1, area: [-9, -9, 9, 9]}
+sensors: {"y": {position: [0, 0]}, "on": {position: [1, 0]}}
+links: [["y", "on"]]
+"""
+
+
+@pytest.fixture
+def launch(ros, tmp_path):
+    (tmp_path / "site.yaml").write_text(SCENARIO)
+
+    def start(name, *arguments):
+        command = ["ros2", "launch", "--noninteractive", "vmot_ros", f"{name}.launch.py"]
+        return ros.start([*command, f"scenario:={tmp_path / 'site.yaml'}", *arguments])
+
+    return start
+
+
+def status(ros, child):
+    ros.wait_for(lambda: child.poll() is not None, "ros2 launch to end")
+    assert "Traceback" not in ros.output()
+    return child.returncode
+
+
+def test_replay_in_a_namespace_is_tracked_and_ends_by_itself(ros, launch, tmp_path):
+    replay, output = tmp_path / "detections.csv", tmp_path / "tracks.csv"
+    rows = [f"{k / 5},{s},2.0{n},3" for k in range(1, 11) for s in ("y", "on") for n in range(3)]
+    replay.write_text("\n".join(["time,sensor,x,y", *rows]))
+    heard = ros.listen(TrackArray, "/lab/on/tracks")
+    child = launch("scenario", "namespace:=lab", f"replay:={replay}", f"output:={output}")
+    assert status(ros, child) == 0
+    with output.open() as stream:
+        last = [row for row in csv.DictReader(stream) if float(row["time"]) == 2.0]
+    assert sorted(row["sensor"] for row in last) == ["on", "y"]
+    assert heard[-1].tracks[0].position.y == pytest.approx(3.0, abs=0.01)
+
+
+def test_one_sensor_runs_alone_and_stops_on_interrupt(ros, launch):
+    reports = ros.diagnostics()
+    child = launch("sensor", "sensor:=y")
+    ros.wait_for(lambda: len(reports) >= 2, "both nodes' diagnostics")
+    processes = psutil.Process(child.pid).children(recursive=True)
+    child.send_signal(signal.SIGINT)
+    assert status(ros, child) == 0
+    assert sorted(reports) == ["/y/sensor", "/y/tracker"]
+    assert [process.is_running() for process in processes] == [False]
+
+
+@pytest.mark.parametrize(
+    ("name", "argument", "message"),
+    [
+        ("paper", "rounds:=many", 'rounds:= must be a whole number from 0, not "many"'),
+        ("robots", "rviz:=perhaps", 'rviz:= must be true or false, not "perhaps"'),
+        ("scenario", "replay:=/absent.csv", "replay:= names /absent.csv, which does not exist"),
+        ("sensor", "apart:=true", "sensor:= must name this machine's sensor, one of y, on"),
+    ],
+)
+def test_bad_argument_is_named_before_anything_starts(ros, launch, name, argument, message):
+    assert status(ros, launch(name, argument)) != 0
+    assert message in ros.output()
+    assert "process started" not in ros.output()

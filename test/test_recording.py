@@ -1,0 +1,121 @@
+"""The bag is written without ROS, and read back here by rclpy."""
+
+import json
+import re
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rosbags")
+
+from rclpy.serialization import deserialize_message
+from rosbags.highlevel import AnyReader
+from test_markers import SITE, estimate, named, points
+from visualization_msgs.msg import MarkerArray
+from vmot_ros.msg import TrackArray
+
+from vmot_ros.core.types import Estimate, Pose, Scan
+from vmot_ros.errors import InputError
+from vmot_ros.evaluation.recording import BagWriter
+
+RCLPY_TYPES = {
+    "vmot_ros/msg/TrackArray": TrackArray,
+    "visualization_msgs/msg/MarkerArray": MarkerArray,
+}
+
+
+def read(path):
+    """{topic: [(bag time in s, message)]}. tf2_msgs has no wheel, so rosbags reads /tf."""
+    topics = defaultdict(list)
+    with AnyReader([path]) as reader:
+        for connection, time, data in reader.messages():
+            if kind := RCLPY_TYPES.get(connection.msgtype):
+                message = deserialize_message(bytes(data), kind)
+            else:
+                message = reader.deserialize(data, connection.msgtype)
+            topics[connection.topic].append((time / 10**9, message))
+    return topics
+
+
+def record(path, *estimates):
+    with BagWriter(path, SITE) as bag:
+        for one in estimates:
+            bag.write(one)
+    return path
+
+
+def test_rclpy_reads_the_tracks_as_written(tmp_path):
+    covariance = np.arange(16.0).reshape(1, 4, 4)
+    extent = np.array([[[1.0, 0.5], [0.5, 2.0]]])
+    means = np.array([[1.0, 2.0, 3.0, 4.0]])
+    one = Estimate("rover", 1.7e9 + 0.25, np.array([2**53 - 1]), means, covariance, [0.5], extent)
+    ((time, message),) = read(record(tmp_path / "run.mcap", one))["/rover/tracks"]
+    stamp, (track,) = message.header.stamp, message.tracks
+    assert (time, stamp.sec, stamp.nanosec) == (1.7e9 + 0.25, 1_700_000_000, 250_000_000)
+    assert (message.header.frame_id, message.node) == ("site", "rover")
+    assert (track.id, track.existence) == (2**53 - 1, 0.5)
+    assert (track.position.x, track.position.y, track.velocity.x, track.velocity.y) == (1, 2, 3, 4)
+    assert track.covariance.tolist() == list(range(16))
+    assert track.extent.tolist() == [1.0, 0.5, 2.0]
+    assert [path.name for path in tmp_path.iterdir()] == ["run.mcap"]
+
+
+def test_each_update_shows_its_own_detections_and_poses(tmp_path):
+    with BagWriter(tmp_path / "run.mcap", SITE) as bag:
+        for time in (1.0, 2.0):
+            bag.add_scan(Scan("rover", time - 0.5, [[time, 1]], pose=Pose(10 * time, 0, 0)))
+            bag.add_scan(Scan("mast", time, [[time, 2]]))
+        for time in (1.0, 2.0):
+            bag.write(estimate(time, [4]))
+    topics = read(tmp_path / "run.mcap")
+    detections = [(time, points(message.markers[1])) for time, message in topics["/scene/markers"]]
+    assert detections == [(1, [(1, 1), (1, 2)]), (2, [(2, 1), (2, 2)])]
+    links = [points(*named(m.markers, "links")) for _, m in topics["/evaluator/markers"]]
+    assert links == [[(5, 6), (10, 0)], [(5, 6), (20, 0)]]
+    frames = [
+        (t.header.frame_id, t.child_frame_id, t.transform.translation.x)
+        for t in topics["/tf"][-1][1].transforms
+    ]
+    assert frames == [("site", "vmot/mast", 5), ("site", "vmot/rover", 20)]
+    assert points(*named(topics["/mast/markers"][-1][1].markers, "trail")) == [(1, 0), (2, 0)]
+
+
+def test_marker_type_hash_is_the_one_that_ros_generated(tmp_path):
+    import visualization_msgs
+
+    prefixes = [Path(sys.prefix), *Path(visualization_msgs.__file__).parents]
+    files = [prefix / "share/visualization_msgs/msg/MarkerArray.json" for prefix in prefixes]
+    hashes = json.loads(next(filter(Path.exists, files)).read_text())["type_hashes"]
+    assert hashes[0]["hash_string"] in hashes_in(record(tmp_path / "a.mcap", estimate(0.0, [1])))
+
+
+def test_tracks_type_hash_is_the_one_that_a_live_publisher_has(tmp_path, ros):
+    ros.node.create_publisher(TrackArray, "/tracks", 1)
+    (publisher,) = ros.wait_for(lambda: ros.node.get_publishers_info_by_topic("/tracks"))
+    live = "RIHS01_" + bytes(publisher.topic_type_hash.value).hex()
+    assert live in hashes_in(record(tmp_path / "a.mcap", estimate(0.0, [1])))
+
+
+def hashes_in(path):
+    return re.findall(r"RIHS01_[0-9a-f]{64}", path.read_text(encoding="latin-1"))
+
+
+def test_negative_times_keep_their_stamps_and_their_spacing(tmp_path):
+    path = record(tmp_path / "run.mcap", *(estimate(time, []) for time in (-2.0, -1.0, 0.0)))
+    times = [(time, message.header.stamp.sec) for time, message in read(path)["/mast/tracks"]]
+    assert times == [(0, -2), (1, -1), (2, 0)]
+
+
+def test_run_without_estimates_gives_a_readable_bag(tmp_path):
+    assert read(record(tmp_path / "run.mcap")) == {}
+
+
+def test_failed_run_leaves_the_old_file_and_nothing_else(tmp_path):
+    path = tmp_path / "run.mcap"
+    path.write_text("old")
+    with pytest.raises(InputError, match="does not fit a ROS stamp"):
+        record(path, estimate(1.0, [1]), estimate(1e10, [1]))
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("run.mcap", "old")]
