@@ -24,7 +24,11 @@ COMMANDS = {
     "plot": "draw tracks, truth and detections as a picture or an animation",
     "reproduce": "repeat the paper's experiment and draw its figures",
 }
-_LIBRARIES = {"rosbags": "bags", "matplotlib": "pictures"}  # a colcon install may lack them
+# By module: what to say where it is missing, as it may be beside a colcon install.
+_LIBRARIES = {
+    "rosbags": "bags need the rosbags library: pip install rosbags",
+    **dict.fromkeys(("matplotlib", "PIL"), "pictures need matplotlib: pip install matplotlib"),
+}
 _CLEAN_UP_TIME = 3.0  # s after a signal in which another one is ignored
 
 
@@ -52,8 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             library = (error.name or "").partition(".")[0]
             if library not in _LIBRARIES:
                 raise
-            need = f"{_LIBRARIES[library]} need the {library} library"
-            print(f"vmot: {need}: pip install {library}", file=sys.stderr)
+            print(f"vmot: {_LIBRARIES[library]}", file=sys.stderr)
             return BAD_INPUT
         except KeyboardInterrupt as stop:
             print("vmot: interrupted", file=sys.stderr)

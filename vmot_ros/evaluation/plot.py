@@ -89,7 +89,7 @@ def _frames(
 
 def _save_animation(path: Path, images: list[Image.Image]) -> None:
     # With one palette and no dither, what stands still is stored only once.
-    sample = np.vstack(images[:: math.ceil(len(images) / _PALETTE_FRAMES)])
+    sample = np.vstack([np.array(each) for each in images[:: 1 + len(images) // _PALETTE_FRAMES]])
     palette = Image.fromarray(sample).quantize(PALETTE_SIZE, Image.Quantize.FASTOCTREE)
     colours = np.array(palette.getpalette(), np.uint8).reshape(-1, 3)
     colours[colours.min(axis=1) > 248] = 255  # the ground has been averaged with faint tints

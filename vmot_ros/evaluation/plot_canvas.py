@@ -57,7 +57,7 @@ class Canvas:
         dots = rows.points[rows.between(dots_after, time)]
         dots = dots[np.random.default_rng(0).permutation(len(dots))[:MAX_DOTS]]
         faint = float(np.interp(len(dots), (300, 3_000, MAX_DOTS), (0.8, 0.35, 0.15)))
-        axes.scatter(*dots.T, s=1 + 4 * faint, c=DETECTION, alpha=faint, linewidths=0, zorder=3)
+        self._dots(dots, 3, s=1 + 4 * faint, c=DETECTION, alpha=faint)
         self._truth(after, time)
         self._tracks(after, time)
         axes.annotate(caption, (1, 1), (0, 6), "axes fraction", "offset points", ha="right", c=INK)
@@ -79,7 +79,7 @@ class Canvas:
             self.figure.legend(handles=handles, loc="lower center", ncol=6, frameon=False)
 
     def _network(self, time: float) -> None:
-        axes, history = self._axes, self._history
+        history = self._history
         poses, outlines = history.poses(time), history.outlines(time)
         fill = to_rgba(SENSOR, min(0.09, 0.6 / max(len(outlines), 1)))
         # Flat tints with no border keep an animation of moving views small.
@@ -88,7 +88,7 @@ class Canvas:
         ends = [[poses[name][:2] for name in link] for link in links]
         self._add(LineCollection(ends, color=SENSOR, alpha=0.55, linewidth=0.7, linestyle="--"), 2)
         places = np.reshape([pose[:2] for pose in poses.values()], (-1, 2))
-        axes.scatter(*places.T, s=45, c=SENSOR, marker="s", edgecolors="white", zorder=6)
+        self._dots(places, 6, s=36, c=SENSOR, marker="s")
         names: dict[tuple[float, float], list[str]] = {}
         for name, pose in poses.items() if len(poses) <= MAX_LABELS else ():
             names.setdefault(pose[:2], []).append(name)
@@ -101,8 +101,8 @@ class Canvas:
         self._add(LineCollection(lines, color=TRUTH, linewidth=4, capstyle="round", alpha=0.8), 2)
         now = rows.points[rows.between(time - rows.interval, time)]
         lone = np.reshape([line for line in lines if len(line) == 1], (-1, 2))
-        for points, size in ((now, 70), (lone, 16)):
-            self._axes.scatter(*points.T, s=size, c=TRUTH, linewidths=0, zorder=2)
+        self._dots(now, 2, s=70, c=TRUTH)
+        self._dots(lone, 2, s=16, c=TRUTH)
 
     def _tracks(self, after: float, time: float) -> None:
         stretches = list(self._history.tracks.lines(after, time))
@@ -124,6 +124,9 @@ class Canvas:
     def _add(self, collection: Any, layer: int) -> None:
         collection.set_zorder(layer)
         self._axes.add_collection(collection, autolim=False)
+
+    def _dots(self, points: FloatArray, layer: int, **style: Any) -> None:
+        self._axes.scatter(points[:, 0], points[:, 1], linewidths=0, zorder=layer, **style)
 
     def _label(self, text: str, at: Any, colour: Any, offset: tuple[int, int], align: str) -> None:
         label = self._axes.annotate(

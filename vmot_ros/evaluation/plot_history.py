@@ -83,7 +83,7 @@ class History:
         sensors = self.scenario.sensors if self.scenario else {}
         poses = {name: model.pose for name, model in sensors.items()}
         for name, route in self.routes.items():
-            last = np.searchsorted(route[:, 0], time + STAMP_TOLERANCE) - 1
+            last = int(np.searchsorted(route[:, 0], time + STAMP_TOLERANCE)) - 1
             poses[name] = Pose(*route[max(last, 0), 1:])
         return poses
 

@@ -61,8 +61,8 @@ def atomic_text(path: FilePath) -> Iterator[TextIO]:
 
 def refuse_overwrite(output: FilePath, *inputs: FilePath | None) -> None:
     """Raise if `output` is one of the files that are being read."""
-    for source in filter(None, inputs):
-        if os.path.isfile(output) and os.path.exists(source) and os.path.samefile(output, source):
+    for source in inputs if os.path.isfile(output) else ():
+        if source and os.path.exists(source) and os.path.samefile(output, source):
             raise InputError(f"{output}: is also an input, and would be overwritten")
 
 

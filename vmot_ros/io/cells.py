@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import datetime, timezone
+from itertools import chain
 
 import numpy as np
 
@@ -17,6 +19,7 @@ _GROUPED = {
 }
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([\s'’]\d{3})+([.,]\d*)?")
 _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
+_DECIMAL = re.compile(r"-?\d+[.,]\d+")
 _ROUNDED_STAMP = re.compile(r"\d[.,]\d{1,5}E\+(09|1\d)")
 _ISO_TIME = re.compile(
     r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)[T ](\d\d?):?(\d\d)(?::?(\d\d)([.,]\d+)?)?"
@@ -45,25 +48,35 @@ class Notation:
         self._delimiter = delimiter
 
     def learn(self, columns: Sequence[Sequence[str]]) -> None:
-        if not any("," in "".join(cells) for cells in columns):
+        """Look at more cells. The first that shows a decimal mark settles it."""
+        text = "".join(map("".join, columns))
+        if "," not in text:
+            self._mark = self._mark or ("." if "." in text else None)
             return
-        for row in zip(*columns, strict=True):
-            for cell in map(_tidy, row):
-                marks = [mark for mark in ".," if mark in cell]
-                if not marks or not _NUMBER.fullmatch(cell):
-                    continue
-                first = min(marks, key=cell.index)
-                if not _GROUPED[first].fullmatch(cell):
-                    self._mark = self._mark or first
-                elif len(marks) == 2 or cell.count(first) > 1:
-                    self._mark, self._groups = self._mark or _OTHER_MARK[first], True
-        dotted = any(_GROUPED["."].fullmatch(cell.strip()) for cells in columns for cell in cells)
+        for cell in chain(*columns):
+            if self._mark and _OTHER_MARK[self._mark] not in cell:
+                continue  # it has nothing more to teach
+            cell = _tidy(cell)
+            marks = [mark for mark in ".," if mark in cell]
+            if not marks or not _NUMBER.fullmatch(cell):
+                continue
+            first = min(marks, key=cell.index)
+            if not _GROUPED[first].fullmatch(cell):
+                self._mark = self._mark or first
+            elif len(marks) == 2 or cell.count(first) > 1:
+                self._mark, self._groups = self._mark or _OTHER_MARK[first], True
+        dotted = any(_GROUPED["."].fullmatch(cell.strip()) for cell in chain(*columns))
         if self._mark is None and self._delimiter == ";" and not dotted:
             self._mark = ","  # spreadsheets turn to semicolons where the comma is the decimal mark
 
     def numbers(self, cells: Sequence[str]) -> FloatArray:
         """NaN for a missing value."""
-        return self._column(cells, self._number)
+        text = "\0".join(cells)
+        if "_" not in text and (self._mark != "," or "." not in text):
+            plain = [cell.replace(",", ".") for cell in cells] if self._mark == "," else cells
+            with suppress(ValueError):
+                return np.fromiter(map(float, plain), float, len(cells))
+        return _each(cells, self._number)
 
     def times(self, cells: Sequence[str]) -> FloatArray:
         """Seconds. An ISO 8601 time counts from 1970, and is in UTC if it names no zone."""
@@ -75,18 +88,6 @@ class Notation:
             raise
         seconds = dict(zip(distinct, values.tolist(), strict=True))
         return np.fromiter(map(seconds.__getitem__, cells), float, len(cells))
-
-    def _column(self, cells: Sequence[str], read: Callable[[str], float]) -> FloatArray:
-        text = "\0".join(cells)
-        plain: Sequence[str] | None = cells
-        if self._mark == ",":
-            plain = None if "." in text else text.replace(",", ".").split("\0")
-        if plain is not None and len(plain) == len(cells) and "_" not in text:
-            try:
-                return np.fromiter(map(float, plain), float, len(cells))
-            except ValueError:
-                pass
-        return _each(cells, read)
 
     def _number(self, cell: str) -> float:
         cell = _tidy(cell)
@@ -117,6 +118,8 @@ class Notation:
             raise CellError("has lost its last digits, as in a spreadsheet; save it with all")
         if match := _ISO_TIME.fullmatch(cell):
             return _iso_seconds(match)
+        if _DECIMAL.fullmatch(cell) and not any(g.fullmatch(cell) for g in _GROUPED.values()):
+            return float(cell.replace(",", "."))  # kept as text, a stamp may keep another mark
         try:
             return self._number(cell)
         except CellError:

@@ -31,6 +31,7 @@ _UNITS = {
     **dict.fromkeys(("vx", "vy"), ("m/s",)),
     **dict.fromkeys(("var_x", "cov_xy", "var_y"), ("m²", "m2", "m^2")),
 }
+_FILLERS = frozenset(chain(("", "-"), *_UNITS.values()))
 
 _log = logging.getLogger(__name__)
 
@@ -104,7 +105,9 @@ def has_column(path: FilePath, form: Format, key: str) -> bool:
 def _lines(path: FilePath, stream: TextIO) -> Iterator[str]:
     for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE_LENGTH), ""), 1):
         if len(line) == MAX_LINE_LENGTH:
-            raise InputError(f"{path}, line {number}: is longer than {MAX_LINE_LENGTH:,} letters")
+            raise InputError(
+                f"{path}, line {number}: is longer than {MAX_LINE_LENGTH:,} characters"
+            )
         if number > MAX_ROWS:
             raise InputError(f"{path}: has more lines than the limit of {MAX_ROWS:,}")
         yield line
@@ -176,8 +179,7 @@ def _rows(
             number = above + reader.line_num
             # Nearly every row passes this first test, which is all that it costs.
             if len(row) != width or not row[0][:1].isdigit():
-                text = "".join(row).strip("\ufeff\x1a \t\xa0")
-                if not text or row[0].startswith("#") or text == "".join(header).strip():
+                if _holds_no_data(row, header):
                     continue
                 if "".join(row[width:]).strip():
                     hint = "; with decimal commas, part the cells by semicolons"
@@ -189,6 +191,18 @@ def _rows(
             yield (*row, number)
     except csv.Error as error:
         raise InputError(f"{path}, line {number + 1}: is not valid CSV: {error}") from error
+
+
+def _holds_no_data(row: list[str], header: list[str]) -> bool:
+    """A blank row, a row of units, the header again, or a comment."""
+    cells = [cell.strip("\ufeff\x1a()[] \t\xa0") for cell in row]
+    if _FILLERS.issuperset(cells) or "".join(row).strip("\ufeff ") == "".join(header).strip():
+        return True
+    if not row[0].startswith("#"):
+        return False
+    # A whole row that begins with an id such as #7, or with a spreadsheet's #REF!, is data.
+    stamp = _key(header[0]) == "time" and row[0][1:2].isdigit()
+    return len(row) != len(header) or stamp or not row[0][1:2].strip()
 
 
 def _blocks(rows: Iterator[tuple]) -> Iterator[list[tuple]]:
@@ -207,7 +221,8 @@ def _convert(
 ) -> Table:
     block = Table(path, np.array([row[-1] for row in rows], np.int64))
     columns = {key: [row[place] for row in rows] for key, place in places.items()}
-    notation.learn([cells for key, cells in columns.items() if key not in codes])
+    measures = [cells for key, cells in columns.items() if key not in (*codes, "time")]
+    notation.learn([*measures, columns["time"]])
     for key, cells in columns.items():
         if (known := codes.get(key)) is not None:
             code = {c: known.setdefault(c.strip(), len(known)) for c in dict.fromkeys(cells)}

@@ -192,8 +192,6 @@ def _scene(section: Entry, sensors: Collection[str]) -> Scene:
     for key in ("area", "start_area"):
         if values.get(key):
             check_box(entries[key], values[key])
-    if values.get("start"):
-        entries["start"].number(TIME)
     keys = keys_of(SceneSensor)
     shared = SceneSensor(**read_fields(SceneSensor, defaults.mapping(keys) if defaults else {}))
     behaviours = dict.fromkeys(sensors, shared)

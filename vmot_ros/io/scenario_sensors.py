@@ -36,6 +36,7 @@ RESPONSE_KEYS = ("target_rate", *_CARTESIAN)
 SENSOR_KEYS = (
     "position", "yaw", *_CARTESIAN, *_POLAR, *_PLAIN, "area", "view", "responses", "input",
 )  # fmt: skip
+_SLIVER = 1e-5  # of the box around it; a polygon that fills less has its corners on one line
 _YAW = Range(-6.3, 6.3, hint="; angles are in radians")
 
 _log = logging.getLogger(__name__)
@@ -207,8 +208,8 @@ def _view(entry: Entry) -> View:
     polygon = Polygon(np.array([read_point(item) for item in items]))
     if _crosses_itself(polygon.vertices):
         raise entry.error("has edges that cross; list the corners in order along the border")
-    if polygon.area == 0:
-        raise entry.error("encloses no area")
+    if polygon.area <= _SLIVER * np.ptp(polygon.vertices, axis=0).prod():
+        raise entry.error("encloses next to no area")
     return polygon
 
 

@@ -148,6 +148,7 @@ class Entry:
 
 def parse(text: str, source: str) -> Entry:
     """The root of the one document in `text`."""
+    text = text.replace("\xa0", " ")  # pasted from a web page, and looks the same
     builder = _Builder(source, yaml.parse(text, Loader=_PARSER))
     try:
         documents = [node for node in builder.documents() if node.value is not None]

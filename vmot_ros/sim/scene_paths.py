@@ -89,7 +89,8 @@ class Paths:
         # Targets with little or no noise still turn, within about a tenth of the area.
         speed_squared = np.mean(states[:, 2:] ** 2) if len(states) else 0.0
         self._least_braking = 5 * speed_squared / (self._area[1] - self._area[0])
-        self._births = len(states) * self._period / scene.lifetime
+        self._survival = math.exp(-self._period / scene.lifetime)
+        self._births = len(states) * (1 - self._survival)
         self._scripted_ids = self._ids.max(initial=0) + 1 + np.arange(len(scene.scripted))
         self._next_id = self._ids.max(initial=0) + 1 + len(scene.scripted)
         self._steps, self._before = 0, states
@@ -122,8 +123,7 @@ class Paths:
         self._steps += 1
         self._before = self._after
         if self._births:
-            survival = math.exp(-self._period / self._scene.lifetime)
-            kept = self._starts.random(len(self._ids)) < survival
+            kept = self._starts.random(len(self._ids)) < self._survival
             count = int(self._starts.poisson(self._births))
             self._ids = np.concatenate([self._ids[kept], self._next_id + np.arange(count)])
             self._sigmas = np.concatenate([self._sigmas[kept], np.full(count, self._sigma)])

@@ -1,0 +1,151 @@
+"""vmot track, simulate, score and plot."""
+
+import fcntl
+import json
+import os
+import pty
+import signal
+import struct
+import subprocess
+import sys
+import termios
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from shared_data import ROOT
+
+from vmot_ros.cli.main import main
+from vmot_ros.io.tables import read_tracks
+
+SCENARIO = """
+period: 0.5
+sensor_defaults: {noise_sigma: 0.1, target_rate: 4, clutter_rate: 1, area: [-20, -20, 20, 20]}
+sensors: {a: {}, b: {}}
+known_targets:
+  position_sigma: 0.2
+  velocity_sigma: 0.2
+  targets: [{id: 1, position: [-5, 0]}, {id: 2, position: [5, 0]}]
+scene: {duration: 4}
+"""
+TRACK = "track s.yaml detections.csv"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("s.yaml").write_text(SCENARIO)
+    assert vmot("simulate s.yaml -o .") == 0
+
+
+def vmot(line):
+    return main(line.split())
+
+
+def started(line, **options):
+    environment = os.environ | {"PYTHONPATH": f"{ROOT}:{os.environ.get('PYTHONPATH', '')}"}
+    command = [sys.executable, "-m", "vmot_ros", *line.split()]
+    return subprocess.Popen(command, env=environment, **options)
+
+
+def test_simulated_detections_are_tracked_and_scored(capsys):
+    assert vmot(f"{TRACK} -o t.csv") == 0
+    assert vmot("score truth.csv t.csv --json --cutoff 1 --skip 1") == 0
+    report = json.loads(capsys.readouterr().out)
+    assert (list(report["nodes"]), report["times"], report["same_ids"]) == (["a", "b"], 6, 1)
+    assert (report["mean"]["mota"], report["mean"]["ospa"] < 0.1) == (1, True)
+    assert vmot("score t.csv truth.csv --cutoff 1 --skip 1") == 0
+    mean = capsys.readouterr().out.splitlines()[-2].split()
+    assert mean[:2] == ["mean", f"{report['mean']['ospa']:.3f}"]
+
+
+def test_each_flag_of_track_changes_the_result_and_a_seed_repeats_it():
+    def result(flags):
+        assert vmot(f"{TRACK} {flags}") == 0
+        return Path("tracks.csv").read_text()
+
+    lossy = "--rounds 1 --loss 0.5"
+    flags = ["", "--iterations 1", "--rounds 0", lossy, f"{lossy} --seed 1", "--fusion centralised"]
+    results = [result(each) for each in flags]
+    assert len(set(results)) == len(flags)
+    assert {estimate.node for estimate in read_tracks("tracks.csv")} == {"centre"}
+    assert result(lossy) == results[3]
+
+
+def test_track_writes_a_bag_for_the_suffix_mcap():
+    pytest.importorskip("rosbags")
+    assert vmot(f"{TRACK} -o run.mcap") == 0
+    assert Path("run.mcap").read_bytes().startswith(b"\x89MCAP")
+
+
+def test_the_path_seed_keeps_the_truth_while_the_seed_changes_the_detections():
+    assert vmot("simulate s.yaml -o other/set --seed 5 --path-seed 0") == 0
+    assert Path("other/set/truth.csv").read_text() == Path("truth.csv").read_text()
+    assert Path("other/set/detections.csv").read_text() != Path("detections.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("track s.yaml none.csv", "none.csv: cannot be read"),
+        ("track s.yaml truth.csv", 'truth.csv, line 1: has no column "sensor"'),
+        ("track detections.csv s.yaml", "detections.csv"),
+        (f"{TRACK} --loss 20", "--loss"),
+        (f"{TRACK} --iterations 0", "iterations"),
+        (f"{TRACK} -o detections.csv", "is also an input"),
+        (f"{TRACK} -o no/t.csv", "does not exist"),
+        ("simulate s.yaml -o x --duration inf", "duration"),
+        ("simulate s.yaml -o s.yaml", "cannot be made"),
+        ("score truth.csv detections.csv", 'no column "id"'),
+        ("plot --detections detections.csv", "needs --scenario"),
+    ],
+)
+def test_bad_input_gives_status_2_and_one_line_and_changes_no_file(capsys, line, cause):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    capsys.readouterr()
+    assert vmot(line) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert cause in message
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_missing_library_is_named(capsys, monkeypatch):
+    for name in [name for name in sys.modules if name.startswith("rosbags.")] + ["rosbags"]:
+        monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.delitem(sys.modules, "vmot_ros.evaluation.recording", raising=False)
+    assert vmot(f"{TRACK} -o run.mcap") == 2
+    assert "pip install rosbags" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
+def test_a_signal_ends_track_quietly_and_keeps_the_old_output(number):
+    Path("tracks.csv").write_text("old")
+    before = set(os.listdir())
+    slow = f"{TRACK} --fusion consensus --iterations 200 --rounds 2000"
+    with started(slow, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            limit = time.monotonic() + 120
+            while not list(Path().glob(".vmot-*/*")) and time.monotonic() < limit:
+                time.sleep(0.02)
+            process.send_signal(number)
+            process.send_signal(number)
+            _, errors = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    assert (process.returncode, errors) == (128 + number, "vmot: interrupted\n")
+    assert (set(os.listdir()), Path("tracks.csv").read_text()) == (before, "old")
+
+
+def test_progress_shows_on_a_terminal_only(capsys):
+    screen, terminal = pty.openpty()
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    shown = b""
+    with started(TRACK, stderr=terminal), open(screen, "rb", buffering=0) as stream:
+        os.close(terminal)
+        with suppress(OSError):  # a terminal ends with an error
+            while chunk := stream.read(4096):
+                shown += chunk
+    assert b"tracking" in shown
+    assert vmot(TRACK) == 0
+    assert "tracking" not in capsys.readouterr().err

@@ -1,0 +1,89 @@
+"""The examples and tables of docs/scenario.md and docs/api.md."""
+
+import importlib
+import re
+from argparse import ArgumentParser
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+from shared_data import ROOT
+
+import vmot_ros
+from vmot_ros import limits
+from vmot_ros.cli.main import main
+from vmot_ros.core.models import TargetModel
+from vmot_ros.core.views import Sector
+from vmot_ros.io.scenario import KNOWN_TARGET_KEYS, SECTIONS, parse_scenario
+from vmot_ros.io.scenario_sensors import SENSOR_KEYS
+from vmot_ros.io.writers import TRACK_COLUMNS
+from vmot_ros.network.faults import Faults
+from vmot_ros.network.settings import FusionSettings
+from vmot_ros.scenario import Scene, SceneSensor
+from vmot_ros.sim.network import track
+from vmot_ros.sim.scene import simulate
+
+SCENARIO_PAGE = (ROOT / "docs/scenario.md").read_text("utf-8")
+API_PAGE = (ROOT / "docs/api.md").read_text("utf-8")
+
+
+def examples(page, language):
+    found = re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
+    return [pytest.param(text, id=str(i)) for i, text in enumerate(found, 1)]
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("text", examples(SCENARIO_PAGE, "yaml"))
+def test_each_scenario_can_be_simulated_and_tracked(text, caplog):
+    scenario = parse_scenario(text)
+    assert not caplog.records
+    scans = [scan for scan in simulate(scenario).scans if scan.time <= 12 * scenario.period]
+    assert any(len(estimate.ids) for estimate in track(scenario, scans))
+
+
+@pytest.mark.parametrize("code", examples(API_PAGE, "python"))
+def test_each_python_example_runs_and_writes_its_file(code, checkout):
+    exec(code, {})
+    assert {path.name for path in Path().iterdir()} & {"paper.png", "tracks.csv"}
+
+
+@pytest.mark.parametrize("lines", examples(API_PAGE, "sh"))
+def test_the_commands_run(lines, checkout):
+    assert {main(line.split()[1:]) for line in lines.splitlines()} == {0}
+    assert Path("out/tracks.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_scenario_key_is_described():
+    classes = (TargetModel, FusionSettings, Faults, Scene, SceneSensor, Sector)
+    keys = {*SECTIONS, *SENSOR_KEYS, *KNOWN_TARGET_KEYS}
+    keys |= {field.name for cls in classes for field in fields(cls)}
+    assert keys - set(re.findall(r"(\w+)[`:]", SCENARIO_PAGE)) == set()
+
+
+@pytest.mark.parametrize("cls", [TargetModel, Faults, FusionSettings])
+def test_the_defaults_are_the_codes(cls):
+    stated = dict(re.findall(r"^\| `(\w+)` \| ([\d.]+) \|", SCENARIO_PAGE, re.MULTILINE))
+    for field in fields(cls):
+        if field.name in stated:
+            assert float(stated[field.name]) == field.default, field.name
+
+
+@pytest.mark.parametrize("command", ["track", "simulate", "score", "plot"])
+def test_every_flag_is_described(command):
+    parser = ArgumentParser(add_help=False)
+    importlib.import_module(f"vmot_ros.cli.{command}").add_arguments(parser)
+    (row,) = re.findall(rf"^\| `vmot {command} .*", API_PAGE, re.MULTILINE)
+    flags = set(re.findall(r"[ \[](--?[a-z-]+)", parser.format_usage()))
+    assert flags - set(re.findall(r"--?[a-z-]+", row)) == set()
+
+
+def test_the_public_names_columns_and_limits_are_described():
+    assert set(vmot_ros.__all__) - set(re.findall(r"`(\w+)", API_PAGE)) == set()
+    assert ",".join(TRACK_COLUMNS) in API_PAGE
+    for limit in (limits.MAX_SENSORS, limits.MAX_TRACKS, limits.MAX_POINTS):
+        assert f"| {limit:,} |" in API_PAGE

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+from vmot_ros.core.types import Estimate, Pose, Scan
+from vmot_ros.errors import InputError
+from vmot_ros.evaluation.plot import draw
+from vmot_ros.evaluation.plot_history import Rows
+from vmot_ros.io.scenario import parse_scenario
+from vmot_ros.scenario import Truth
+
+SCENARIO = parse_scenario("""
+period: 1
+sensor_defaults: {noise_sigma: 1}
+sensors: {a: {view: {max_range: 4, half_angle: 1}}, b: {position: [10, 5]}}
+""")
+
+
+def walk(node, times, y=2.0):
+    rest = 0.01 * np.eye(4)[None], np.ones(1), np.zeros((1, 2, 2))
+    return [Estimate(node, t, np.array([3]), np.array([[t, y, 1.0, 0.0]]), *rest) for t in times]
+
+
+def pixels(image):
+    return np.array(image.convert("RGB")).astype(int)
+
+
+def drawn(path, *layers, **options):
+    draw(path, *layers, **options)
+    with Image.open(path) as image:
+        return pixels(image)[:-130]  # without the legend
+
+
+def test_each_layer_shows_in_the_picture(tmp_path):
+    truth = [Truth(t, ("p",), np.array([[t, 4.0]])) for t in (1, 5)]
+    layers = [SCENARIO, walk("a", range(1, 6)), truth, [Scan("a", 2, [[7, 1]])]]
+    whole = drawn(tmp_path / "p.png", *layers)
+    for left_out in (1, 2, 3):
+        part = drawn(
+            tmp_path / "p.png", *(() if i == left_out else x for i, x in enumerate(layers))
+        )
+        assert (whole != part).any()
+
+
+def test_the_chosen_node_is_drawn_and_an_unknown_one_is_named(tmp_path):
+    estimates = walk("left", [1, 2], 1) + walk("right", [1, 2, 3])
+    default = drawn(tmp_path / "p.png", None, estimates)
+    assert (default == drawn(tmp_path / "p.png", None, estimates[2:])).all()
+    with pytest.raises(InputError, match='did you mean "left"'):
+        draw(tmp_path / "p.png", None, estimates, node="lef")
+
+
+def test_an_animation_has_a_frame_for_each_update_and_its_track_moves(tmp_path):
+    scans = [Scan("a", t, [], pose=Pose(0, 0, t / 9)) for t in range(1, 9)]
+    draw(tmp_path / "a.gif", SCENARIO, walk("a", range(1, 9)), (), scans, start=3, end=7)
+    heads = []
+    with Image.open(tmp_path / "a.gif") as animation:
+        for frame in range(animation.n_frames):
+            animation.seek(frame)
+            red, green, blue = np.moveaxis(pixels(animation)[:-80], 2, 0)
+            heads.append(np.nonzero(np.maximum(red, green) - blue > 60)[1].max())
+    assert len(heads) == 5
+    assert (np.diff(heads) > 30).all()
+
+
+def test_a_line_breaks_where_its_track_was_not_reported():
+    rows = Rows((t, [1], np.array([[t, 0.0]])) for t in (1, 2, 3, 9, 10))
+    assert [line[:, 0].tolist() for _, line in rows.lines(1, 10)] == [[2, 3], [9, 10]]
+
+
+def test_a_scenario_alone_can_be_drawn(tmp_path):
+    draw(tmp_path / "p.svg", SCENARIO)
+    assert "<svg" in (tmp_path / "p.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cause"),
+    [
+        ("p.doc", {}, "must end in"),
+        ("p.png", {}, "nothing to draw"),
+        ("p.gif", {"estimates": walk("a", [1, 2]), "start": 5}, "start must be"),
+    ],
+)
+def test_a_refused_picture_leaves_no_file(tmp_path, name, options, cause):
+    with pytest.raises(InputError, match=cause):
+        draw(tmp_path / name, **options)
+    assert not list(tmp_path.iterdir())
