@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from vmot_ros.core.linalg import (
     normal_density,
     outer,
     pack,
+    position_spreads,
     quadratic,
     transform,
     unpack,
@@ -47,7 +49,9 @@ class Association:
         self.track, self.point = track, point = window.near(*_gates(window, prior))
         self._look = look = window.look[point]
         self._group = look * len(prior) + track
-        self._occupied, self._starts = np.unique(track, return_index=True)
+        counts = np.bincount(track, minlength=len(prior))
+        self._occupied = counts > 0
+        self._starts = (counts.cumsum() - counts)[self._occupied]
         self._points = window.points[point]
         self._clutter = window.clutter[point]
         self._lag = window.look_lag[look]
@@ -79,7 +83,7 @@ class Association:
         if self._window.has_lags:
             places, spreads = earlier_position(means[track], covariances[track], self._lag)
         else:
-            places, spreads = means[track, :2], pack(covariances[:, :2, :2])[track]
+            places, spreads = means[track, :2], position_spreads(covariances)[track]
         residuals = self._points - places
         blur = (self._precision * spreads) @ _TRACE_WEIGHTS
         density = self._peak * np.exp(-0.5 * (quadratic(self._precision, residuals) + blur))
@@ -109,21 +113,21 @@ class Association:
         return statistics
 
     def add_existence(
-        self, statistics: FloatArray, weights: Weights, visibility: FloatArray, absence: FloatArray
+        self, statistics: FloatArray, weights: Weights, visibility: FloatArray
     ) -> FloatArray:
         """`statistics` with the columns that decide a track's existence and extent."""
         window, values = self._window, weights.values
         statistics = omega.widen(statistics, omega.SCORE + window.has_scores)
         statistics[:, omega.EVIDENCE] = self._evidence(weights.odds, visibility)
-        statistics[:, omega.ABSENCE] = absence
-        statistics[:, omega.SUPPORT] = self._sum_by_track(values[:, None])[:, 0]
+        statistics[:, omega.ABSENCE] = self._absence
+        statistics[:, omega.SUPPORT] = np.bincount(self.track, values, len(statistics))
         scatter = outer(weights.residuals) + weights.spreads - self._sensor_noise
         # A detector says nothing of the extent, so it votes for the extent as it stands.
         scatter = np.where(self._detector[:, None], self._prior.extents[self.track], scatter)
         statistics[:, omega.SCATTER] = self._sum_by_track(values[:, None] * scatter)
         if window.has_scores:
             scores = values * window.scores[self.point]
-            statistics[:, omega.SCORE] = self._sum_by_track(scores[:, None])[:, 0]
+            statistics[:, omega.SCORE] = np.bincount(self.track, scores, len(statistics))
         return statistics
 
     def unexplained(self, weights: Weights, presence: FloatArray) -> FloatArray:
@@ -139,6 +143,10 @@ class Association:
         """The expected number (looks, tracks) of each track's points in each look."""
         return self._sum_by_group(weights.values)
 
+    @cached_property
+    def _absence(self) -> FloatArray:
+        return self._window.absence(self._prior.means, self._prior.covariances)
+
     def _at_most_one(
         self, density: FloatArray, presence: FloatArray, visibility: FloatArray | None
     ) -> tuple[FloatArray, FloatArray]:
@@ -151,7 +159,8 @@ class Association:
         alone = density / self._clutter[mine]
         strength = present * alone / (1 - present * chance)
         free = np.ones(len(point))  # message from point to track: no other track takes the point
-        for _ in range(PROPAGATION_STEPS):
+        contested = len(point) and np.bincount(point).max() > 1
+        for _ in range(PROPAGATION_STEPS if contested else 0):
             offers = strength * free
             bids = strength / (1 + (np.bincount(group, offers)[group] - offers))
             free = 1 / (1 + (np.bincount(point, bids)[point] - bids))
@@ -196,7 +205,7 @@ class Association:
 
 def _gates(window: Window, prior: Tracks) -> tuple[FloatArray, FloatArray]:
     """Centres and radii of discs that hold all that each track can have made in the window."""
-    spread = pack(prior.covariances[:, :2, :2]) + prior.extents
+    spread = position_spreads(prior.covariances) + prior.extents
     radii = GATE * np.sqrt(largest_variance(spread) + window.largest_noise)
     if not window.has_lags:
         return prior.means[:, :2], radii

@@ -31,17 +31,16 @@ class Finder(Tracker):
     def statistics(self) -> FloatArray:
         beliefs, window = self.beliefs, self._window
         beliefs.counted[:] = True
-        absence = window.absence(self.tracks.means, self.tracks.covariances)
         visibility = window.visibility(beliefs.means, beliefs.covariances)
         weights, gated = self._weigh(visibility), self._gated()
-        return gated.add_existence(gated.statistics(weights), weights, visibility, absence)
+        return gated.add_existence(gated.statistics(weights), weights, visibility)
 
     def update(self, sums: FloatArray) -> None:
         self.beliefs.weigh_existence(self.tracks, sums * self.beliefs.counted[:, None])
         super().update(sums)
 
     def settle(self, decisive: bool) -> None:
-        newborn = lifecycle.born_in(self.tracks.ids, self._index)
+        newborn = lifecycle.age(self.tracks.ids, self._index) == 0
         if newborn.any():
             self._end(merging.newborn_duplicates(self.tracks, self.beliefs, newborn, self._tuning))
         if not decisive:
@@ -50,7 +49,7 @@ class Finder(Tracker):
         # A track that arrived late has had too few iterations here; other nodes will judge it.
         ripe = beliefs.passes >= min(2, max(beliefs.passes.max(initial=0), 1))
         duplicates, crowded = merging.twins(prior, beliefs, self._tuning)
-        confirmed, refuted = lifecycle.judge(prior, beliefs, self._tuning)
+        confirmed, refuted = lifecycle.judge(prior, beliefs, self._index, self._tuning)
         beliefs.confirmed = beliefs.confirmed | (ripe & confirmed)
         prior.crowded = (prior.crowded + 1) * crowded
         self._end(duplicates | (ripe & refuted))

@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 from scipy.special import expit, logit
 
 from vmot_ros.core import omega
@@ -18,8 +19,10 @@ SURVIVAL = 0.995  # per period
 KEEP_LOG_ODDS = 0.0  # below this, a confirmed track counts as lost
 END_LOG_ODDS = -7.0  # below this, a tentative track ends
 LOST_LOG_ODDS = -5.0  # a lost track's least: misses are seldom independent, as when it is hidden
-QUALITY_FORGETTING = 0.8  # per period
-KEEP_QUALITY = -2.0  # log-odds from the scores below which a confirmed track counts as lost
+QUALITY_FORGETTING = 0.7  # per period
+KEEP_QUALITY = -0.5  # log-odds, beyond the scenario's min_quality, that keep a track confirmed
+COMPANY_QUALITY = 0.8  # log-odds that each track nearby adds
+MOST_COMPANY = 4
 EXTENT_FORGETTING = 0.9  # per period in which the track is seen
 EXTENT_RANGE = (0.7, 2.5)  # least and most, in the scenario's extent_sigma
 _HASH_BITS, _SCAN_BITS = 30, 23
@@ -32,22 +35,28 @@ def new_ids(scan: int, node: str, count: int) -> IntArray:
     return (scan % 2**_SCAN_BITS << _HASH_BITS) + low
 
 
-def born_in(ids: IntArray, scan: int) -> BoolArray:
-    return ids >> _HASH_BITS == scan % 2**_SCAN_BITS
+def age(ids: IntArray, scan: int) -> IntArray:
+    """Scans since each track was proposed."""
+    return (scan - (ids >> _HASH_BITS)) % 2**_SCAN_BITS
 
 
 def survive(log_odds: FloatArray, periods: float) -> FloatArray:
     return logit(np.maximum(expit(log_odds) * SURVIVAL**periods, 1e-12))
 
 
-def judge(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> tuple[BoolArray, BoolArray]:
+def judge(
+    prior: Tracks, beliefs: Beliefs, scan: int, tuning: Tuning
+) -> tuple[BoolArray, BoolArray]:
     """Which tracks to report in this update, and which to end."""
     log_odds = prior.log_odds + beliefs.evidence
-    quality = _quality(prior, beliefs)
+    quality = _quality(prior, beliefs) - tuning.min_quality
+    if tuning.group_distance:
+        quality += COMPANY_QUALITY * _company(beliefs.means, log_odds > 0, tuning.group_distance)
     seen = beliefs.seen
     stays = (prior.status == CONFIRMED) & (log_odds > KEEP_LOG_ODDS) & (quality >= KEEP_QUALITY)
     stays &= seen | (prior.unseen <= tuning.coast_time)
     starts = seen & (log_odds > tuning.confirm_log_odds) & (quality > -1e-9)
+    starts &= (prior.status != TENTATIVE) | (age(prior.ids, scan) >= tuning.confirm_scans)
     return stays | starts, (prior.status == TENTATIVE) & (log_odds < END_LOG_ODDS)
 
 
@@ -85,6 +94,12 @@ def conclude(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> Tracks:
 def _quality(prior: Tracks, beliefs: Beliefs) -> FloatArray:
     """Scores count apart from positions: a detector repeats its false boxes in the same place."""
     return QUALITY_FORGETTING * prior.quality + beliefs.sighting * beliefs.sums[:, omega.SCORE]
+
+
+def _company(means: FloatArray, likely: BoolArray, distance: float) -> IntArray:
+    """How many other likely tracks are near each. In a row of parked cars, all score poorly."""
+    near = cKDTree(means[likely, :2]).query_ball_point(means[:, :2], distance, return_length=True)
+    return np.minimum(near - likely, MOST_COMPANY)
 
 
 def _extents(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> tuple[FloatArray, FloatArray]:

@@ -1,5 +1,6 @@
 """Batches of small symmetric matrices. A packed 2 × 2 matrix is (xx, xy, yy) on the last axis."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -55,9 +56,14 @@ def largest_variance(packed: FloatArray) -> FloatArray:
     return (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
 
 
+def position_spreads(covariances: FloatArray) -> FloatArray:
+    """The packed covariance (n, 3) of the position in each of (n, d, d)."""
+    return covariances[:, _UPPER[2][0], _UPPER[2][1]]
+
+
 def position_sigmas(covariances: FloatArray) -> FloatArray:
     """The standard deviation (n,) of each position along its widest axis."""
-    return np.sqrt(largest_variance(pack(covariances[:, :2, :2])))
+    return np.sqrt(largest_variance(position_spreads(covariances)))
 
 
 def is_semidefinite(packed: FloatArray) -> BoolArray:
@@ -68,6 +74,9 @@ def is_semidefinite(packed: FloatArray) -> BoolArray:
 def is_definite(matrices: FloatArray) -> BoolArray:
     """Which of (n, d, d) symmetric matrices are finite and positive definite."""
     finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
+    with contextlib.suppress(np.linalg.LinAlgError):  # nearly always all are, and this is quicker
+        np.linalg.cholesky(matrices)
+        return finite
     return finite & (np.linalg.eigvalsh(np.where(finite[:, None, None], matrices, 0.0))[:, 0] > 0)
 
 

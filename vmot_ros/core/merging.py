@@ -4,7 +4,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from vmot_ros.core.beliefs import Beliefs
-from vmot_ros.core.linalg import PACKED_IDENTITY, inverse, pack, position_sigmas, quadratic
+from vmot_ros.core.linalg import (
+    PACKED_IDENTITY,
+    inverse,
+    position_sigmas,
+    position_spreads,
+    quadratic,
+)
 from vmot_ros.core.tracks import CONFIRMED, Tracks
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, IntArray
@@ -26,7 +32,7 @@ def newborn_duplicates(
     swap = newborn[old] & ~newborn[young]  # where the scan's bits in the ids have wrapped
     old, young = np.where(swap, young, old), np.where(swap, old, young)
     offsets = beliefs.means[young, :2] - beliefs.means[old, :2]
-    spreads = pack(beliefs.covariances[:, :2, :2])
+    spreads = position_spreads(beliefs.covariances)
     distance = quadratic(
         inverse(spreads[old] + spreads[young] + variance * PACKED_IDENTITY), offsets
     )

@@ -62,6 +62,9 @@ class TargetModel:
     separation: float = 0.0  # m, the least distance between two objects' centres
     birth_rate: float = 0.05  # new targets per period in one sensor's view
     confirm_probability: float = 0.99  # existence from which a track is reported
+    confirm_time: float = 0.0  # s for which a track must have lived before it is reported
+    min_quality: float = 0.0  # recent sum of its scores' log-odds that a reported track needs
+    group_distance: float = 0.0  # m within which other tracks add to a track's quality
     coast_time: float | None = None  # s for which an unseen track is still reported
     memory_time: float | None = None  # s for which an unseen track keeps its id
 

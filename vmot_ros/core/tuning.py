@@ -21,6 +21,9 @@ class Tuning:
     separation: float
     birth_rate: float
     confirm_log_odds: float
+    confirm_scans: int
+    min_quality: float
+    group_distance: float
     coast_time: float
     memory_time: float
 
@@ -45,6 +48,9 @@ class Tuning:
             targets.separation,
             max(targets.birth_rate, 1e-12),
             float(logit(targets.confirm_probability)),
+            math.ceil(targets.confirm_time / period - 1e-6),
+            targets.min_quality,
+            targets.group_distance,
             # Half a period more, so that rounding never decides a comparison with a sum of periods.
             coast + period / 2,
             max(memory, coast) + period / 2,

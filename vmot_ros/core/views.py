@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Polygon:
     def rectangle(cls, xmin: float, ymin: float, xmax: float, ymax: float) -> "Polygon":
         return cls(np.array([[xmin, ymin], [xmax, ymin], [xmax, ymax], [xmin, ymax]], dtype=float))
 
-    @property
+    @cached_property
     def area(self) -> float:
         x, y = (self.vertices - self.vertices[0]).T
         return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
@@ -28,7 +29,9 @@ class Polygon:
         return self.vertices
 
     def depth(self, points: FloatArray, pose: Pose) -> FloatArray:
-        """Metres from each of (n, 2) points to the border: positive inside, negative outside."""
+        """About the metres from each of (n, 2) points to the border; positive inside."""
+        if (sides := self._convex_sides) is not None:
+            return (points @ sides[0] - sides[1]).min(axis=1)
         start = self.vertices
         ex, ey = (np.concatenate([start[1:], start[:1]]) - start).T
         dx, dy = points[:, :1] - start[:, 0], points[:, 1:] - start[:, 1]
@@ -36,6 +39,19 @@ class Polygon:
         distance = np.hypot(dx - along * ex, dy - along * ey).min(axis=1)
         crossings = ((dy < 0) != (dy < ey)) & ((ex * dy > ey * dx) == (ey > 0))
         return np.where(crossings.sum(axis=1) % 2 == 1, distance, -distance)
+
+    @cached_property
+    def _convex_sides(self) -> tuple[FloatArray, FloatArray] | None:
+        """Inward normals (2, sides) and their offsets, if the polygon is convex."""
+        edges = np.roll(self.vertices, -1, axis=0) - self.vertices
+        lengths = np.hypot(*edges.T)
+        normals = (edges[lengths > 0, ::-1] * [-1.0, 1.0]).T / lengths[lengths > 0]
+        offsets = (self.vertices[lengths > 0] * normals.T).sum(axis=1)
+        depths = self.vertices @ normals - offsets
+        for sign in (1.0, -1.0):
+            if (sign * depths > -1e-6).all():
+                return sign * normals, sign * offsets
+        return None
 
 
 @dataclass(frozen=True)

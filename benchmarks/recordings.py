@@ -1,0 +1,78 @@
+"""Accuracy on the public recordings V2V4Real and MRCLAM, scored by py-motmetrics.
+
+Usage: python benchmarks/recordings.py FOLDER, where FOLDER holds v2v4real/<sequence>/ and mrclam/.
+"""
+
+import sys
+from pathlib import Path
+
+import motmetrics
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from vmot_ros.core.types import Estimate
+from vmot_ros.evaluation.metrics import score
+from vmot_ros.io.resources import config_path
+from vmot_ros.io.scenario import load_scenario
+from vmot_ros.io.tables import read_detections, read_truth
+from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.sim.network import track
+
+CAR_GATE = 2.0  # m
+ROBOT_GATE = 0.3  # m
+
+
+def accumulate(truth: list[Truth], estimates: list[Estimate]) -> motmetrics.MOTAccumulator:
+    """One node's matches in one sequence. Ids are renumbered, since motmetrics holds floats."""
+    accumulator = motmetrics.MOTAccumulator(auto_id=True)
+    labelled = {round(frame.time, 3): frame for frame in truth}
+    numbers: dict[int | str, int] = {}
+    for estimate in estimates:
+        frame = labelled.get(round(estimate.time, 3), Truth(0.0, (), np.empty((0, 2))))
+        distances = cdist(frame.positions, estimate.means[:, :2])
+        accumulator.update(
+            [numbers.setdefault(name, len(numbers)) for name in frame.ids],
+            [numbers.setdefault(name, len(numbers)) for name in estimate.ids.tolist()],
+            np.where(distances <= CAR_GATE, distances, np.nan),
+        )
+    return accumulator
+
+
+def cars(scenario: Scenario, sequences: list[Path]) -> None:
+    runs = [
+        (
+            read_truth(folder / "truth.csv"),
+            list(track(scenario, read_detections(folder / "detections.csv", scenario))),
+        )
+        for folder in sequences
+    ]
+    for node in scenario.nodes:
+        summary = motmetrics.metrics.create().compute_many(
+            [accumulate(truth, [e for e in run if e.node == node]) for truth, run in runs],
+            metrics=["mota", "idf1", "num_switches", "num_false_positives", "num_misses"],
+            generate_overall=True,
+        )
+        mota, idf1, switches, false, missed = summary.iloc[-1]
+        print(
+            f"V2V4Real {node}: MOTA {100 * mota:.1f}, IDF1 {100 * idf1:.1f}, {switches:.0f} "
+            f"switches, {false:.0f} false, {missed:.0f} missed; MOTA by sequence",
+            *(f"{100 * each:.0f}" for each in summary["mota"][:-1]),
+        )
+
+
+def robots(scenario: Scenario, folder: Path) -> None:
+    scans = read_detections(folder / "detections.csv", scenario, folder / "poses.csv")
+    estimates = list(track(scenario, scans))
+    report = score(read_truth(folder / "truth.csv"), estimates, gate=ROBOT_GATE)
+    for node, result in report.nodes.items():
+        held = np.mean([len(e.ids) for e in estimates if e.node == node])
+        print(
+            f"MRCLAM {node}: {100 * result.recall:.1f}% of truth rows have a track within "
+            f"{ROBOT_GATE} m; {held:.2f} tracks on average, {result.tracks:.2f} at the truth's times"
+        )
+
+
+if __name__ == "__main__":
+    data = Path(sys.argv[1])
+    cars(load_scenario(config_path("v2v4real.yaml")), sorted((data / "v2v4real").iterdir()))
+    robots(load_scenario(config_path("mrclam.yaml")), data / "mrclam")
