@@ -31,10 +31,11 @@ def supervise(
     """Returns the exit status, and what the evaluator saw. `updates` is the number expected."""
     summary = Summary()
     evaluated = any(process.ends_run for process in processes)
+    has_scene = any(process.executable == "scene" for process in processes)
     with ExitStack() as stack:
         signals = stack.enter_context(_noted_signals())
         report = stack.enter_context(_Report())
-        children = stack.enter_context(Children(environment))
+        children = stack.enter_context(Children(environment, crowded=has_scene))
         running = {}
         for process in processes:
             if signals:
@@ -50,9 +51,10 @@ def supervise(
         def follow(timeout: float) -> None:
             for row in report.read(timeout):
                 summary.add(row)
-                bar.set_description_str("tracking", refresh=False)
                 bar.set_postfix_str(progress(row), refresh=False)
-                bar.update()
+                bar.set_description_str("tracking", refresh=False)
+                if not bar.update() and summary.updates == 1:
+                    bar.refresh()
 
         status, over = 0, False
         while not over and not signals:
@@ -63,7 +65,7 @@ def supervise(
         children.stop()
         follow(0.0)
         # Without a scene, a signal is the ordinary way to end.
-        if signals and any(process.executable == "scene" for process in processes):
+        if signals and has_scene:
             status = 128 + signals[0]
     return status, summary
 

@@ -1,68 +1,28 @@
 """What the nodes have in common."""
 
-import math
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.clock import Clock
-from rclpy.clock_type import ClockType
 from rclpy.node import Node
 from rclpy.subscription import Subscription
-from rclpy.timer import Timer
 
 from vmot_ros.core.types import Scan
 from vmot_ros.msg import Detections
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion import to_detections
+from vmot_ros.nodes.timing import RateMeter, steady_timer
 from vmot_ros.scenario import Scenario
 
 REPORT_PERIOD = 1.0  # s between two diagnostics of one node
 WARNING_PERIOD = 10.0  # s between two log lines about one matter
-RATE_WINDOW = 5.0  # s
-SHORTEST_SLEEP = 2e-4  # s
-LONGEST_SLEEP = 1.0  # s
 
 # Keys in /diagnostics that the scene and the evaluator read.
 UNMATCHED = "unmatched topics"
 TRACK_SUBSCRIBERS = "track subscribers"
 BYTES_SENT = "bytes sent"
 UPDATES = "updates"
-
-_STEADY_CLOCK = Clock(clock_type=ClockType.STEADY_TIME)
-
-
-def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
-    """A timer that goes on while a simulated clock is paused."""
-    return node.create_timer(period, callback, clock=_STEADY_CLOCK)
-
-
-class Alarm:
-    """Calls back at a time.monotonic() time, or sooner: the callback checks, and sets it again.
-
-    Setting a later time costs nothing, so a deadline may move with every message.
-    """
-
-    def __init__(self, node: Node, callback: Callable[[], None]) -> None:
-        self._callback = callback
-        self._timer = steady_timer(node, LONGEST_SLEEP, self._ring)
-        self._time = time.monotonic() + LONGEST_SLEEP
-
-    def set(self, when: float) -> None:
-        if when < self._time:
-            now = time.monotonic()
-            delay = min(max(when - now, SHORTEST_SLEEP), LONGEST_SLEEP)
-            self._time = min(when, now + delay)
-            self._timer.timer_period_ns = round(delay * 1e9)
-            self._timer.reset()
-
-    def _ring(self) -> None:
-        self._time = math.inf
-        self._callback()
-        if self._time == math.inf:
-            self.set(time.monotonic() + LONGEST_SLEEP)
 
 
 def sibling_topic(node: Node, sensor: str, topic: str) -> str:
@@ -77,27 +37,6 @@ def without_publisher(subscriptions: Iterable[Subscription]) -> list[str]:
 def read_statuses(message: DiagnosticArray) -> dict[str, dict[str, str]]:
     """Each status's values, by the full name of its node."""
     return {s.name: {pair.key: pair.value for pair in s.values} for s in message.status}
-
-
-class RateMeter:
-    """Events per second of wall time, over the last few seconds."""
-
-    def __init__(self) -> None:
-        self._times: deque[float] = deque(maxlen=256)
-
-    def count(self) -> None:
-        self._times.append(time.monotonic())
-
-    @property
-    def rate(self) -> float:
-        now, times = time.monotonic(), self._times
-        while len(times) > 2 and times[0] < now - RATE_WINDOW:
-            times.popleft()
-        if len(times) < 2:
-            return 0.0
-        # Silence for longer than the usual gap lowers the rate.
-        gaps, span = len(times) - 1, times[-1] - times[0]
-        return gaps / max(span, now - times[0] - span / gaps, 1e-9)
 
 
 class ReportingNode(Node):

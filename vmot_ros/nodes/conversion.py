@@ -11,7 +11,7 @@ from vmot_ros.core.types import Estimate, FloatArray, Pose, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.io.stamps import split_time
 from vmot_ros.msg import Detections, GroundTruth, OmegaStatistics, Track, TrackArray
-from vmot_ros.network.message import Message, Protocol
+from vmot_ros.network.message import Message
 from vmot_ros.scenario import Truth
 
 
@@ -79,31 +79,6 @@ def to_omega(message: Message, wire: OmegaStatistics | None = None) -> OmegaStat
     wire.states = _flat("d", message.states)
     wire.deleted = _flat("q", message.deleted)
     return wire
-
-
-def from_omega(wire: OmegaStatistics) -> Message:
-    """Copies nothing and checks nothing: the Agent judges the content."""
-    return Message(
-        sender=wire.sender,
-        scan=wire.scan,
-        round=wire.round,
-        protocol=Protocol(
-            wire.period, wire.fusion, wire.iterations, wire.rounds, wire.known_targets
-        ),
-        degree=wire.degree,
-        members=np.frombuffer(wire.members, np.uint32),
-        ids=np.frombuffer(wire.ids, np.int64),
-        width=wire.width,
-        values=np.frombuffer(wire.values),
-        weight=wire.weight,
-        clock=wire.clock,
-        wants_states=wire.wants_states,
-        confirmed=np.frombuffer(wire.confirmed, np.uint8),
-        state_ids=np.frombuffer(wire.state_ids, np.int64),
-        state_width=wire.state_width,
-        states=np.frombuffer(wire.states),
-        deleted=np.frombuffer(wire.deleted, np.int64),
-    )
 
 
 def to_track_array(estimate: Estimate, frame: str) -> TrackArray:

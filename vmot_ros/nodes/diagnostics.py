@@ -4,7 +4,8 @@ import math
 import time
 
 from vmot_ros.network.health import Health
-from vmot_ros.nodes.base import BYTES_SENT, UPDATES, RateMeter
+from vmot_ros.nodes.base import BYTES_SENT, UPDATES
+from vmot_ros.nodes.timing import RateMeter
 
 RECENT = 5.0  # s for which an event stays a warning
 SILENT_PERIODS = 5  # without a scan, before the input counts as silent

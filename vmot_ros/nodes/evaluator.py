@@ -26,7 +26,6 @@ from vmot_ros.nodes.base import (
     UPDATES,
     ReportingNode,
     read_statuses,
-    steady_timer,
     without_publisher,
 )
 from vmot_ros.nodes.conversion import from_ground_truth, from_stamp, from_track_array
@@ -34,6 +33,7 @@ from vmot_ros.nodes.markers import MarkerPublisher
 from vmot_ros.nodes.parameters import declare
 from vmot_ros.nodes.summary import Summary, progress
 from vmot_ros.nodes.tally import Row, Tally
+from vmot_ros.nodes.timing import steady_timer
 from vmot_ros.scenario import Scenario
 
 POLL = 0.1  # s

@@ -14,6 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from vmot_ros.errors import InputError, VmotError
+from vmot_ros.io.scenario import load_scenario
 from vmot_ros.nodes.parameters import NetworkParameters, declare
 from vmot_ros.scenario import Scenario
 
@@ -134,4 +135,8 @@ class _RosLog(logging.Handler):
     """Passes on the warnings of the ROS-free code."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        get_logger("vmot_ros").warning(record.getMessage())
+        # Every process reads the scenario, and whatever started them has warned of it once.
+        if record.name == load_scenario.__module__:
+            get_logger("vmot_ros").info(record.getMessage())
+        else:
+            get_logger("vmot_ros").warning(record.getMessage())

@@ -20,10 +20,11 @@ from vmot_ros.io.scans import read_scans
 from vmot_ros.msg import Detections, GroundTruth
 from vmot_ros.network.pacing import LONGEST_GAP
 from vmot_ros.nodes import qos
-from vmot_ros.nodes.base import TRACK_SUBSCRIBERS, UNMATCHED, Alarm, read_statuses, steady_timer
+from vmot_ros.nodes.base import TRACK_SUBSCRIBERS, UNMATCHED, read_statuses
 from vmot_ros.nodes.conversion import header, to_detections, to_ground_truth, to_stamp
 from vmot_ros.nodes.markers import MarkerPublisher
 from vmot_ros.nodes.parameters import declare
+from vmot_ros.nodes.timing import Alarm, steady_timer
 from vmot_ros.scenario import Scenario, Truth
 from vmot_ros.sim.scene import frames
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vmot_ros.core.types import STAMP_TOLERANCE, Estimate, FloatArray, scan_index, scan_time
-from vmot_ros.evaluation.metrics import ospa
+from vmot_ros.evaluation.metrics import offsets, ospa
 from vmot_ros.scenario import Scenario, Truth
 
 HISTORY = 1000  # updates for which truth and times are kept
@@ -101,21 +101,9 @@ class Tally:
             tracks=float(np.mean([len(e.ids) for e in estimates])),
             ospa=error,
             same_ids=all(np.array_equal(e.ids, estimates[0].ids) for e in estimates),
-            disagreement=disagreement(estimates),
+            disagreement=float(offsets(estimates).max(initial=0.0)),
             latencies=[] if start is None else [round(sent - start, 6) for sent in update.sent],
         )
-
-
-def disagreement(estimates: list[Estimate]) -> float:
-    """The largest distance, in metres, of one node's track from the mean over its holders."""
-    _, track, holders = np.unique(
-        np.concatenate([e.ids for e in estimates]), return_inverse=True, return_counts=True
-    )
-    positions = np.concatenate([e.means[:, :2] for e in estimates])
-    sums = np.zeros((len(holders), 2))
-    np.add.at(sums, track, positions)
-    offsets = positions - (sums / holders[:, None])[track]
-    return float(np.hypot(*offsets.T).max(initial=0.0))
 
 
 def _remember(history: dict, index: int, value: object) -> None:

@@ -11,19 +11,23 @@ from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
 from vmot_ros.msg import Detections, OmegaStatistics
 from vmot_ros.network.agent import Agent, Output
+from vmot_ros.network.pacing import MOST_BACKLOG
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.base import (
     TRACK_SUBSCRIBERS,
     UNMATCHED,
-    Alarm,
     ReportingNode,
     sibling_topic,
     without_publisher,
 )
-from vmot_ros.nodes.conversion import from_detections, from_omega, to_omega
+from vmot_ros.nodes.conversion import from_detections, to_omega
 from vmot_ros.nodes.diagnostics import TrackerDiagnostics
 from vmot_ros.nodes.outputs import TrackOutputs
+from vmot_ros.nodes.timing import Alarm, Backlog
+from vmot_ros.nodes.wire import read_omega
 from vmot_ros.scenario import Scenario
+
+TOLERATED_LAG = 0.5  # s behind its queue, for which no node counts as overloaded
 
 
 class TrackerNode(ReportingNode):
@@ -37,6 +41,9 @@ class TrackerNode(ReportingNode):
         self._books = TrackerDiagnostics(scenario.period / speed, scenario.period)
         self._outputs = TrackOutputs(self, scenario)
         self._alarm = Alarm(self, self._on_alarm)
+        # The Agent cannot see what waits in the executor. Under overload, that is thrown away.
+        lag = max(MOST_BACKLOG * scenario.period, scenario.fusion.deadline or 0.0) / speed
+        self._backlog = Backlog(self, max(lag, TOLERATED_LAG))
         self._wire = OmegaStatistics()
         self._omega = self.create_publisher(OmegaStatistics, "omega", qos.OMEGA)
         self._inputs = [
@@ -50,7 +57,11 @@ class TrackerNode(ReportingNode):
         ]
         self._links = [
             self.create_subscription(
-                OmegaStatistics, sibling_topic(self, neighbour, "omega"), self._on_omega, qos.OMEGA
+                OmegaStatistics,
+                sibling_topic(self, neighbour, "omega"),
+                partial(self._on_omega, neighbour),
+                qos.OMEGA,
+                raw=True,
             )
             for neighbour in scenario.neighbours(name)
         ]
@@ -74,19 +85,34 @@ class TrackerNode(ReportingNode):
             if neighbour in self.scenario.sensors:
                 self.warn(f"neighbour {neighbour}", f"ignoring {neighbour}: {complaint}")
 
-    def _on_omega(self, message: OmegaStatistics) -> None:
-        self._publish(self._agent.receive(from_omega(message), time.monotonic()))
+    def _on_omega(self, neighbour: str, serialized: bytes) -> None:
+        now = time.monotonic()
+        if self._backlog.is_too_long(now):
+            return
+        try:
+            message = read_omega(serialized)
+        except InputError as error:
+            self._agent.health.messages_rejected += 1
+            self._agent.health.complaints[neighbour] = str(error)
+            return
+        self._publish(self._agent.receive(message, now))
 
     def _on_detections(self, sensor: str, message: Detections) -> None:
         self._books.count_scan(sensor, message.sequence)
+        if self._backlog.is_too_long(time.monotonic()):
+            self._drop(sensor, "the tracker is overloaded")
+            return
         try:
             scan = self._scan(sensor, message)
         except InputError as error:
-            self._books.refuse_scan(str(error))
-            self.warn(f"scan {sensor}", f"dropped a scan: {error}")
+            self._drop(sensor, str(error))
             return
         self._outputs.note_scan(scan)
         self._publish(self._agent.add_scan(scan, time.monotonic()))
+
+    def _drop(self, sensor: str, cause: str) -> None:
+        self._books.refuse_scan(cause)
+        self.warn(f"scan {sensor}", f"dropped a scan: {cause}")
 
     def _scan(self, sensor: str, message: Detections) -> Scan:
         frame, world = message.header.frame_id.lstrip("/"), self.scenario.frame

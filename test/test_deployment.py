@@ -1,0 +1,71 @@
+import os
+import socket
+from pathlib import Path
+
+import pytest
+from live_support import scenario_of
+
+from vmot_ros.cli.domain import private_domain
+from vmot_ros.deployment import Options, default_speed, network_processes, robot_processes
+from vmot_ros.errors import InputError
+from vmot_ros.io.resources import config_path
+from vmot_ros.io.scenario import load_scenario, parse_scenario
+
+PATH = Path("scenario.yaml")
+ROBOTS = parse_scenario(
+    """
+    period: 0.1
+    sensor_defaults: {noise_sigma: 0.1}
+    sensors: {front: {input: {topic: /scan}}, relay: {}}
+    """
+)
+
+
+def labels(scenario, **options):
+    return [process.label for process in network_processes(PATH, scenario, Options(**options))]
+
+
+def test_a_sensors_two_nodes_share_a_process_unless_asked_apart():
+    assert labels(scenario_of("a")) == ["a/sensor_tracker", "evaluator", "scene"]
+    assert labels(scenario_of("a"), apart=True, evaluator=False) == [
+        "a/sensor",
+        "a/tracker",
+        "scene",
+    ]
+
+
+def test_centralised_fusion_has_one_tracker():
+    found = labels(scenario_of("ab"), fusion="centralised")
+    assert found[:3] == ["a/sensor", "b/sensor", "centre/tracker"]
+
+
+def test_real_inputs_need_no_scene_and_a_replay_takes_their_place():
+    assert labels(ROBOTS) == ["front/sensor_tracker", "relay/tracker", "evaluator"]
+    *sensors, _, scene = network_processes(PATH, ROBOTS, Options(replay=Path("walk.bag")))
+    assert [process.parameters["from_scene"] for process in sensors] == [True, True]
+    assert scene.parameters["replay"] == str(Path.cwd() / "walk.bag")
+
+
+def test_one_robot_runs_only_its_own_nodes():
+    (process,) = robot_processes(PATH, ROBOTS, "front", Options())
+    assert (process.label, process.parameters["from_scene"]) == ("front/sensor_tracker", False)
+    with pytest.raises(InputError, match='no sensor "rear", only front, relay'):
+        robot_processes(PATH, ROBOTS, "rear", Options())
+
+
+def test_on_two_cores_the_default_runs_in_real_time_and_consensus_slower(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    paper = load_scenario(config_path("paper.yaml"))
+    assert default_speed(paper) == 1
+    assert 0.05 < default_speed(paper.with_fusion("consensus")) < 0.3
+
+
+def test_a_private_domain_is_one_that_nobody_holds_or_uses(monkeypatch):
+    monkeypatch.setenv("ROS_DISCOVERY_SERVER", "127.0.0.1:11811")
+    with socket.socket(type=socket.SOCK_DGRAM) as participant:
+        with private_domain() as first, private_domain() as second:
+            assert first["ROS_DOMAIN_ID"] != second["ROS_DOMAIN_ID"]
+            assert "ROS_DISCOVERY_SERVER" not in first
+            participant.bind(("127.0.0.1", 7410 + 250 * int(first["ROS_DOMAIN_ID"])))
+        with private_domain() as third:
+            assert third["ROS_DOMAIN_ID"] != first["ROS_DOMAIN_ID"]

@@ -1,0 +1,131 @@
+"""Messages survive the real serializer."""
+
+import dataclasses
+import math
+import struct
+
+import numpy as np
+import pytest
+from rclpy.serialization import deserialize_message, serialize_message
+from vmot_ros.msg import OmegaStatistics
+
+from vmot_ros.core.types import Estimate, Pose, Scan
+from vmot_ros.errors import InputError
+from vmot_ros.network.message import Message, Protocol
+from vmot_ros.nodes import conversion, outputs
+from vmot_ros.nodes.wire import read_omega
+
+COVARIANCES = np.array([[[2.0, 0.5], [0.5, 1.0]], [[3.0, -1.0], [-1.0, 4.0]]])
+ESTIMATE = Estimate(
+    "a",
+    1700000000.1,
+    np.array([7, 2**53 - 1]),
+    np.array([[1.0, 2.0, 0.0, 3.0], [4.0, 5.0, -1.0, 0.0]]),
+    np.arange(32.0).reshape(2, 4, 4),
+    np.array([0.5, 1.0]),
+    np.array([np.diag([1 / 12, 16 / 12]), np.zeros((2, 2))]),
+)
+
+
+def sent(message):
+    return deserialize_message(serialize_message(message), type(message))
+
+
+def assert_same(one, other):
+    np.testing.assert_equal(dataclasses.asdict(one), dataclasses.asdict(other))
+
+
+def random_message(rng):
+    """Every length is drawn, so that each field meets each alignment."""
+
+    def numbers(kind):
+        return rng.uniform(0, 200, rng.integers(0, 6)).astype(kind)
+
+    def word():
+        return "sé"[: rng.integers(3)] * int(rng.integers(5))
+
+    return Message(
+        sender=word(),
+        scan=int(rng.integers(-(2**62), 2**62)),
+        round=int(rng.integers(2**32)),
+        protocol=Protocol(rng.random(), word(), 5, 2000, bool(rng.integers(2))),
+        degree=999,
+        members=numbers(np.uint32),
+        ids=numbers(np.int64),
+        width=20,
+        values=numbers(float),
+        weight=rng.random(),
+        clock=math.nan,
+        wants_states=bool(rng.integers(2)),
+        confirmed=numbers(np.uint8),
+        state_ids=numbers(np.int64),
+        state_width=22,
+        states=numbers(float),
+        deleted=numbers(np.int64),
+    )
+
+
+def test_omega_is_read_as_ros_serialized_it_whatever_its_lengths():
+    rng, reused = np.random.default_rng(0), OmegaStatistics()
+    for _ in range(300):
+        message = random_message(rng)
+        assert_same(read_omega(serialize_message(conversion.to_omega(message, reused))), message)
+
+
+def test_omega_from_a_big_endian_sender_is_read():
+    data = b"\0\0\0\0" + struct.pack(
+        ">I2s2x qI4x dd I2s HH?x H?x II I4xq B3xId d II B3xII",
+        *(2, b"a", 7, 1, 0.5, 0.25, 2, b"x", 5, 8, True, 3, False),
+        *(1, 99, 1, 42, 5, 1, 1.5, 2.0, 0, 0, 0, 0, 0),
+    )
+    message = read_omega(data)
+    assert_same(message, read_omega(serialize_message(deserialize_message(data, OmegaStatistics))))
+    assert (message.scan, message.ids.tolist(), message.values.tolist()) == (7, [42], [1.5])
+
+
+def test_cut_or_garbled_omega_is_refused_and_never_crashes():
+    rng = np.random.default_rng(1)
+    whole = serialize_message(conversion.to_omega(random_message(rng)))
+    for length in range(60):
+        with pytest.raises(InputError):
+            read_omega(whole[:length])
+    refused = 0
+    for place in range(len(whole)):
+        try:
+            read_omega(whole[:place] + b"\xff" + whole[place + 1 :])
+        except InputError:
+            refused += 1
+    assert 0 < refused < len(whole)
+
+
+@pytest.mark.parametrize(
+    "scan",
+    [
+        Scan("a", -0.3, np.empty((0, 2))),
+        Scan("a", 1700000000.123456, np.eye(2), COVARIANCES, [0.5, math.nan], Pose(1, 2, 3)),
+        Scan("a", 0.1 + 0.2 - 2**-54, np.arange(6.0).reshape(2, 3).T),
+    ],
+)
+def test_a_scan_survives(scan):
+    assert_same(conversion.from_detections(sent(conversion.to_detections(scan, "map"))), scan)
+
+
+def test_tracks_survive_with_their_fields_where_the_message_says():
+    message = sent(conversion.to_track_array(ESTIMATE, "map"))
+    assert_same(conversion.from_track_array(message), ESTIMATE)
+    first = message.tracks[0]
+    assert (first.position.y, first.velocity.y, first.covariance[7]) == (2, 3, 7)
+
+
+def test_a_pose_faces_the_way_its_track_moves():
+    turn = sent(outputs.to_pose_array(ESTIMATE, "map")).poses[0].orientation
+    assert 2 * math.atan2(turn.z, turn.w) == pytest.approx(math.pi / 2)
+
+
+def test_a_box_has_its_tracks_id_extent_and_covariance():
+    pytest.importorskip("vision_msgs.msg", reason="vision_msgs has no wheel")
+    box, point = sent(outputs.to_boxes(ESTIMATE, "map")).detections
+    assert (box.id, box.bbox.size.x, box.bbox.size.y) == ("7", pytest.approx(4), pytest.approx(1))
+    assert abs(box.bbox.center.orientation.z) == pytest.approx(math.sqrt(0.5))
+    assert box.results[0].pose.covariance[[0, 1, 6, 7]].tolist() == [0, 1, 4, 5]
+    assert point.bbox.size.x > 0

@@ -1,0 +1,199 @@
+"""Nodes in the test's own process, talking to it over DDS."""
+
+import math
+import time
+from array import array
+
+import numpy as np
+import pytest
+import rclpy
+from geometry_msgs.msg import PoseArray
+from live_support import TARGETS, scan_of, scenario_of
+from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+from vmot_ros.msg import Detections, OmegaStatistics, TrackArray
+
+from vmot_ros.errors import InputError
+from vmot_ros.evaluation.markers import Painter
+from vmot_ros.network.agent import Agent
+from vmot_ros.nodes.conversion import from_stamp, from_track_array, to_detections, to_omega
+from vmot_ros.nodes.evaluator import EvaluatorNode
+from vmot_ros.nodes.parameters import declare
+from vmot_ros.nodes.relay import SceneSensorNode
+from vmot_ros.nodes.scene import SceneNode
+from vmot_ros.nodes.timing import Backlog
+from vmot_ros.nodes.tracker import TrackerNode
+
+
+class Bench:
+    """The tracker "a", with the test as its sensor."""
+
+    def __init__(self, ros, scenario, **parameters):
+        self.ros, self.period, self.count = ros, scenario.period, 0
+        self.node = ros.add(TrackerNode(scenario, "a", **ros.node_kwargs(**parameters)))
+        self.scans = ros.publisher(Detections, "/a/detections")
+        self.tracks = self.listen(TrackArray, "/a/tracks")
+
+    def listen(self, message_type, topic):
+        messages = self.ros.listen(message_type, topic)
+        (publisher,) = [each for each in self.node.publishers if each.topic_name == topic]
+        self.ros.wait_for(publisher.get_subscription_count, topic)
+        return messages
+
+    def next_scan(self):
+        self.count += 1
+        return to_detections(scan_of("a", self.count * self.period), "map", self.count)
+
+    def update(self, times=1):
+        for _ in range(times):
+            scan = self.next_scan()
+            self.scans.publish(scan)
+            self.ros.wait_for(lambda s=scan: any(t.header == s.header for t in self.tracks))
+        return from_track_array(self.tracks[-1])
+
+    def status(self, key, value):
+        """The tracker's status on /diagnostics, once it has this value."""
+        statuses = self.ros.diagnostics()
+        self.ros.wait_for(lambda: statuses.get("/a/tracker", {}).get(key) == value, statuses)
+        return statuses["/a/tracker"]
+
+
+def test_tracks_come_as_poses_too_and_while_the_simulated_clock_stands_still(ros):
+    bench = Bench(ros, scenario_of("a", known=True), use_sim_time=True)
+    poses = bench.listen(PoseArray, "/a/poses")
+    np.testing.assert_allclose(bench.update().means[:, :2], TARGETS, atol=1e-6)
+    (message,) = ros.wait_for(lambda: poses)
+    assert (from_stamp(message.header.stamp), message.header.frame_id) == (0.25, "map")
+    np.testing.assert_allclose([(p.position.x, p.position.y) for p in message.poses], TARGETS)
+    assert bench.status("updates", "1")["message"] == "OK"
+
+
+def test_markers_are_built_only_for_a_subscriber(ros, monkeypatch):
+    painted, paint = [], Painter.tracks
+    monkeypatch.setattr(Painter, "tracks", lambda *both: painted.append(1) or paint(*both))
+    bench = Bench(ros, scenario_of("a", known=True))
+    bench.update(2)
+    assert not painted
+    pictures = bench.listen(MarkerArray, "/a/markers")
+    bench.update()
+    markers = ros.wait_for(lambda: pictures)[0].markers
+    assert [marker.text for marker in markers if marker.ns == "id"] == ["1", "2"]
+    assert [len(marker.points) for marker in markers if marker.ns == "detections"] == [8]
+
+
+def test_reset_ends_the_tracks_and_the_targets_are_found_anew(ros):
+    bench = Bench(ros, scenario_of("a"))
+    before = set(bench.update(6).ids)
+    assert ros.call(Trigger, "/a/tracker/reset").success
+    after = set(bench.update(6).ids)
+    assert len(before) == len(after) == 2
+    assert not before & after
+
+
+def test_a_looping_bag_resets_and_resumes(ros):
+    bench = Bench(ros, scenario_of("a"))
+    bench.count = 400
+    bench.update(10)
+    bench.count = 400
+    bench.tracks.clear()
+    assert len(bench.update(6).ids) == 2
+    bench.status("resets", "1")
+
+
+def test_bad_and_missing_scans_are_counted_and_their_cause_is_named(ros):
+    bench = Bench(ros, scenario_of("a", known=True))
+    bench.update()
+    odd, invalid, _lost, elsewhere = (bench.next_scan() for _ in range(4))
+    odd.points.append(1.0)
+    invalid.points[0] = math.nan
+    elsewhere.header.frame_id = "laser"
+    for scan in (odd, invalid, elsewhere):
+        bench.scans.publish(scan)
+    np.testing.assert_allclose(bench.update().means[:, :2], TARGETS, atol=1e-6)
+    status = bench.status("scans dropped", "4")
+    assert status["scans received"] == "2"
+    assert float(status["input rate (Hz)"]) > 0
+
+
+def test_bad_neighbour_messages_are_dropped_counted_and_named(ros):
+    scenario = scenario_of("ab", known=True, fusion={"deadline": 0.1})
+    bench = Bench(ros, scenario)
+    neighbour = ros.publisher(OmegaStatistics, "/b/omega")
+    bench.update()
+    (sound,) = Agent(scenario, "b").add_scan(scan_of("b", 0.5), 0.0).messages
+    count = len(sound.values)
+    faults = [
+        ("values", array("d", [math.nan] * count)),
+        ("values", array("d", [1.0] * (count - 1))),
+        ("values", array("d", [-1.0] * count)),
+        ("scan", 10**8),
+        ("sender", "stranger"),
+        ("period", 0.5),
+    ]
+    for field, value in faults:
+        message = to_omega(sound)
+        setattr(message, field, value)
+        neighbour.publish(message)
+    status = bench.status("messages rejected", "6")
+    assert "ignoring b: its period is 0.5, but ours is 0.25" in status["message"]
+    assert status["neighbours silent"] == "b"
+    np.testing.assert_allclose(bench.update().means[:, :2], TARGETS, atol=1e-6)
+
+
+def test_a_tracker_that_is_far_behind_its_queue_drops_and_counts_scans(ros, monkeypatch):
+    bench = Bench(ros, scenario_of("a", known=True))
+    with monkeypatch.context() as patch:
+        patch.setattr(Backlog, "is_too_long", lambda *_: True)
+        bench.scans.publish(bench.next_scan())
+        assert bench.status("scans dropped", "1")["scans received"] == "0"
+    assert bench.update().time == 0.5
+
+
+def test_a_backlog_is_too_long_only_until_the_executor_has_caught_up(ros):
+    backlog = Backlog(ros.node, 0.1)
+    ros.wait_for(lambda: backlog.is_too_long(time.monotonic() + 1))
+    time.sleep(0.2)
+    assert backlog.is_too_long(time.monotonic())
+    ros.wait_for(lambda: not backlog.is_too_long(time.monotonic()))
+
+
+def test_a_network_under_a_namespace_is_scored_and_drawn(ros):
+    scenario, ends = scenario_of("ab", known=True), []
+
+    def under(name, **parameters):
+        return {"namespace": f"/site/{name}".rstrip("/"), **ros.node_kwargs(**parameters)}
+
+    errors = ros.listen(Float64, "/site/evaluator/ospa")
+    pictures = ros.listen(MarkerArray, "/site/evaluator/markers")
+    ros.add(EvaluatorNode(scenario, on_finish=lambda: ends.append(1), **under("")))
+    ros.add(SceneNode(scenario, **under("", wait_for_evaluator=True)))
+    for name in "ab":
+        ros.add(SceneSensorNode(scenario, name, **under(name)))
+        ros.add(TrackerNode(scenario, name, **under(name)))
+    ros.wait_for(lambda: ends and len(errors) == 5 and pictures)
+    assert all(0 < error.data < 0.5 for error in errors)
+    assert [len(marker.points) for marker in pictures[-1].markers if marker.ns == "links"] == [2]
+
+
+def test_the_scene_waits_for_a_missing_node_but_not_for_ever(ros, capfd):
+    scans = ros.listen(Detections, "/a/scene")
+    start = time.monotonic()
+    ros.add(SceneNode(scenario_of("a"), **ros.node_kwargs(start_timeout=1)))
+    assert from_stamp(ros.wait_for(lambda: scans)[0].header.stamp) == 0.25
+    assert time.monotonic() - start >= 1
+    assert "starting without /a/sensor, /a/tracker" in capfd.readouterr().err
+
+
+def test_parameters_take_numbers_in_any_spelling_and_refuse_the_rest(ros):
+    good = {"whole": 100, "text": "1e2", "real": 100.0}
+    bad = {"word": "many", "switch": True, "endless": "inf", "pair": [0, 0]}
+    node = ros.add(rclpy.create_node("n", **ros.node_kwargs(**good, **bad, count=3.0, half=0.5)))
+    for name in good:
+        assert repr(declare(node, name, 1.0, "A rate.")) == "100.0"
+    assert repr(declare(node, "count", 1, "A count.")) == "3"
+    for name, default in [*((name, 1.0) for name in bad), ("half", 1)]:
+        with pytest.raises(InputError, match=f'parameter "{name}" must be a'):
+            declare(node, name, default, "A rate.")
+    descriptor = node.describe_parameter("whole")
+    assert (descriptor.description, descriptor.read_only) == ("A rate.", True)

@@ -1,0 +1,84 @@
+"""Timers and rates, all on the steady clock of time.monotonic()."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+
+from rclpy.clock import Clock
+from rclpy.clock_type import ClockType
+from rclpy.node import Node
+from rclpy.timer import Timer
+
+RATE_WINDOW = 5.0  # s
+SHORTEST_SLEEP = 2e-4  # s
+LONGEST_SLEEP = 1.0  # s
+
+_STEADY_CLOCK = Clock(clock_type=ClockType.STEADY_TIME)
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
+    """A timer that goes on while a simulated clock is paused."""
+    return node.create_timer(period, callback, clock=_STEADY_CLOCK)
+
+
+class Alarm:
+    """Calls back at a time.monotonic() time, or sooner: the callback checks, and sets it again.
+
+    Setting a later time costs nothing, so a deadline may move with every message.
+    """
+
+    def __init__(self, node: Node, callback: Callable[[], None]) -> None:
+        self._callback = callback
+        self._timer = steady_timer(node, LONGEST_SLEEP, self._ring)
+        self._time = time.monotonic() + LONGEST_SLEEP
+
+    def set(self, when: float) -> None:
+        if when < self._time:
+            now = time.monotonic()
+            delay = min(max(when - now, SHORTEST_SLEEP), LONGEST_SLEEP)
+            self._time = min(when, now + delay)
+            self._timer.timer_period_ns = round(delay * 1e9)
+            self._timer.reset()
+
+    def _ring(self) -> None:
+        self._time = math.inf
+        self._callback()
+        if self._time == math.inf:
+            self.set(time.monotonic() + LONGEST_SLEEP)
+
+
+class Backlog:
+    """Tells when the executor is over `limit` seconds behind, by how late a timer's turn is."""
+
+    def __init__(self, node: Node, limit: float) -> None:
+        self._limit = limit
+        self._overdue = math.inf  # until the node is first spun
+        steady_timer(node, limit / 4, self._beat)
+
+    def is_too_long(self, now: float) -> bool:
+        return now > self._overdue
+
+    def _beat(self) -> None:
+        self._overdue = time.monotonic() + self._limit * (1 + 1 / 4)
+
+
+class RateMeter:
+    """Events per second of wall time, over the last few seconds."""
+
+    def __init__(self) -> None:
+        self._times: deque[float] = deque(maxlen=256)
+
+    def count(self) -> None:
+        self._times.append(time.monotonic())
+
+    @property
+    def rate(self) -> float:
+        now, times = time.monotonic(), self._times
+        while len(times) > 2 and times[0] < now - RATE_WINDOW:
+            times.popleft()
+        if len(times) < 2:
+            return 0.0
+        # Silence for longer than the usual gap lowers the rate.
+        gaps, span = len(times) - 1, times[-1] - times[0]
+        return gaps / max(span, now - times[0] - span / gaps, 1e-9)
