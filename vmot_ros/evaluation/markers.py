@@ -25,7 +25,8 @@ Colour = tuple[float, float, float, float]
 TRUTH_COLOUR = (1.0, 1.0, 1.0, 0.6)
 DETECTION_COLOUR = (0.7, 0.7, 0.7, 0.8)
 SENSOR_COLOUR = (0.3, 0.7, 1.0, 1.0)
-NETWORK_COLOUR = (0.3, 0.7, 1.0, 0.35)
+VIEW_COLOUR = (0.3, 0.7, 1.0, 0.35)
+LINK_COLOUR = (1.0, 0.8, 0.3, 0.35)
 
 SIGMAS_95 = math.sqrt(-2 * math.log(0.05))  # the radius that holds 95% of a plane's Gaussian
 LINES_PER_SPAN = 800  # line widths across the scene: a line is about a pixel of the whole view
@@ -188,9 +189,9 @@ class Painter:
             if view := sensor.view or sensor.area:
                 outline = view.outline(poses[name])
                 outlines[outline.tobytes()] = np.concatenate([outline, outline[:1]])
-        shapes += [self._lines("views", LINE_STRIP, NETWORK_COLOUR, o) for o in outlines.values()]
+        shapes += [self._lines("views", LINE_STRIP, VIEW_COLOUR, o) for o in outlines.values()]
         if ends := [places[name] for link in self._scenario.links for name in link]:
-            shapes.append(self._lines("links", LINE_LIST, NETWORK_COLOUR, np.array(ends)))
+            shapes.append(self._lines("links", LINE_LIST, LINK_COLOUR, np.array(ends)))
         return shapes
 
     def _label(self, namespace: str, text: str, place: FloatArray, colour: Colour) -> Shape:
