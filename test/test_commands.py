@@ -73,6 +73,17 @@ def test_each_flag_of_track_changes_the_result_and_a_seed_repeats_it():
     assert result(lossy) == results[3]
 
 
+def test_a_gap_of_a_year_in_iso_stamps_is_crossed_at_utm_offsets():
+    Path("s.yaml").write_text("period: 0.1\nsensors: {a: {kind: detector, noise_sigma: 0.1}}")
+    stamps = [f"{year}-01-01T00:00:0{i / 10}Z" for year in (2023, 2024) for i in range(1, 11)]
+    rows = [f"{stamp},a,500000.25,5400000.5" for stamp in stamps]
+    Path("detections.csv").write_text("\n".join(["time,sensor,x,y", *rows]))
+    assert vmot(TRACK) == 0
+    places = {each.time: each.means[0, :2].tolist() for each in read_tracks("tracks.csv")}
+    assert places[1672531201] == places[1704067201] == [500000.25, 5400000.5]
+    assert len(places) < 200
+
+
 def test_track_writes_a_bag_for_the_suffix_mcap():
     pytest.importorskip("rosbags")
     assert vmot(f"{TRACK} -o run.mcap") == 0

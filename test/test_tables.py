@@ -243,7 +243,7 @@ def test_a_damaged_file_reads_or_raises_an_input_error(tmp_path_factory, place, 
 
 
 def test_truth_has_text_ids_and_empty_times_and_no_id_twice(saved):
-    truth = read_truth(saved("time,id,x,y\n2,,,\n1,bob,1,2\n1,10,3,4\n1,9,5,6\n"))
+    truth = read_truth(saved("time,id,x,y\n2,,,\n1,bob,1,2\n1,10.0,3,4\n1,9,5,6\n"))
     assert [(t.time, t.ids, t.positions.tolist()) for t in truth] == [
         (1, ("9", "10", "bob"), [[5, 6], [3, 4], [1, 2]]),
         (2, (), []),
@@ -251,6 +251,11 @@ def test_truth_has_text_ids_and_empty_times_and_no_id_twice(saved):
     assert read_truth(saved("id,time,x,y\n#7,1,2,3\n"))[0].ids == ("#7",)
     with pytest.raises(InputError, match="line 4: has the same id at the same time as line 2"):
         read_truth(saved("time,id,x,y\n1,a,1,2\n1,b,1,2\n1,a,3,4\n"))
+
+
+def test_labels_that_differ_only_in_case_draw_a_warning(saved, caplog):
+    assert len(read_tracks(saved("time,sensor,id,x,y\n1,pc,1,1,2\n1,PC,2,3,4\n"))) == 2
+    assert 'sensor "PC" and "pc" differ only in letter case' in caplog.text
 
 
 def test_another_trackers_file_needs_only_ids_and_positions(saved):

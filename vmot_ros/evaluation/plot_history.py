@@ -100,7 +100,8 @@ class History:
             if self.scenario and self.scenario.known_targets:
                 points.append(self.scenario.known_targets.means[:, :2])
         points += [np.array([pose[:2]]) for pose in self.poses(until).values()]
-        points += [route[:, 1:3] for route in self.routes.values()]
+        for route in self.routes.values():
+            points.append(route[(route[:, 0] > after) & (route[:, 0] <= until), 1:3])
         joined = np.concatenate(points) if any(map(len, points)) else np.zeros((1, 2))
         return np.array([joined.min(axis=0), joined.max(axis=0)])
 

@@ -3,6 +3,7 @@
 import csv
 import logging
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -225,7 +226,7 @@ def _convert(
     notation.learn([*measures, columns["time"]])
     for key, cells in columns.items():
         if (known := codes.get(key)) is not None:
-            code = {c: known.setdefault(c.strip(), len(known)) for c in dict.fromkeys(cells)}
+            code = {c: known.setdefault(_label(c), len(known)) for c in dict.fromkeys(cells)}
             block.labels[key] = np.fromiter(map(code.__getitem__, cells), np.int64, len(cells))
             continue
         try:
@@ -233,6 +234,11 @@ def _convert(
         except CellError as error:
             raise block.error(error.row, f"{key} {quoted(cells[error.row])} {error}") from None
     return block
+
+
+def _label(cell: str) -> str:
+    """The id 7 may have passed through a column of floats, and come out as 7.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFC", cell.strip()))
 
 
 def _check_sizes(table: Table) -> None:

@@ -160,6 +160,12 @@ def _ranked(table: Table, key: str) -> tuple[list[str], IntArray]:
     """A column's distinct labels in order, numbers first, and each row's index among them."""
     names = table.names[key]
     ordered = sorted(names, key=lambda name: (len(name) if name.isdigit() else math.inf, name))
+    spellings: dict[str, str] = {}
+    for name in ordered:
+        if (other := spellings.setdefault(name.lower(), name)) != name:
+            pair = f"{key} {quoted(other)} and {quoted(name)}"
+            _log.warning("%s: %s differ only in letter case, and are kept apart", table.path, pair)
+            break
     rank = {name: i for i, name in enumerate(ordered)}
     return ordered, np.array([rank[name] for name in names], np.int64)[table.labels[key]]
 
