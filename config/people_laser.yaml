@@ -7,17 +7,19 @@ motion:
   acceleration_sigma: 1.0
 targets:
   speed_sigma: 1.0           # m/s
-  extent_sigma: 0.12         # m, the spread of one person's points: both legs
+  extent_sigma: 0.16         # m, the spread of one person's points: both legs
   separation: 0.4            # m; two tracks closer than this are one person
+  birth_rate: 0.001
+  confirm_time: 0.4          # s; false returns come in clumps, but seldom for this long
   coast_time: 1.0            # s for which a hidden person is still reported
-  memory_time: 3.0           # s for which a hidden person keeps the id
+  memory_time: 2.0           # s for which a hidden person keeps the id
 
 sensors:
   laser:
     noise_sigma: 0.05
     target_rate: 4
-    clutter_rate: 0.5
-    detection_probability: 0.8   # people hide each other
+    clutter_rate: 2
+    detection_probability: 0.6   # people hide each other
     input:
       topic: /scan
       type: LaserScan

@@ -7,18 +7,20 @@ motion:
   acceleration_sigma: 1.0
 targets:
   speed_sigma: 1.0
-  extent_sigma: 0.12
+  extent_sigma: 0.16
   separation: 0.4
+  birth_rate: 0.001
+  confirm_time: 0.4
   coast_time: 1.0
-  memory_time: 3.0
+  memory_time: 2.0
 fusion:
   rounds: 2                  # two nodes agree almost at once
 
 sensor_defaults:
   noise_sigma: 0.05
   target_rate: 4
-  clutter_rate: 0.5
-  detection_probability: 0.8
+  clutter_rate: 2
+  detection_probability: 0.6
   view: {max_range: 5.6, half_angle: 2.09}   # m, rad
   input:
     type: LaserScan

@@ -172,7 +172,7 @@ def write_bag(folder, rows, kind="mcap"):
                 raw = store.serialize_cdr(message, name)
             else:
                 raw = serialize_message(message)
-            raw = old.cdr_to_ros1(raw, name) if kind == "ros1" else raw
+            raw = store.cdr_to_ros1(raw, name) if kind == "ros1" else raw
             writer.write(connections[topic], round(time * 1e9), raw)
     return path
 

@@ -71,6 +71,18 @@ def test_dark_wall_that_answers_now_and_then_is_background_even_after_being_hidd
     assert not any((np.abs(points) > 3).any() for points in seen.values())
 
 
+@pytest.mark.parametrize("blank", [(0, 3), (2, 9)], ids=["spinning up", "dropping out"])
+def test_walls_stay_background_after_blank_scans(blank):
+    def ranges(t):
+        if blank[0] <= t < blank[1]:
+            return np.full(len(ANGLES), np.inf)
+        return room([(2.0, 0.0)] if t > 10 else [])
+
+    seen = watch(ranges, 11)
+    assert not any(len(points) for t, points in seen.items() if t <= 10)
+    assert only_near(seen[10.9], (2, 0))
+
+
 def test_surface_that_comes_and_goes_at_the_limit_of_range_is_background():
     seen = watch(lambda t: room([(9.7, 0.0), (0.0, 8.0)] if t > 2 else [], half_width=50), 3)
     assert only_near(seen[2.9], (0, 8))

@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection, MessageDefinitionFormat
+from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
@@ -15,6 +16,7 @@ from vmot_ros.errors import InputError
 from vmot_ros.io.resources import msg_path
 from vmot_ros.sensing.sources import DETECTIONS
 
+_LITTLE_ENDIAN_CDR = b"\x00\x01"
 _OLD_NAMES = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
 
 # Before Iron, a db3 file held no definitions. These are the layouts that rosbags does not know.
@@ -66,7 +68,7 @@ class BagFile:
             for number, (item, nanoseconds, raw) in enumerate(self._reader.messages(connections)):
                 place = f"at or after message {number + 1} ({_topic(item)})"
                 store = stores[item.id]
-                decode = store.deserialize_ros1 if ros1 else store.deserialize_cdr
+                decode = store.deserialize_ros1 if ros1 else partial(_from_cdr, store)
                 yield _topic(item), _type(item), nanoseconds / 1e9, decode(raw, item.msgtype)
         except Exception as error:
             raise InputError(f"{self.path}: is damaged {place}: {_cause(error)}") from error
@@ -87,6 +89,11 @@ def open_bag(path: Path) -> Iterator[BagFile]:
         reader = rosbag1.Reader(path) if ros1 else rosbag2.Reader(path)
         reader.open()
     except Exception as error:
+        if isinstance(error, UnicodeDecodeError) and path.is_dir():
+            raise InputError(
+                f"{path}: cannot be read as a bag: metadata.yaml or a name in the bag is not "
+                f"plain text: {_cause(error)}"
+            ) from error
         repair = "mcap recover" if path.suffix == ".mcap" else "ros2 bag reindex"
         raise InputError(
             f"{path}: cannot be read as a bag: {_cause(error)}. If the recording was cut off, "
@@ -105,6 +112,17 @@ def _types_of(connection: Connection) -> Typestore:
     store = get_typestore(Stores.EMPTY)
     store.register(get_types_from_msg(definition.data, connection.msgtype))
     return store
+
+
+def _from_cdr(store: Typestore, raw: bytes, type_name: str) -> object:
+    try:
+        return store.deserialize_cdr(raw, type_name)
+    except SerdeError:
+        if bytes(raw[:2]) != _LITTLE_ENDIAN_CDR:
+            raise
+    # rclpy's serialize_message, with which scripts write bags, may leave spare bytes at the end.
+    definition = store.get_msgdef(type_name)
+    return definition.deserialize_cdr_le(raw[4:], 0, definition.cls, store)[0]
 
 
 def _topic(connection: Connection) -> str:

@@ -6,8 +6,9 @@ from typing import Any
 
 from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
-from vmot_ros.nodes.base import WARNING_PERIOD, DetectionSource, RateMeter, steady_timer
+from vmot_ros.nodes.base import WARNING_PERIOD, DetectionSource
 from vmot_ros.nodes.sensor_topic import InputTopic
+from vmot_ros.nodes.timing import RateMeter, steady_timer
 from vmot_ros.scenario import Scenario
 from vmot_ros.sensing.pipeline import Pipeline
 from vmot_ros.sensing.placement import standing

@@ -18,6 +18,7 @@ TRUSTED_REACH = 0.9  # of the sensor's range; beyond it, surfaces come and go by
 FORGET_TIME = 5.0  # s for which a static cell must be seen empty to be forgotten
 HIDDEN_RATE = 0.05  # how fast time passes for a cell that lies behind something
 LEAK_RATE = 0.2  # s of presence that a cell loses in one second of absence
+SCENERY_WIDTH = 45  # degrees; no target so wide comes or goes between two scans
 LONGEST_STEP = 1.0  # s that one scan can count for, so that a gap in the data teaches nothing
 
 _AZIMUTHS, _ELEVATIONS = 360, 91  # rays of 1° by 2°
@@ -29,6 +30,10 @@ class LearnedBackground:
 
     def __init__(self, margin: float, settle_time: float) -> None:
         self._margin, self._settle_time = margin, settle_time
+        self._width = 0  # azimuths with a return, in the last scan that had any
+        self._start()
+
+    def _start(self) -> None:
         self.ready = False  # whether any space is known to be empty yet
         self._time: float | None = None
         self._window_start, self._window_scans = 0.0, 0
@@ -43,10 +48,17 @@ class LearnedBackground:
 
     def foreground(self, time: float, points: FloatArray, reach: float) -> BoolArray:
         """Learn from one scan's (3, n) points in the sensor's frame, and say which are new."""
+        rays, ranges = _polar(points)
+        # Blank scans from a sensor that spins up or drops out say nothing about empty space.
+        width = np.count_nonzero(np.bincount(rays % _AZIMUTHS))
+        if not width and self._width >= SCENERY_WIDTH:
+            return np.zeros(0, dtype=bool)
+        if not self._width and width >= SCENERY_WIDTH:
+            self._start()
+        self._width = int(width) or self._width
         if self._time is None:
             self._time = self._window_start = time
         step, self._time = min(time - self._time, LONGEST_STEP), time
-        rays, ranges = _polar(points)
         nearest = np.full_like(self._nearest, np.inf)
         np.minimum.at(nearest, rays, ranges)
         self._update_clear_space(time, np.minimum(nearest, TRUSTED_REACH * reach))
