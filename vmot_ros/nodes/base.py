@@ -10,6 +10,7 @@ from rclpy.subscription import Subscription
 
 from vmot_ros.core.types import Scan
 from vmot_ros.msg import Detections
+from vmot_ros.network.pacing import MOST_BACKLOG
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion import to_detections
 from vmot_ros.nodes.timing import RateMeter, steady_timer
@@ -17,12 +18,19 @@ from vmot_ros.scenario import Scenario
 
 REPORT_PERIOD = 1.0  # s between two diagnostics of one node
 WARNING_PERIOD = 10.0  # s between two log lines about one matter
+HICCUP = 0.5  # s; a stall this short is no overload
 
 # Keys in /diagnostics that the scene and the evaluator read.
 UNMATCHED = "unmatched topics"
 TRACK_SUBSCRIBERS = "track subscribers"
 BYTES_SENT = "bytes sent"
 UPDATES = "updates"
+
+
+def tolerated_lag(scenario: Scenario, speed: float = 1.0) -> float:
+    """Wall seconds by which a node may trail its queue before it throws messages away."""
+    lag = max(MOST_BACKLOG * scenario.period, scenario.fusion.deadline or 0.0)
+    return max(lag / speed, HICCUP)
 
 
 def sibling_topic(node: Node, sensor: str, topic: str) -> str:

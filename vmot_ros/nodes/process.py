@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 
 import rclpy
+from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.logging import get_logger
 from rclpy.node import Node
@@ -53,13 +54,13 @@ def run(executable: str) -> int:
     return 0
 
 
-def fast_executor() -> Executor:
+def fast_executor(context: Context | None = None) -> Executor:
     """EventsExecutor, which takes under half the time per message, where this ROS has it."""
     try:
         from rclpy.experimental import EventsExecutor
     except ImportError:
-        return SingleThreadedExecutor()
-    return EventsExecutor()
+        return SingleThreadedExecutor(context=context)
+    return EventsExecutor(context=context)
 
 
 def spin_until(executor: Executor, done: Callable[[], bool]) -> None:

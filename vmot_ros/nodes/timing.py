@@ -12,40 +12,42 @@ from rclpy.timer import Timer
 
 RATE_WINDOW = 5.0  # s
 SHORTEST_SLEEP = 2e-4  # s
-LONGEST_SLEEP = 1.0  # s
-
-_STEADY_CLOCK = Clock(clock_type=ClockType.STEADY_TIME)
+LONGEST_SLEEP = 3600.0  # s
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
     """A timer that goes on while a simulated clock is paused."""
-    return node.create_timer(period, callback, clock=_STEADY_CLOCK)
+    # Each has its own clock. Whenever a timer is reset, EventsExecutor queues all due timers of its
+    # clock once more, and each extra call puts a periodic timer back by a whole period.
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 class Alarm:
-    """Calls back at a time.monotonic() time, or sooner: the callback checks, and sets it again.
+    """Calls back once, at a time.monotonic() time or sooner. The callback may set it again.
 
     Setting a later time costs nothing, so a deadline may move with every message.
     """
 
     def __init__(self, node: Node, callback: Callable[[], None]) -> None:
         self._callback = callback
-        self._timer = steady_timer(node, LONGEST_SLEEP, self._ring)
-        self._time = time.monotonic() + LONGEST_SLEEP
+        self._time = math.inf
+        # Two take turns, so that the extra calls of one find it cancelled, and cannot multiply.
+        self._timers = [steady_timer(node, LONGEST_SLEEP, self._ring) for _ in range(2)]
+        for timer in self._timers:
+            timer.cancel()
 
     def set(self, when: float) -> None:
         if when < self._time:
-            now = time.monotonic()
-            delay = min(max(when - now, SHORTEST_SLEEP), LONGEST_SLEEP)
-            self._time = min(when, now + delay)
-            self._timer.timer_period_ns = round(delay * 1e9)
-            self._timer.reset()
+            self._time = when
+            delay = min(max(when - time.monotonic(), SHORTEST_SLEEP), LONGEST_SLEEP)
+            self._timers[0].timer_period_ns = round(delay * 1e9)
+            self._timers[0].reset()
 
     def _ring(self) -> None:
+        self._timers[0].cancel()
+        self._timers.reverse()
         self._time = math.inf
         self._callback()
-        if self._time == math.inf:
-            self.set(time.monotonic() + LONGEST_SLEEP)
 
 
 class Backlog:

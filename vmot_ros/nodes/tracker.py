@@ -11,13 +11,13 @@ from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
 from vmot_ros.msg import Detections, OmegaStatistics
 from vmot_ros.network.agent import Agent, Output
-from vmot_ros.network.pacing import MOST_BACKLOG
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.base import (
     TRACK_SUBSCRIBERS,
     UNMATCHED,
     ReportingNode,
     sibling_topic,
+    tolerated_lag,
     without_publisher,
 )
 from vmot_ros.nodes.conversion import from_detections, to_omega
@@ -26,8 +26,6 @@ from vmot_ros.nodes.outputs import TrackOutputs
 from vmot_ros.nodes.timing import Alarm, Backlog
 from vmot_ros.nodes.wire import read_omega
 from vmot_ros.scenario import Scenario
-
-TOLERATED_LAG = 0.5  # s behind its queue, for which no node counts as overloaded
 
 
 class TrackerNode(ReportingNode):
@@ -42,8 +40,7 @@ class TrackerNode(ReportingNode):
         self._outputs = TrackOutputs(self, scenario)
         self._alarm = Alarm(self, self._on_alarm)
         # The Agent cannot see what waits in the executor. Under overload, that is thrown away.
-        lag = max(MOST_BACKLOG * scenario.period, scenario.fusion.deadline or 0.0) / speed
-        self._backlog = Backlog(self, max(lag, TOLERATED_LAG))
+        self._backlog = Backlog(self, tolerated_lag(scenario, speed))
         self._wire = OmegaStatistics()
         self._omega = self.create_publisher(OmegaStatistics, "omega", qos.OMEGA)
         self._inputs = [
