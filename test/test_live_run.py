@@ -1,5 +1,6 @@
 """`vmot run` and `vmot demo` as a user starts them: real processes over DDS."""
 
+import itertools
 import os
 import signal
 import subprocess
@@ -9,7 +10,9 @@ import time
 import numpy as np
 import psutil
 import pytest
-from live_support import scan_of, scenario_file
+import yaml
+from geometry_msgs.msg import Point, Pose, PoseArray
+from live_support import TARGETS, scan_of, scenario_file
 from ros_support import PATIENCE
 from vmot_ros.msg import Detections, TrackArray
 
@@ -17,7 +20,7 @@ from vmot_ros.cli.main import main
 from vmot_ros.io.scenario import load_scenario
 from vmot_ros.io.tables import read_detections, read_tracks
 from vmot_ros.io.writers import write_frames
-from vmot_ros.nodes.conversion import to_detections
+from vmot_ros.nodes.conversion import header, to_detections
 from vmot_ros.sim.network import track
 from vmot_ros.sim.scene import simulate
 
@@ -132,6 +135,27 @@ def test_a_signal_during_start_up_leaves_no_process_and_the_old_file(ros, tmp_pa
     os.killpg(run.parent.pid, number)
     run.assert_all_gone()
     assert run.tracks.read_text() == "earlier"
+
+
+def test_real_inputs_are_tracked_in_the_users_domain_until_ctrl_c(ros, tmp_path):
+    sensors = {"a": {"input": {"topic": "/people", "type": "PoseArray"}}}
+    defaults = {"noise_sigma": 0.2}
+    path = scenario_file(tmp_path, "a", known=True, sensor_defaults=defaults)
+    path.write_text(yaml.safe_dump(yaml.safe_load(path.read_text()) | {"sensors": sensors}))
+    run = ros.start([*VMOT, "run", path, "-o", tmp_path / "tracks.csv"])
+    people, times = ros.publisher(PoseArray, "/people"), itertools.count(1)
+
+    def tracked():
+        poses = [Pose(position=Point(x=x, y=y)) for x, y in TARGETS.tolist()]
+        people.publish(PoseArray(header=header(0.25 * next(times), "map"), poses=poses))
+        ros.spin(0.25)
+        return "tracking" in ros.output()
+
+    ros.wait_for(tracked, "progress")
+    run.send_signal(signal.SIGINT)
+    assert run.wait(PATIENCE) == 0
+    last = read_tracks(tmp_path / "tracks.csv")[-1]
+    np.testing.assert_allclose(last.means[:, :2], TARGETS, atol=1e-6)
 
 
 def test_one_robot_runs_in_the_users_domain_without_its_neighbours(ros, tmp_path):

@@ -67,6 +67,8 @@ def supervise(
         # Without a scene, a signal is the ordinary way to end.
         if signals and has_scene:
             status = 128 + signals[0]
+        elif has_scene and not summary.updates:
+            status = status or 1
     return status, summary
 
 

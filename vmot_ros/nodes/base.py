@@ -25,6 +25,8 @@ UNMATCHED = "unmatched topics"
 TRACK_SUBSCRIBERS = "track subscribers"
 BYTES_SENT = "bytes sent"
 UPDATES = "updates"
+SCANS_DROPPED = "scans dropped"
+LOSS = "loss"
 
 
 def tolerated_lag(scenario: Scenario, speed: float = 1.0) -> float:

@@ -4,7 +4,7 @@ import math
 import time
 
 from vmot_ros.network.health import Health
-from vmot_ros.nodes.base import BYTES_SENT, UPDATES
+from vmot_ros.nodes.base import BYTES_SENT, LOSS, SCANS_DROPPED, UPDATES
 from vmot_ros.nodes.timing import RateMeter
 
 RECENT = 5.0  # s for which an event stays a warning
@@ -45,13 +45,13 @@ class TrackerDiagnostics:
         return self._problems(health), {
             "input rate (Hz)": self._rate.rate,
             "scans received": health.scans_received,
-            "scans dropped": dropped,
+            SCANS_DROPPED: dropped,
             UPDATES: health.updates,
             "resets": health.resets,
             "live sensors": health.live_sensors,
             "neighbours heard": health.neighbours_heard,
             "neighbours silent": health.neighbours_silent,
-            "loss": float(health.loss),
+            LOSS: float(health.loss),
             "momentum": float(health.momentum),
             "disagreement": float(health.disagreement),
             "latency (s)": float(health.latency),

@@ -22,6 +22,8 @@ from vmot_ros.msg import Detections, GroundTruth, TrackArray
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.base import (
     BYTES_SENT,
+    LOSS,
+    SCANS_DROPPED,
     UNMATCHED,
     UPDATES,
     ReportingNode,
@@ -63,8 +65,8 @@ class EvaluatorNode(ReportingNode):
             raise InputError(f'parameter "ospa_cutoff" must be above 0, not {cutoff:g}')
         fusion, period = scenario.fusion, scenario.period
         deadlines = (fusion.deadline or period) + (fusion.scan_wait or period) + period
-        self._tally = Tally(scenario, deadlines / speed + SLACK, cutoff)
-        self._traffic: dict[str, float] = {}  # each node's bytes per update
+        self._tally = Tally(scenario, deadlines / min(speed, 1.0) + SLACK, cutoff)
+        self._counts: dict[str, tuple[float, int, float]] = {}  # bytes per update, drops, loss
         self._summary = Summary()
 
         self._measures = [self.create_publisher(Float64, f"~/{m}", qos.TRACKS) for m in MEASURES]
@@ -125,7 +127,8 @@ class EvaluatorNode(ReportingNode):
             node = name.removeprefix(f"{root}/").removesuffix("/tracker")
             if node in self.scenario.nodes:
                 with contextlib.suppress(KeyError, ValueError, ZeroDivisionError):
-                    self._traffic[node] = int(values[BYTES_SENT]) / int(values[UPDATES])
+                    traffic = int(values[BYTES_SENT]) / int(values[UPDATES])
+                    self._counts[node] = traffic, int(values[SCANS_DROPPED]), float(values[LOSS])
 
     def _on_poll(self) -> None:
         now = time.monotonic()
@@ -158,8 +161,12 @@ class EvaluatorNode(ReportingNode):
         return TrackWriter(self._output)
 
     def _write_row(self, row: Row) -> None:
-        traffic = float(np.mean([*self._traffic.values()])) if self._traffic else None
-        entry = {**row._asdict(), "bytes_per_update": traffic}
+        traffic, drops, loss = np.array([*self._counts.values()] or [(0.0, 0, 0.0)]).T
+        entry = row._asdict() | {
+            "bytes_per_update": traffic.mean(),
+            "scans_dropped": int(drops.sum()),
+            "loss": loss.mean(),
+        }
         self._summary.add(entry)
         self.get_logger().info(f"{row.time:.12g} s: {progress(entry)}", throttle_duration_sec=0.9)
         if self._report is not None:

@@ -48,4 +48,7 @@ class Summary:
             lines["latency"] = f"{median:.0f} ms from scan to tracks; 95% within {high:.0f} ms"
         if traffic := rows[-1]["bytes_per_update"]:
             lines["traffic"] = f"{traffic / 1e3:.1f} kB published per node and update"
+        loss, dropped = np.mean([row["loss"] for row in rows]), rows[-1]["scans_dropped"]
+        if loss > 0 or dropped:
+            lines["missed"] = f"{loss:.1%} of messages were lost or late; scans dropped: {dropped}"
         return "\n".join(f"{name:<10} {line}" for name, line in lines.items())
