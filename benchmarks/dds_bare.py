@@ -1,7 +1,8 @@
 """One process of dds_latency.py's baseline: rclpy and DDS, with no tracking.
 
 On each tick it exchanges `rounds` messages of `size` bytes with its neighbours, each round waiting
-for the one before, and then reports when it was done. It uses the tracker's executor and QoS.
+for the one before, and then reports when it was done. It uses the tracker's executor, QoS and
+scheduling.
 """
 
 import argparse
@@ -16,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64, Float64MultiArray
 
 from vmot_ros.nodes import qos
-from vmot_ros.nodes.process import fast_executor, spin_until
+from vmot_ros.nodes.process import fast_executor, spin_until, take_turns
 
 
 class Exchanger(Node):
@@ -77,6 +78,7 @@ def main() -> None:
         signal_handler_options=SignalHandlerOptions.NO,
     )
     node = Exchanger(arguments.name, arguments.neighbours, arguments.rounds, arguments.size)
+    take_turns()
     executor = fast_executor()
     executor.add_node(node)
     spin_until(executor, lambda: False)

@@ -70,7 +70,7 @@ def bare_latencies(scenario: Scenario, size: int, scans: int, interval: float) -
     with (
         private_domain() as environment,
         mock.patch.dict(os.environ, environment, clear=True),
-        Children(environment, crowded=True) as children,
+        Children(environment) as children,
     ):
         for name in scenario.nodes:
             children.start([*words, name, *scenario.neighbours(name)])

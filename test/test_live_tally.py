@@ -34,7 +34,7 @@ def test_an_update_is_scored_once_every_node_has_reported(tally):
 
     summary = Summary()
     summary.add({**row._asdict(), "bytes_per_update": 1500, "scans_dropped": 7, "loss": 0.25})
-    for figure in ("1 of 1", "3 m", "100%", "375 ms", "1.5 kB", "25.0%", "dropped: 7"):
+    for figure in ("1 of 1", "3 m", "100%", "375 ms", "1.5 kB", "25%", "dropped: 7"):
         assert figure in summary.text(nodes=2)
 
 

@@ -18,6 +18,8 @@ ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THR
 MESSAGE_COST = 120e-6  # s of one core to receive one neighbour's message, DDS included
 ROUND_COST = 250e-6  # s of one core for one node to mix and publish one round
 USABLE_SHARE = 0.6  # of a period, that the rounds may fill at the default speed
+START_TIMEOUT = 60.0  # s for which a scene waits for the other nodes
+START_COST = 3.0  # s more for each process that starts beside it
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,7 @@ def network_processes(path: Path, scenario: Scenario, options: Options) -> list[
             seed=options.seed,
             publish_clock=options.use_sim_time,
             wait_for_evaluator=options.evaluator,
+            start_timeout=START_TIMEOUT + START_COST * len(processes),
         )
         processes.append(Process("scene", "", common | own))
     return processes

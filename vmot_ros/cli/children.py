@@ -1,6 +1,5 @@
 """Child processes that never outlive this one."""
 
-import contextlib
 import ctypes
 import json
 import os
@@ -29,14 +28,9 @@ def command(process: Process, log_level: str = "warn") -> list[str]:
 
 
 class Children:
-    """Starts processes, and on leaving a `with` block ends those that still run.
+    """Starts processes, and on leaving a `with` block ends those that still run."""
 
-    `crowded` is for many nodes on few cores: Linux then lets each work through its messages,
-    and does not switch to the receiver of every one that it sends.
-    """
-
-    def __init__(self, environment: Mapping[str, str], crowded: bool = False) -> None:
-        self._batch = crowded and hasattr(os, "SCHED_BATCH")
+    def __init__(self, environment: Mapping[str, str]) -> None:
         self._environment = {**environment, **ENVIRONMENT}
         self._started: list[subprocess.Popen] = []
 
@@ -51,19 +45,16 @@ class Children:
         parent = os.getpid()
         prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
-        def prepare() -> None:
+        def follow_parent() -> None:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             if prctl is not None:
                 prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
             if os.getppid() != parent:
                 os._exit(0)
-            if self._batch:
-                with contextlib.suppress(OSError):
-                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
         defaults: dict[str, Any] = {"env": self._environment, "stdin": subprocess.DEVNULL}
         child = subprocess.Popen(
-            words, start_new_session=True, preexec_fn=prepare, **defaults | popen_kwargs
+            words, start_new_session=True, preexec_fn=follow_parent, **defaults | popen_kwargs
         )
         self._started.append(child)
         return child

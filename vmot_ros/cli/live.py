@@ -35,7 +35,7 @@ def supervise(
     with ExitStack() as stack:
         signals = stack.enter_context(_noted_signals())
         report = stack.enter_context(_Report())
-        children = stack.enter_context(Children(environment, crowded=has_scene))
+        children = stack.enter_context(Children(environment))
         running = {}
         for process in processes:
             if signals:

@@ -1,10 +1,11 @@
 """The life of one process: make its nodes, spin until told to stop, and clean up."""
 
 import logging
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import rclpy
 from rclpy.context import Context
@@ -69,6 +70,16 @@ def spin_until(executor: Executor, done: Callable[[], bool]) -> None:
         executor.spin_until_future_complete(Future(), timeout_sec=STOP_POLL)
 
 
+def take_turns() -> None:
+    """For a scene, whose many processes share few cores: let each work through its messages.
+
+    Linux would otherwise switch to the receiver of every message as it is sent.
+    """
+    with suppress(AttributeError, OSError):
+        for thread in os.listdir("/proc/self/task"):
+            os.sched_setscheduler(int(thread), os.SCHED_BATCH, os.sched_param(0))
+
+
 def _nodes(executable: str, finish: Callable[[], None]) -> Iterator[Node]:
     """Each module is imported only by the processes that need it, which keeps them small."""
     # Which nodes to make depends on parameters, and only a node can read those.
@@ -80,6 +91,8 @@ def _nodes(executable: str, finish: Callable[[], None]) -> Iterator[Node]:
     finally:
         reader.destroy_node()
     scenario = network.load()
+    if from_scene:
+        take_turns()
     for role in executable.split("_"):
         node = _node(role, scenario, name, from_scene, network.speed, finish)
         yield node

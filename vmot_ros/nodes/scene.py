@@ -13,7 +13,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 
 from vmot_ros.core.types import Scan, scan_index
-from vmot_ros.deployment import USABLE_SHARE, update_cost
+from vmot_ros.deployment import START_TIMEOUT, USABLE_SHARE, update_cost
 from vmot_ros.errors import InputError
 from vmot_ros.evaluation.markers import Painter
 from vmot_ros.io.scans import read_scans
@@ -69,7 +69,7 @@ class SceneNode(Node):
             self, "wait_for_evaluator", False, "Start only once an evaluator listens."
         )
         self._start_limit = time.monotonic() + declare(
-            self, "start_timeout", 60.0, "Seconds to wait for the other nodes before starting."
+            self, "start_timeout", START_TIMEOUT, "Seconds to wait for the other nodes."
         )
         self._statuses: dict[str, dict[str, str]] = {}
         self._diagnostics = self.create_subscription(

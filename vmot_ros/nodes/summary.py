@@ -50,5 +50,6 @@ class Summary:
             lines["traffic"] = f"{traffic / 1e3:.1f} kB published per node and update"
         loss, dropped = np.mean([row["loss"] for row in rows]), rows[-1]["scans_dropped"]
         if loss > 0 or dropped:
-            lines["missed"] = f"{loss:.1%} of messages were lost or late; scans dropped: {dropped}"
+            late = f"{100 * loss:.3g}% of messages lost or late"
+            lines["missed"] = f"{late}; scans dropped: {dropped}"
         return "\n".join(f"{name:<10} {line}" for name, line in lines.items())
