@@ -1,5 +1,6 @@
 """The launch files under the real `ros2 launch`, which a colcon workspace has and no wheel does."""
 
+import contextlib
 import csv
 import signal
 
@@ -49,15 +50,17 @@ def test_replay_in_a_namespace_is_tracked_and_ends_by_itself(ros, launch, tmp_pa
     assert heard[-1].tracks[0].position.y == pytest.approx(3.0, abs=0.01)
 
 
-def test_one_sensor_runs_alone_and_stops_on_interrupt(ros, launch):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_one_sensor_runs_alone_until_a_signal(ros, launch, number):
     reports = ros.diagnostics()
     child = launch("sensor", "sensor:=y")
     ros.wait_for(lambda: len(reports) >= 2, "both nodes' diagnostics")
-    processes = psutil.Process(child.pid).children(recursive=True)
-    child.send_signal(signal.SIGINT)
-    assert status(ros, child) == 0
+    (node,) = psutil.Process(child.pid).children(recursive=True)
+    child.send_signal(number)
+    assert status(ros, child) == 0 or number == signal.SIGTERM
     assert sorted(reports) == ["/y/sensor", "/y/tracker"]
-    assert [process.is_running() for process in processes] == [False]
+    with contextlib.suppress(psutil.NoSuchProcess):
+        ros.wait_for(lambda: node.status() == psutil.STATUS_ZOMBIE, "the node to end")
 
 
 @pytest.mark.parametrize(

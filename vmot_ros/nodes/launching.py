@@ -1,6 +1,7 @@
 """The arguments and actions of the launch files. deployment.py decides which processes run."""
 
 import math
+import subprocess
 import tempfile
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -10,7 +11,6 @@ from typing import Any
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
 from launch_ros.actions import Node, PushRosNamespace
-from launch_ros.parameter_descriptions import ParameterValue
 
 from vmot_ros import deployment
 from vmot_ros.deployment import Options, Process
@@ -19,7 +19,7 @@ from vmot_ros.evaluation.rviz import rviz_config
 from vmot_ros.io.scenario import load_scenario
 from vmot_ros.scenario import Scenario
 
-# Name: (default, description). A default of true or false makes a switch.
+# Name: (default, description).
 COMMON_ARGUMENTS = {
     "namespace": ("", "Namespace above the sensors' own; the same for a whole network."),
     "use_sim_time": ("false", "Follow /clock. A simulated or replayed scene then publishes it."),
@@ -39,9 +39,10 @@ NETWORK_ARGUMENTS = {
     "poses": ("", "CSV file of the sensors' poses, for the replay."),
     "seed": ("0", "Seed of the simulated scene."),
     "evaluator": ("true", "Run the evaluator, which scores the tracks and ends a finished run."),
-    "output": ("", "CSV file to which the evaluator writes the tracks."),
+    "output": ("", "CSV or .mcap file to which the evaluator writes the tracks."),
 }
 RESPAWN_DELAY = 2.0  # s
+END_WITH_LAUNCH = "setpriv --pdeathsig TERM"  # SIGTERM ends ros2 launch, but not its children
 
 
 def _scenario_argument(default: Path) -> DeclareLaunchArgument:
@@ -147,7 +148,9 @@ def _start_sensor(context: LaunchContext) -> list[Action]:
 
 
 def _start(arguments: _Arguments, scenario: Scenario, processes: list[Process]) -> list[Action]:
-    actions = [_node(arguments, process) for process in processes]
+    tied = not arguments.text.get("launch-prefix") and _works(END_WITH_LAUNCH)
+    prefix = END_WITH_LAUNCH if tied else None
+    actions = [_node(arguments, process, prefix) for process in processes]
     if arguments.switch("rviz"):
         trackers = [p.namespace for p in processes if p.executable.endswith("tracker")]
         actions.insert(0, _rviz(arguments, scenario, trackers))  # if it is missing, nothing starts
@@ -156,9 +159,13 @@ def _start(arguments: _Arguments, scenario: Scenario, processes: list[Process]) 
     return [GroupAction(actions)]
 
 
-def _node(arguments: _Arguments, process: Process) -> Node:
-    # Untyped, launch_ros would read a text as YAML, and a sensor named "on" would become true.
-    values = {key: ParameterValue(v, value_type=type(v)) for key, v in process.parameters.items()}
+def _works(prefix: str) -> bool:
+    return subprocess.run(f"{prefix} true", shell=True, capture_output=True).returncode == 0
+
+
+def _node(arguments: _Arguments, process: Process, prefix: str | None) -> Node:
+    # The namespace names the sensor too. In launch_ros's parameter file, "y" would become true.
+    values = {name: value for name, value in process.parameters.items() if name != "sensor"}
     params_file = arguments.path("params_file")
     of_a_sensor = bool(process.namespace)
     finishes = process.ends_run and not arguments.switch("rviz")
@@ -166,6 +173,7 @@ def _node(arguments: _Arguments, process: Process) -> Node:
         package="vmot_ros",
         executable=process.executable,
         namespace=process.namespace or None,
+        prefix=prefix,
         exec_name=process.label.replace("/", "."),
         parameters=[values, *([str(params_file)] if params_file else [])],
         ros_arguments=["--log-level", arguments.text["log_level"]],
