@@ -4,10 +4,10 @@ motion:
   acceleration_sigma: 3.0
 targets:
   speed_sigma: 12
-  separation: 1.8
+  separation: 2.0
   birth_rate: 1
   confirm_probability: 0.2
-  min_quality: 4.6
+  min_quality: 3.4
   group_distance: 8
   coast_time: 0.5
   memory_time: 2.5
@@ -15,7 +15,7 @@ fusion:
   rounds: 1                 # two sensors agree in one round
 sensor_defaults:
   kind: detector
-  noise_sigma: 0.5
+  noise_sigma: 0.55
   area: [-100, -40, 100, 40]
   clutter_rate: 20
   even_score: 0.16

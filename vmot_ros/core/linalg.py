@@ -13,6 +13,7 @@ _FULL = {
     3: np.array([[0, 1], [1, 2]]),
     10: np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]]),
 }
+_DOMINANCE = np.array([[1.0, 1.0, 0.0, 0.0], [1.0, -1.0, 1.0, -1.0], [0.0, 0.0, 1.0, 1.0]])
 _ADJUGATE_SIGNS = np.array([1.0, -1.0, 1.0])
 
 
@@ -69,6 +70,13 @@ def position_sigmas(covariances: FloatArray) -> FloatArray:
 def is_semidefinite(packed: FloatArray) -> BoolArray:
     xx, xy, yy = packed[..., 0], packed[..., 1], packed[..., 2]
     return np.hypot(xx - yy, xy + xy) <= (xx + yy) * (1 + 1e-9)
+
+
+def all_semidefinite(rows: FloatArray) -> bool:
+    """Whether each row's first three columns are a packed semi-definite matrix."""
+    packed = rows[:, :3]
+    # A dominant diagonal is enough, and takes far less time to see.
+    return not len(rows) or bool(packed.dot(_DOMINANCE).min() >= 0 or is_semidefinite(packed).all())
 
 
 def is_definite(matrices: FloatArray) -> BoolArray:

@@ -7,7 +7,7 @@ from vmot_ros.core.finder import Finder
 from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.network.exchange import Exchange, iterate_alone
+from vmot_ros.network.exchange import Exchange, Reach, iterate_alone
 from vmot_ros.network.health import Health
 from vmot_ros.network.links import Links, Neighbour
 from vmot_ros.network.message import Message, Protocol
@@ -116,8 +116,7 @@ class Agent:
         self._links = Links(self.name, neighbours, self._rounds_per_scan, fusion.link_uptime)
         self._exchange: Exchange | None = None
         self._budget = 0.0  # steady seconds for the update under way
-        # The paper's consensus scales by N from the first iteration on, however few its rounds.
-        self._presumed_size = len(scenario.sensors) if fusion.method == "consensus" else 1
+        self._reach = Reach(len(scenario.sensors), 0)  # of the last update
 
     def _rewind(self) -> None:
         strays = {name: each.stray for name, each in self._links.neighbours.items()}
@@ -177,7 +176,7 @@ class Agent:
             return
         self._links.begin(index)
         self._exchange = Exchange(
-            self._tracker, self._links, self._protocol, index, self._presumed_size, is_stale
+            self._tracker, self._links, self._protocol, index, self._reach, is_stale
         )
         self._speak(self._exchange, now, output)
 
@@ -201,5 +200,4 @@ class Agent:
         health.loss = self._links.loss
         health.momentum = exchange.beta
         health.disagreement = exchange.disagreement
-        if self._protocol.fusion == "consensus":
-            self._presumed_size = len(exchange.members)
+        self._reach = Reach(len(exchange.members), exchange.hops)

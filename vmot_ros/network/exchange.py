@@ -1,6 +1,7 @@
 """One update at one node: its iterations, and the rounds of messages within them."""
 
 import zlib
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,18 +10,23 @@ from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.types import Estimate, FloatArray
 from vmot_ros.limits import MAX_SENSORS
 from vmot_ros.network import gossip
-from vmot_ros.network.graph import metropolis_weight
+from vmot_ros.network.accelerated import Accelerated, gain, link_weight, momentum
 from vmot_ros.network.links import Links, Neighbour
 from vmot_ros.network.message import Message, Protocol
 from vmot_ros.network.mixing import (
-    Accelerated,
     Consensus,
     Mixer,
     MomentAverage,
     from_moments,
-    momentum,
     to_moments,
 )
+
+
+class Reach(NamedTuple):
+    """How much of the network an update reached."""
+
+    size: int  # nodes, this one included
+    hops: int  # to the farthest, about
 
 
 def iterate_alone(tracker: Tracker, iterations: int) -> None:
@@ -39,7 +45,7 @@ class Exchange:
         links: Links,
         protocol: Protocol,
         scan: int,
-        presumed_size: int,
+        before: Reach,
         is_stale: bool,
     ) -> None:
         self._tracker = tracker
@@ -52,18 +58,19 @@ class Exchange:
         self.beta = 0.0
         self.disagreement = 0.0
         self.partners: list[Neighbour] = []  # of the round under way
-        self._presumed_size = presumed_size
-        self._hops = 0  # rounds in which news of a member came
+        self._awaited: list[Neighbour] = []
+        self._before = before
+        self.hops = 0  # rounds in which news of a member came
         self._wants_states_until = protocol.rounds if is_stale else 0
-        self._strangers = {n.name for n in links.neighbours.values() if not n.is_live}
-        self._last_heard: list[Message] = []
+        self._strangers = {n.name for n in links.neighbours.values() if not n.is_remembered}
         self._mixer = self._new_mixer()
 
     def speak(self, clock: float) -> Message:
         self.partners = self._links.in_use(self.scan, self.round)
-        if self._protocol.fusion == "accelerated":
-            self.beta = self._momentum()
-        rows = self._mixer.offer(self.beta)
+        self._awaited = self.partners.copy()
+        if isinstance(self._mixer, Accelerated):
+            self._steer(self._mixer)
+        rows = self._mixer.offer()
         message = Message(
             self._tracker.node,
             self.scan,
@@ -82,8 +89,10 @@ class Exchange:
         return message
 
     def is_waiting(self) -> bool:
-        now = (self.scan, self.round)
-        return any(partner.newest < now for partner in self.partners)
+        awaited, now = self._awaited, (self.scan, self.round)
+        while awaited and awaited[-1].newest >= now:
+            awaited.pop()
+        return bool(awaited)
 
     def listen(self) -> Estimate | None:
         """Close the round with what has come. After the last round, the update's result."""
@@ -103,7 +112,6 @@ class Exchange:
         mixer.mix(heard, max(len(self.partners), len(heard)), self.round)
         if before is not None and (after := mixer.result()) is not None:
             self.disagreement = _relative_change(before, after)
-        self._last_heard = heard or self._last_heard
         self.round += 1
         return self._end_iteration() if self.round % self._protocol.rounds == 0 else None
 
@@ -119,18 +127,21 @@ class Exchange:
         partners = self._links.in_use(self.scan, 0)
         for partner in partners:
             if partner.late and partner.last:
-                strength = metropolis_weight(len(partners), partner.last.degree)
+                strength = link_weight(len(partners), partner.last.degree)
                 mixer.expect_late(partner.name, strength)
         return mixer
 
-    def _momentum(self) -> float:
-        size = len(self.members)
-        degrees = [message.degree for message in self._last_heard]
-        if min([len(self.partners), *degrees]) >= size - 1 and self._hops <= 1:
-            return 0.0  # all hear all, and one plain round is exact
-        if any(partner.late for partner in self.partners):
-            return 0.0
-        return momentum(size, self._hops, self._protocol.rounds, self._links.loss)
+    def _steer(self, mixer: Accelerated) -> None:
+        """Choose this round's momentum and gain."""
+        own, loss = len(self.partners), self._links.loss
+        degrees = [partner.last.degree if partner.last else own for partner in self.partners]
+        size, hops = max(len(self.members), self._before.size), max(self.hops, self._before.hops)
+        all_hear_all = min(degrees, default=0) >= size - 1 and own >= size - 1
+        if self.round == 0 or all_hear_all or any(partner.late for partner in self.partners):
+            self.beta = 0.0
+        else:
+            self.beta = momentum(size, hops, self._protocol.rounds, loss)
+        mixer.beta, mixer.gain = self.beta, gain(degrees, self.beta, loss)
 
     def _follow_tracks(self, width: int) -> None:
         mixer, ids = self._mixer, self._tracker.tracks.ids
@@ -145,7 +156,7 @@ class Exchange:
             members = np.unique(np.concatenate([self.members, *others]))
             if len(members) > len(self.members):
                 self.members = members[:MAX_SENSORS]
-                self._hops += 1
+                self.hops += 1
 
     def _end_iteration(self) -> Estimate | None:
         tracker, mixer, protocol = self._tracker, self._mixer, self._protocol
@@ -154,7 +165,9 @@ class Exchange:
             tracker.beliefs.means, tracker.beliefs.covariances = from_moments(mixer.average)
             return tracker.finish()
         if average is not None:
-            tracker.update(max(len(self.members), self._presumed_size) * average)
+            # The paper's consensus scales by N from the first iteration on, however few its rounds.
+            least = self._before.size if isinstance(mixer, Consensus) else 1
+            tracker.update(max(len(self.members), least) * average)
         iteration = self.round // protocol.rounds
         # Deciding one iteration early leaves the last one's rounds to spread the decisions.
         decisive = protocol.iterations - (protocol.iterations > 2)

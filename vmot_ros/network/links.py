@@ -24,8 +24,8 @@ class Neighbour:
         self._capacity = QUEUED_SCANS * rounds_per_scan
 
     @property
-    def is_live(self) -> bool:
-        return self.heard or self.silent_updates < REMEMBERED_UPDATES
+    def is_remembered(self) -> bool:
+        return self.silent_updates < REMEMBERED_UPDATES
 
     def put(self, message: Message) -> None:
         key = (message.scan, message.round)
@@ -37,14 +37,12 @@ class Neighbour:
 
     def take(self, scan: int, round_: int) -> Message | None:
         """Its newest unread message of this scan, up to this round. Older ones are superseded."""
-        due = [key for key in self._queue if key <= (scan, round_)]
-        if not due:
-            return None
-        newest = max(due)
-        message = self._queue[newest]
-        for key in due:
-            del self._queue[key]
-        if message.scan != scan:
+        now = (scan, round_)
+        message = self._queue.pop(now, None)
+        if self._queue:
+            older = [self._queue.pop(key) for key in sorted(self._queue) if key < now]
+            message = message or (older[-1] if older else None)
+        if message is None or message.scan != scan:
             return None
         self.last, self.late = message, message.round < round_
         return message
@@ -68,11 +66,10 @@ class Links:
 
     def in_use(self, scan: int, round_: int) -> list[Neighbour]:
         """The neighbours with whom this round is to be shared."""
-        return [
-            neighbour
-            for neighbour in self.neighbours.values()
-            if neighbour.is_live and is_up(self._node, neighbour.name, scan, round_, self._uptime)
-        ]
+        live = [each for each in self.neighbours.values() if each.heard or each.is_remembered]
+        if self._uptime >= 1:
+            return live
+        return [each for each in live if is_up(self._node, each.name, scan, round_, self._uptime)]
 
     def collect(self, scan: int, round_: int) -> list[Message]:
         """What each neighbour has for this round."""
@@ -92,8 +89,6 @@ class Links:
 
 def is_up(one: str, other: str, scan: int, round_: int, uptime: float) -> bool:
     """Whether a link is used in a round. Both ends draw the same lot without a word."""
-    if uptime >= 1:
-        return True
     lot = zlib.crc32(f"{min(one, other)} {max(one, other)} {scan} {round_}".encode())
     # CRC is linear, so the lots of different links would move together without this scrambling.
     return lot * 2654435761 % 2**32 < uptime * 2**32

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmot_ros.core import omega
-from vmot_ros.core.linalg import is_semidefinite, unpack
+from vmot_ros.core.linalg import all_semidefinite, unpack
 from vmot_ros.core.tracks import STATE_WIDTH, Tracks, is_possible_state
 from vmot_ros.core.types import FloatArray, IntArray
 from vmot_ros.limits import MAX_SENSORS, MAX_TIME, MAX_TRACKS
@@ -95,16 +95,16 @@ class Message:
             return f"values or confirmed has the wrong length for {count} ids"
         if not count:
             return None
-        if not _are_ids(self.ids):
+        if not _are_ids(self.ids.tobytes()):
             return "ids are not ascending and within range"
         if not _are_numbers(self.values):
             return "values hold NaN, infinity or an absurd number"
         rows = self.rows
         if moments:
-            possible = is_possible_state(rows[:, :4], unpack(rows[:, 4:MOMENT_WIDTH]))
+            possible = is_possible_state(rows[:, :4], unpack(rows[:, 4:MOMENT_WIDTH])).all()
         else:
-            possible = is_semidefinite(rows[:, omega.MATRIX])
-        return None if possible.all() else "values hold a matrix that is not positive semi-definite"
+            possible = all_semidefinite(rows)
+        return None if possible else "values hold a matrix that is not positive semi-definite"
 
     def _states_defect(self) -> str | None:
         count = len(self.state_ids)
@@ -112,16 +112,18 @@ class Message:
             return f"states has the wrong length for {count} state_ids"
         if not count:
             return None
-        if self.state_width < STATE_WIDTH or not _are_ids(self.state_ids):
+        if self.state_width < STATE_WIDTH or not _are_ids(self.state_ids.tobytes()):
             return "state_width is too small, or state_ids are not ascending and within range"
         if not _are_numbers(self.states):
             return "states hold NaN, infinity or an absurd number"
         return None if self.offered.is_possible().all() else "states hold an impossible track"
 
 
-def _are_ids(ids: IntArray) -> bool:
+@lru_cache(maxsize=16)  # the same list comes in nearly every message
+def _are_ids(raw: bytes) -> bool:
+    ids = np.frombuffer(raw, np.int64)
     return bool(ids[0] >= 0 and ids[-1] < 2**53 and (ids[1:] > ids[:-1]).all())
 
 
 def _are_numbers(values: FloatArray) -> bool:
-    return bool(np.abs(values).max() <= LARGEST_VALUE)
+    return bool(np.vdot(values, values) <= LARGEST_VALUE**2)
