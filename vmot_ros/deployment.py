@@ -15,8 +15,8 @@ Value = str | int | float | bool
 # The matrices are small, and a pool of threads in each of many processes only fights for cores.
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
-MESSAGE_COST = 120e-6  # s of one core to receive one neighbour's message, DDS included
-ROUND_COST = 250e-6  # s of one core for one node to mix and publish one round
+MESSAGE_COST = 150e-6  # s of one core to receive one neighbour's message, DDS included
+ROUND_COST = 300e-6  # s of one core for one node to mix and publish one round
 USABLE_SHARE = 0.6  # of a period, that the rounds may fill at the default speed
 START_TIMEOUT = 60.0  # s for which a scene waits for the other nodes
 START_COST = 3.0  # s more for each process that starts beside it

@@ -60,6 +60,7 @@ def supervise(
         while not over and not signals:
             follow(POLL)
             for child in [child for child in running if child.poll() is not None]:
+                bar.clear()
                 code, fatal = _judge(child, running.pop(child))
                 status, over = max(status, code), over or fatal or not running
         children.stop()
