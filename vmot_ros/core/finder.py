@@ -35,9 +35,9 @@ class Finder(Tracker):
         weights, gated = self._weigh(visibility), self._gated()
         return gated.add_existence(gated.statistics(weights), weights, visibility)
 
-    def update(self, sums: FloatArray) -> None:
+    def update(self, sums: FloatArray, is_sound: bool = True) -> None:
         self.beliefs.weigh_existence(self.tracks, sums * self.beliefs.counted[:, None])
-        super().update(sums)
+        super().update(sums, is_sound)
 
     def settle(self, decisive: bool) -> None:
         newborn = lifecycle.age(self.tracks.ids, self._index) == 0

@@ -3,6 +3,8 @@
 They form one array with a row for each track. A sensor that needs no later column leaves it out.
 """
 
+import math
+
 import numpy as np
 
 from vmot_ros.core.linalg import is_semidefinite, transform, unpack
@@ -35,12 +37,13 @@ def widen(statistics: FloatArray, width: int) -> FloatArray:
 
 
 def update(
-    means: FloatArray, covariances: FloatArray, sums: FloatArray
+    means: FloatArray, covariances: FloatArray, sums: FloatArray, gate: float = math.inf
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Posterior means (n, 4) and covariances (n, 4, 4), and each one's KL from its prior.
 
     With J and h the information about the state's first d components, measured from the prior
     mean: Σ = P − P (I + JP)⁻¹ J P, and μ = m + P (I + JP)⁻¹ h. J itself is never inverted.
+    A track keeps its prior where weak sums put it more than about `gate` σ away.
     """
     matrix, vector = _information(means, sums)
     size = vector.shape[1]
@@ -50,11 +53,11 @@ def update(
     change = top.swapaxes(1, 2) @ solved
     shift = change[:, :, 4]
     posterior = covariances - change[:, :, :4]
-    divergence = 0.5 * (
-        np.log(np.maximum(np.linalg.det(system), 1.0))
-        - np.einsum("naa->n", solved[:, :, :size])
-        + np.einsum("na,na->n", shift[:, :size], solved[:, :, 4])
-    )
+    gain = np.einsum("naa->n", solved[:, :, :size])  # tr(JΣ)
+    distance = np.einsum("na,na->n", shift[:, :size], solved[:, :, 4])  # of the shift, squared
+    divergence = 0.5 * (np.log(np.maximum(np.linalg.det(system), 1.0)) - gain + distance)
+    if gate < math.inf and (wild := (distance > gate**2 * gain) & (gain < 1)).any():
+        shift[wild], posterior[wild], divergence[wild] = 0.0, covariances[wild], 0.0
     return means + shift, (posterior + posterior.swapaxes(1, 2)) / 2, divergence
 
 

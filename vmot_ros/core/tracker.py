@@ -3,6 +3,7 @@
 One update is `begin`, then `statistics` and `update` in turn, then `finish`.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -25,6 +26,7 @@ from vmot_ros.limits import MAX_TRACKS
 
 LONGEST_PREDICTION = 1_000  # periods; beyond it the prior says nothing, and rounding would ruin it
 CERTAIN = 700.0  # log-odds of a known target
+UNSOUND_GATE = 6.0  # σ
 BETTER = 0.5  # a neighbour's prediction replaces ours at this ratio of position variances
 
 
@@ -72,11 +74,15 @@ class Tracker:
         self.beliefs.counted[:] = True
         return self._gated().statistics(self._weigh())
 
-    def update(self, sums: FloatArray) -> None:
-        """Update the prediction with the sums of all sensors' statistics."""
+    def update(self, sums: FloatArray, is_sound: bool = True) -> None:
+        """Update the prediction with the sums of all sensors' statistics.
+
+        Sums that are not `is_sound`, as after lost messages, must be strong to move a track far.
+        """
+        gate = math.inf if is_sound else UNSOUND_GATE
         prior, beliefs = self.tracks, self.beliefs
         beliefs.means, beliefs.covariances, beliefs.divergence = omega.update(
-            prior.means, prior.covariances, sums * beliefs.counted[:, None]
+            prior.means, prior.covariances, sums * beliefs.counted[:, None], gate
         )
         beliefs.passes = beliefs.passes + beliefs.counted
         # Overflow and rounding can ruin a row; its prediction then stands.

@@ -11,11 +11,11 @@ from vmot_ros.network.exchange import Exchange, Reach, iterate_alone
 from vmot_ros.network.health import Health
 from vmot_ros.network.links import Links, Neighbour
 from vmot_ros.network.message import Message, Protocol
-from vmot_ros.network.pacing import FIRST_PATIENCE, Pacer
+from vmot_ros.network.pacing import Pacer
 from vmot_ros.network.team import Team
+from vmot_ros.network.timetable import Timetable
 
 DEADLINE = 0.9  # periods from an update's first round to its last, unless the scenario says
-LEAD = 0.35  # the share of the deadline that even the first round may use
 ADRIFT_PERIODS = 2.0  # of idleness, before a node with no sensor follows a jump in time
 
 
@@ -49,8 +49,7 @@ class Agent:
     def wake_time(self) -> float:
         """The `now` at which `tick` is next needed; infinite while there is nothing to wait for."""
         if self._exchange:
-            share = LEAD + (1 - LEAD) * (self._exchange.round + 1) / self._rounds_per_scan
-            return self._pacer.started + share * self._budget
+            return self._deadline
         plan = self._pacer.plan()
         return plan[1] if plan else math.inf
 
@@ -82,7 +81,7 @@ class Agent:
         output = Output()
         while True:
             if exchange := self._exchange:
-                if exchange.is_waiting() and now < self.wake_time:
+                if exchange.is_waiting() and now < self._deadline:
                     break
                 if estimate := exchange.listen():
                     self._report(estimate, now, output)
@@ -115,7 +114,8 @@ class Agent:
         neighbours = scenario.neighbours(self.name)
         self._links = Links(self.name, neighbours, self._rounds_per_scan, fusion.link_uptime)
         self._exchange: Exchange | None = None
-        self._budget = 0.0  # steady seconds for the update under way
+        self._timetable = Timetable(0.0, 0.0, 1)
+        self._deadline = math.inf  # of the round under way
         self._reach = Reach(len(scenario.sensors), 0)  # of the last update
 
     def _rewind(self) -> None:
@@ -167,7 +167,8 @@ class Agent:
         pacer, period = self._pacer, self._protocol.period
         is_stale = self._tracker.periods_since(index) > 1.5
         deadline = self._scenario.fusion.deadline or DEADLINE * period
-        self._budget = deadline * pacer.pace * (1.0 if pacer.count else FIRST_PATIENCE)
+        budget = deadline * pacer.pace
+        self._timetable = Timetable.of(pacer.due(index), now, budget, self._rounds_per_scan)
         self._tracker.begin(index, pacer.start(index, now))
         if not (self._links.neighbours and self._rounds_per_scan):
             iterate_alone(self._tracker, self._protocol.iterations)
@@ -181,6 +182,7 @@ class Agent:
         self._speak(self._exchange, now, output)
 
     def _speak(self, exchange: Exchange, now: float, output: Output) -> None:
+        self._deadline = self._timetable.deadline(exchange.round, now, self._links.is_clean)
         message = exchange.speak(self._pacer.clock(now))
         self.health.messages_sent += 1
         self.health.bytes_sent += message.size

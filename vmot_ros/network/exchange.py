@@ -21,6 +21,9 @@ from vmot_ros.network.mixing import (
     to_moments,
 )
 
+TRIAL_ROUNDS = 3
+LOSS_SURGE = 0.15  # rise in the share of lost messages at which β is cut within a scan
+
 
 class Reach(NamedTuple):
     """How much of the network an update reached."""
@@ -60,6 +63,7 @@ class Exchange:
         self.partners: list[Neighbour] = []  # of the round under way
         self._awaited: list[Neighbour] = []
         self._before = before
+        self._has_backed_off = self._has_updated = False
         self.hops = 0  # rounds in which news of a member came
         self._wants_states_until = protocol.rounds if is_stale else 0
         self._strangers = {n.name for n in links.neighbours.values() if not n.is_remembered}
@@ -132,16 +136,26 @@ class Exchange:
         return mixer
 
     def _steer(self, mixer: Accelerated) -> None:
-        """Choose this round's momentum and gain."""
-        own, loss = len(self.partners), self._links.loss
-        degrees = [partner.last.degree if partner.last else own for partner in self.partners]
-        size, hops = max(len(self.members), self._before.size), max(self.hops, self._before.hops)
-        all_hear_all = min(degrees, default=0) >= size - 1 and own >= size - 1
-        if self.round == 0 or all_hear_all or any(partner.late for partner in self.partners):
+        """Choose the momentum and the gain. A change sets the network swinging, so they stay as
+        they are through a scan, unless loss or delay sets in."""
+        links, own = self._links, len(self.partners)
+        size, hops = self._before
+        # Degrees come with the neighbours' first message. A first update knows nothing of its
+        # links, and tries them for a few rounds.
+        if self.round < 2 or (not hops and self.round == TRIAL_ROUNDS):
+            degrees = [partner.last.degree if partner.last else own for partner in self.partners]
+            if not hops and self.round == TRIAL_ROUNDS and links.is_clean:
+                hops = self.hops
             self.beta = 0.0
-        else:
-            self.beta = momentum(size, hops, self._protocol.rounds, loss)
-        mixer.beta, mixer.gain = self.beta, gain(degrees, self.beta, loss)
+            if hops and min([own, *degrees]) < size - 1:  # where all hear all, one round is exact
+                self.beta = momentum(size, hops, self._protocol.rounds, links.loss)
+            mixer.gain = gain(degrees, self.beta)
+        elif self.beta and links.recent_loss > links.loss + LOSS_SURGE and not self._has_backed_off:
+            self._has_backed_off = True
+            self.beta = momentum(size, hops or self.hops, self._protocol.rounds, links.recent_loss)
+        if self.beta and links.is_slow:
+            self.beta = 0.0
+        mixer.beta = self.beta if self.round else 0.0
 
     def _follow_tracks(self, width: int) -> None:
         mixer, ids = self._mixer, self._tracker.tracks.ids
@@ -167,7 +181,10 @@ class Exchange:
         if average is not None:
             # The paper's consensus scales by N from the first iteration on, however few its rounds.
             least = self._before.size if isinstance(mixer, Consensus) else 1
-            tracker.update(max(len(self.members), least) * average)
+            tracker.update(max(len(self.members), least) * average, self._links.is_clean)
+            self._has_updated = True
+        elif not self._has_updated:
+            tracker.update(mixer.local)
         iteration = self.round // protocol.rounds
         # Deciding one iteration early leaves the last one's rounds to spread the decisions.
         decisive = protocol.iterations - (protocol.iterations > 2)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from vmot_ros.network.message import Message
 
 REMEMBERED_UPDATES = 2  # for which a silent neighbour is still waited for
-LOSS_MEMORY = 40  # rounds over which loss is averaged
+LOSS_MEMORY, RECENT_MEMORY = 300, 20  # messages over which loss is averaged
 QUEUED_SCANS = 4  # scans' worth of one neighbour's messages that may wait
 
 
@@ -55,14 +55,23 @@ class Links:
         self._node = node
         self._uptime = uptime
         self.neighbours = {name: Neighbour(name, rounds_per_scan) for name in names}
-        self.loss = 0.0  # recent share of live neighbours' messages that missed their round
-        self._rounds = 0
+        self.loss = self.recent_loss = 0.0  # of live neighbours' messages that missed their round
+        self.is_slow = False  # whether the last word of some neighbour came after its round
+        self._clean_rounds = self._rounds_per_scan = rounds_per_scan  # since one was missed
+        self._expected = 0  # messages so far
+        self._has_begun = False
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether a whole scan's rounds have passed with no message missing."""
+        return self._clean_rounds >= self._rounds_per_scan
 
     def begin(self, scan: int) -> None:
         for neighbour in self.neighbours.values():
-            if self._rounds:
+            if self._has_begun:
                 neighbour.silent_updates = 0 if neighbour.heard else neighbour.silent_updates + 1
             neighbour.heard = neighbour.newest >= (scan, 0)
+        self._has_begun = True
 
     def in_use(self, scan: int, round_: int) -> list[Neighbour]:
         """The neighbours with whom this round is to be shared."""
@@ -74,16 +83,22 @@ class Links:
     def collect(self, scan: int, round_: int) -> list[Message]:
         """What each neighbour has for this round."""
         messages, expected, missed = [], 0, 0
-        for neighbour in self.in_use(scan, round_):
+        self.is_slow = False
+        partners = self.in_use(scan, round_)
+        for neighbour in partners:
             if message := neighbour.take(scan, round_):
                 messages.append(message)
             # One that has not spoken in this scan may be dead, which is no sign of a lossy link.
             if neighbour.heard:
                 expected += 1
                 missed += message is None or neighbour.late
-        self._rounds += 1
-        if expected:
-            self.loss += (missed / expected - self.loss) / min(self._rounds + 4, LOSS_MEMORY)
+                self.is_slow |= neighbour.late
+        if missed or self.loss:
+            memory = min(self._expected + RECENT_MEMORY, LOSS_MEMORY) + expected
+            self.loss += (missed - expected * self.loss) / memory
+            self.recent_loss += (missed - expected * self.recent_loss) / (RECENT_MEMORY + expected)
+        self._expected += expected
+        self._clean_rounds = 0 if missed or expected < len(partners) else self._clean_rounds + 1
         return messages
 
 

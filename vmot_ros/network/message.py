@@ -101,7 +101,7 @@ class Message:
             return "values hold NaN, infinity or an absurd number"
         rows = self.rows
         if moments:
-            possible = is_possible_state(rows[:, :4], unpack(rows[:, 4:MOMENT_WIDTH])).all()
+            possible = bool(is_possible_state(rows[:, :4], unpack(rows[:, 4:MOMENT_WIDTH])).all())
         else:
             possible = all_semidefinite(rows)
         return None if possible else "values hold a matrix that is not positive semi-definite"

@@ -14,7 +14,7 @@ MOST_BEHIND = 3  # updates by which a node may trail its neighbours
 MOST_SCANS = 1_000  # from one sensor for one update
 LONGEST_GAP = 100  # empty periods that are still reported one by one
 SILENT_INTERVALS = 3  # without a scan, after which a sensor is not waited for
-FIRST_PATIENCE = 3.0  # factor on the first update's waits, which pay for start-up
+FIRST_PATIENCE = 1.3  # factor on the first wait, since nothing is yet known of the sensor's timing
 
 
 def horizon(period: float) -> float:
@@ -135,10 +135,14 @@ class Pacer:
         index = max(index, self._earliest, max(self._announced, default=index) - MOST_BEHIND + 1)
         heard = min((at for k, at in self._announced.items() if k >= index), default=math.inf)
         if len(self._sensors) > 1:  # at a centre, the first sensor to reach it announces it
-            time = index * self._period
-            live = [s for s in self._streams.values() if not self._is_silent(s, time)]
-            heard = min((stream.reaches(time) for stream in live), default=-math.inf)
+            heard = self.due(index)
         return index, max(self._ready(sensor, index, heard) for sensor in self._sensors)
+
+    def due(self, index: int) -> float:
+        """The steady time at which an update fell due, here or at a neighbour."""
+        time = index * self._period
+        live = [stream for stream in self._streams.values() if not self._is_silent(stream, time)]
+        return min([self._announced.get(index, math.inf), *(s.reaches(time) for s in live)])
 
     def start(self, index: int, now: float) -> list[Scan]:
         """The scans of this update, in an order that does not depend on their arrival."""
