@@ -13,10 +13,12 @@ pytest.importorskip("rosbags")
 
 from rclpy.serialization import deserialize_message
 from rosbags.highlevel import AnyReader
+from shared_data import ROOT
 from test_markers import SITE, estimate, named, points
 from visualization_msgs.msg import MarkerArray
 from vmot_ros.msg import TrackArray
 
+from vmot_ros.cli.main import main
 from vmot_ros.core.types import Estimate, Pose, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.evaluation.recording import BagWriter
@@ -119,3 +121,12 @@ def test_failed_run_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(InputError, match="does not fit a ROS stamp"):
         record(path, estimate(1.0, [1]), estimate(1e10, [1]))
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("run.mcap", "old")]
+
+
+def test_the_manuals_commands_write_the_topics_that_it_lists(tmp_path, monkeypatch):
+    page = (ROOT / "docs/viewing.md").read_text(encoding="utf-8")
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    monkeypatch.chdir(tmp_path)
+    assert [main(line.split()) for line in re.findall(r"^vmot (.*)", page, re.MULTILINE)] == [0, 0]
+    written = {re.sub(r"(robot|camera)\d", "<node>", name) for name in read(Path("out/run.mcap"))}
+    assert written == set(re.findall(r"^\| `(/\S+)`", page, re.MULTILINE))

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
@@ -17,6 +17,7 @@ from vmot_ros.deployment import Options, Process
 from vmot_ros.errors import InputError
 from vmot_ros.evaluation.rviz import rviz_config
 from vmot_ros.io.scenario import load_scenario
+from vmot_ros.network.settings import Fusion
 from vmot_ros.scenario import Scenario
 
 # Name: (default, description).
@@ -111,7 +112,7 @@ class _Arguments:
 
     def options(self, **more: Any) -> Options:
         return Options(
-            fusion=self.text["fusion"] or None,
+            fusion=cast(Fusion, self.text["fusion"]) or None,  # the scenario checks it
             iterations=self.number("iterations", int),
             rounds=self.number("rounds", int),
             speed=self.number("speed", float),
