@@ -4,14 +4,17 @@ colcon builds the messages in a workspace. Beside the ROS 2 wheels they are buil
 use, so that one pure-Python wheel serves every Python version and ROS distribution.
 """
 
+import contextlib
 import hashlib
 import importlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import extend_path
@@ -134,18 +137,29 @@ def _compile(source: Path, scratch: Path) -> Path:
         "VMOT_MESSAGES_ONLY": "ON",
     }
     configure = ["-S", copy, "-B", build, "-GNinja", *(f"-D{k}={v}" for k, v in settings.items())]
-    for arguments in (configure, ["--build", build, "--target", "install"]):
-        done = subprocess.run(
-            ["cmake", *map(str, arguments)],
-            env=environment,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-        )
-        if done.returncode != 0:
-            log = "\n".join(done.stdout.splitlines()[-LOG_LINES:])
-            raise VmotError(f"building the vmot_ros messages failed:\n{log}")
+    _cmake(configure, environment)
+    _cmake(["--build", build, "--target", "install"], environment)
     return staged
+
+
+def _cmake(arguments: Sequence[object], environment: Mapping[str, str]) -> None:
+    with subprocess.Popen(
+        ["cmake", *map(str, arguments)],
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        errors="replace",
+        start_new_session=True,  # a group, so that an interrupt can end the compilers too
+    ) as cmake:
+        try:
+            log = cmake.communicate()[0].splitlines()[-LOG_LINES:]
+        except KeyboardInterrupt:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(cmake.pid, signal.SIGTERM)
+            cmake.communicate()
+            raise
+    if cmake.returncode != 0:
+        raise VmotError("\n".join(["building the vmot_ros messages failed:", *log]))
 
 
 def _install(staged: Path) -> None:
@@ -163,7 +177,10 @@ def _install(staged: Path) -> None:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         require_ros()
+    except KeyboardInterrupt:
+        sys.exit(130)
     except VmotError as error:
         sys.exit(str(error))
