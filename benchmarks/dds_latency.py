@@ -64,7 +64,7 @@ def tracker_run(settings: dict, speed: float) -> tuple[Scenario, Summary]:
 
 def bare_latencies(scenario: Scenario, size: int, scans: int, interval: float) -> list[float]:
     script = str(Path(__file__).with_name("dds_bare.py"))
-    words = [sys.executable, script, str(scenario.fusion.rounds_per_scan), str(size)]
+    words = [sys.executable, script, str(scenario.rounds_per_scan), str(size)]
     nodes = len(scenario.nodes)
     latencies: list[float] = []
     with (
@@ -104,7 +104,7 @@ def paper(scans: int, speed: float) -> None:
     settings["scene"]["duration"] = scans * settings["period"]
     settings["fusion"] = {"deadline": 10 * settings["period"]}
     scenario, summary = tracker_run(settings, speed)
-    rounds = scenario.fusion.rounds_per_scan
+    rounds = scenario.rounds_per_scan
     size = round(summary.rows[-1]["bytes_per_update"] / rounds)
     bare = bare_latencies(scenario, size, scans, scenario.period / speed)
     ours, theirs = (1e3 * np.percentile(each, [50, 95]) for each in (summary.latencies, bare))

@@ -136,7 +136,7 @@ def test_a_disconnected_graph_is_reported_with_its_parts(caplog):
 
 def test_fusion_overrides_keep_the_rest_and_are_checked():
     scenario = parse_scenario(PAIR + "fusion: {method: consensus, rounds: 3, link_uptime: 0.5}")
-    assert scenario.with_fusion(iterations=2).fusion.schedule == (2, 3)
+    assert scenario.with_fusion(iterations=2).schedule == (2, 3)
     assert scenario.with_fusion("centralised").nodes == ("centre",)
     for wrong in ({"method": "average"}, {"method": "best"}, {"iterations": 0}, {"rounds": -1}):
         with pytest.raises(InputError, match="fusion"):

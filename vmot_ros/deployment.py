@@ -62,7 +62,7 @@ def update_cost(scenario: Scenario) -> float:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     nodes = len(scenario.nodes)
     one_round = 2 * len(scenario.links) * MESSAGE_COST + nodes * ROUND_COST
-    return scenario.fusion.rounds_per_scan * one_round / min(cores or 1, nodes)
+    return scenario.rounds_per_scan * one_round / min(cores or 1, nodes)
 
 
 def default_speed(scenario: Scenario) -> float:

@@ -21,7 +21,7 @@ from vmot_ros.core.linalg import (
     unpack,
 )
 from vmot_ros.core.motion import earlier_position
-from vmot_ros.core.tracks import Tracks, locate
+from vmot_ros.core.tracks import TENTATIVE, Tracks, locate
 from vmot_ros.core.types import BoolArray, FloatArray
 from vmot_ros.core.window import Window
 
@@ -140,12 +140,13 @@ class Association:
         return np.maximum(1.0 - taken, 0.0)
 
     def points_by_look(self, weights: Weights) -> FloatArray:
-        """The expected number (looks, tracks) of each track's points in each look."""
+        """The expected number (looks, tracks) of each track's points, given that it exists."""
         return self._sum_by_group(weights.values)
 
     @cached_property
     def _absence(self) -> FloatArray:
-        return self._window.absence(self._prior.means, self._prior.covariances)
+        prior = self._prior
+        return self._window.absence(prior.means, prior.covariances, prior.status != TENTATIVE)
 
     def _at_most_one(
         self, density: FloatArray, presence: FloatArray, visibility: FloatArray | None

@@ -25,6 +25,7 @@ LAG_SQUARED_MATRIX = slice(17, 20)  # Σ d² A
 PAPER_WIDTH = 5
 FULL_WIDTH = 20
 LAG_COLUMNS = slice(12, 20)
+STRONGEST = 1e12  # information against the prior's, beyond which rounding would ruin the update
 NEGLIGIBLE = 1e-9  # an eigenvalue this far below the largest is rounding error
 
 
@@ -48,6 +49,10 @@ def update(
     matrix, vector = _information(means, sums)
     size = vector.shape[1]
     top = covariances[:, :size]
+    strength = np.einsum("naa->n", matrix) * np.einsum("naa->n", top[:, :, :size])
+    if strength.max(initial=0.0) > STRONGEST:
+        scale = (STRONGEST / np.maximum(strength, STRONGEST))[:, None]
+        matrix, vector = matrix * scale[:, None], vector * scale
     system = np.eye(size) + matrix @ top[:, :, :size]
     solved = np.linalg.solve(system, np.concatenate([matrix @ top, vector[:, :, None]], axis=2))
     change = top.swapaxes(1, 2) @ solved

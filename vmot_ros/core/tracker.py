@@ -6,7 +6,6 @@ One update is `begin`, then `statistics` and `update` in turn, then `finish`.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 from scipy.special import expit
@@ -109,17 +108,13 @@ class Tracker:
             unpack(shown.extents),
         )
 
-    def adopt(self, offers: Sequence[Tracks]) -> bool:
-        """Take neighbours' predictions that are new or far better. Says whether any was better."""
-        offered = reduce(Tracks.join, offers)
-        variances = _variance(offered)
+    def adopt(self, offered: Tracks) -> bool:
+        """Take a neighbour's predictions that are new or far better. Says whether any was better."""
         rows, held = locate(self.tracks.ids, offered.ids)
         better = held.copy()
-        better[held] = variances[held] < BETTER * _variance(self.tracks)[rows[held]]
+        better[held] = _variance(offered)[held] < BETTER * _variance(self.tracks)[rows[held]]
         wanted = np.flatnonzero(better | self._welcomes(offered, ~held))
         if len(wanted):
-            wanted = wanted[np.argsort(variances[wanted], kind="stable")]
-            wanted = wanted[np.unique(offered.ids[wanted], return_index=True)[1]]
             kept = np.ones(len(self.tracks), bool)
             kept[rows[better]] = False
             self._edit(kept, offered.take(wanted[: MAX_TRACKS - kept.sum()]))
@@ -175,14 +170,15 @@ class Tracker:
         visibility = window.visibility(beliefs.means, beliefs.covariances)
         weights = self._weigh(visibility)
         existence = expit(self.tracks.log_odds + beliefs.evidence)
-        unexplained = self._gated().unexplained(weights, existence)
-        false_points = np.bincount(window.look, unexplained, len(window.looks))
+        points = self._gated().points_by_look(weights)
+        counts = np.bincount(window.look, minlength=len(window.looks))
+        false_points = np.maximum(counts - points @ existence, 0.0)
         # Tracks that were confirmed before this scan, so that its misses are counted too.
         trusted = visibility * existence * (self.tracks.status == CONFIRMED)
-        true_points = (self._gated().points_by_look(weights) * trusted).sum(axis=1)
+        true_points = (points * trusted).sum(axis=1)
         sightings = (visibility * trusted).sum(axis=1)
-        for look, *counts in zip(window.looks, false_points, true_points, sightings, strict=True):
-            look.rates.learn(*counts)
+        for look, *tallies in zip(window.looks, false_points, true_points, sightings, strict=True):
+            look.rates.learn(*tallies)
 
 
 def _variance(tracks: Tracks) -> FloatArray:

@@ -13,7 +13,7 @@ from scipy.special import logit, ndtr
 from vmot_ros.core.linalg import PACKED_IDENTITY, largest_variance, pack, position_sigmas
 from vmot_ros.core.models import SensorModel
 from vmot_ros.core.rates import MOST_DETECTION, Rates
-from vmot_ros.core.types import STAMP_TOLERANCE, FloatArray, IntArray, Pose, Scan
+from vmot_ros.core.types import STAMP_TOLERANCE, BoolArray, FloatArray, IntArray, Pose, Scan
 
 BORDER_CAUTION = 1.5  # standard deviations inside a view at which a miss counts by half
 LEAST_SCORE = 1e-3  # and 1 minus this is the most, so that no score is proof
@@ -94,7 +94,7 @@ class Window:
         return pairs_within(self._tree, centres, radii)
 
     def visibility(
-        self, means: FloatArray, covariances: FloatArray, caution: float = 0.0
+        self, means: FloatArray, covariances: FloatArray, caution: FloatArray | float = 0.0
     ) -> FloatArray:
         """The chance (looks, n) that each of (n, 4) states was in each look's view.
 
@@ -108,13 +108,15 @@ class Window:
                 ndtr(depth / sigmas - caution, out=chance)
         return chances
 
-    def absence(self, means: FloatArray, covariances: FloatArray) -> FloatArray:
+    def absence(
+        self, means: FloatArray, covariances: FloatArray, careful: BoolArray | bool = True
+    ) -> FloatArray:
         """The log-likelihood (n,) that a target in each state gives no point in any look.
 
         A target near a border may be just outside it for every look and every scan alike, so
-        there a miss counts for little.
+        there a miss counts for little against the states that are to be treated `careful`ly.
         """
-        visibility = self.visibility(means, covariances, BORDER_CAUTION)
+        visibility = self.visibility(means, covariances, BORDER_CAUTION * careful)
         return np.log1p(-self.look_chance[:, None] * visibility).sum(axis=0)
 
 

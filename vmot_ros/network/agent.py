@@ -41,8 +41,8 @@ class Agent:
         self._scenario = scenario
         self._speed = speed
         self._sensors = {sensor: scenario.sensors[sensor] for sensor in scenario.sensors_of(name)}
-        self._protocol = Protocol(scenario.period, fusion.method, *fusion.schedule, known)
-        self._rounds_per_scan = fusion.rounds_per_scan
+        self._protocol = Protocol(scenario.period, fusion.method, *scenario.schedule, known)
+        self._rounds_per_scan = scenario.rounds_per_scan
         self._start_afresh()
 
     @property
@@ -192,7 +192,7 @@ class Agent:
         output.estimates.append(estimate)
         health, exchange, self._exchange = self.health, self._exchange, None
         health.updates += 1
-        health.latency = now - self._pacer.started
+        health.latency = self._pacer.duration = now - self._pacer.started
         if exchange is None:
             return
         neighbours = self._links.neighbours.values()

@@ -105,7 +105,7 @@ class Exchange:
         if self._strangers and self._strangers.intersection(m.sender for m in messages):
             self._strangers.difference_update(message.sender for message in messages)
             self._wants_states_until = self.round + 1 + self._protocol.rounds
-        revised = gossip.hear(messages, tracker)
+        revised = gossip.hear(messages, tracker, self.round < self._wants_states_until)
 
         heard = [message for message in messages if mixer.accepts(message, self.round)]
         self._follow_tracks(max((message.width for message in heard), default=0))

@@ -40,15 +40,18 @@ def tell(message: Message, tracker: Tracker, neighbours: Sequence[Neighbour]) ->
         message.states = tracker.tracks.to_rows()[lacking].ravel()
 
 
-def hear(messages: Sequence[Message], tracker: Tracker) -> bool:
+def hear(messages: Sequence[Message], tracker: Tracker, wants_states: bool) -> bool:
     """Take in the neighbours' news. Returns whether a prediction held here was replaced."""
     revised = False
     for message in messages:
         if len(message.deleted) and isinstance(tracker, Finder):
             tracker.end(message.deleted)
-    if offers := [message.offered for message in messages if len(message.state_ids)]:
-        revised = tracker.adopt(offers)
     for message in messages:
-        if len(message.confirmed) and isinstance(tracker, Finder):
+        offered = message.state_ids
+        if len(offered) and (wants_states or not locate(tracker.tracks.ids, offered)[1].all()):
+            revised |= tracker.adopt(message.offered)
+    if isinstance(tracker, Finder):
+        flags = {(m.ids.tobytes(), m.confirmed.tobytes()): m for m in messages if len(m.confirmed)}
+        for message in flags.values():
             tracker.confirm(message.ids[message.confirmed != 0])
     return revised

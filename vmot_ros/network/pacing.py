@@ -10,7 +10,7 @@ from vmot_ros.core.types import STAMP_TOLERANCE, Scan, scan_index
 SCAN_WAIT = 0.25  # periods, unless the scenario says otherwise
 MOST_LATE = 3  # periods by which a scan may miss its update and still join the next
 MOST_BACKLOG = 4  # updates with scans that may wait
-MOST_BEHIND = 3  # updates by which a node may trail its neighbours
+MOST_BEHIND = 2  # periods by which a node would trail, at which it skips to the present
 MOST_SCANS = 1_000  # from one sensor for one update
 LONGEST_GAP = 100  # empty periods that are still reported one by one
 SILENT_INTERVALS = 3  # without a scan, after which a sensor is not waited for
@@ -64,6 +64,7 @@ class Pacer:
         self._horizon = horizon(period)
         self.index: int | None = None  # the update that started last
         self.started = -math.inf  # when it did
+        self.duration = 0.0  # steady seconds that the last finished update took
         self.count = 0  # of updates started
         self.dropped = 0  # scans, since the caller last cleared this
 
@@ -130,9 +131,16 @@ class Pacer:
         if not (self._pending or self._announced):
             return None
         index = min([*self._pending, *self._announced])
-        if self.index is not None and index - self.index <= LONGEST_GAP:
-            index = self.index + 1
-        index = max(index, self._earliest, max(self._announced, default=index) - MOST_BEHIND + 1)
+        if self.index is not None:
+            empty = index - self.index - 1
+            if (
+                empty < LONGEST_GAP
+                and empty * self.duration < MOST_BEHIND * self._period * self.pace
+            ):
+                index = self.index + 1
+        index = max(index, self._earliest)
+        if (ahead := max(self._announced, default=index)) >= index + MOST_BEHIND:
+            index = ahead
         heard = min((at for k, at in self._announced.items() if k >= index), default=math.inf)
         if len(self._sensors) > 1:  # at a centre, the first sensor to reach it announces it
             heard = self.due(index)

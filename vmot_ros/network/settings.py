@@ -6,13 +6,10 @@ from typing import Literal, get_args
 Fusion = Literal["centralised", "consensus", "average", "accelerated"]
 FUSIONS: tuple[Fusion, ...] = get_args(Fusion)
 
-# (iterations, rounds per iteration). The paper's two schemes take the paper's values.
-DEFAULT_SCHEDULES: dict[Fusion, tuple[int, int]] = {
-    "centralised": (5, 0),
-    "consensus": (20, 20),
-    "average": (20, 20),
-    "accelerated": (5, 8),
-}
+PAPER_ITERATIONS = PAPER_ROUNDS = 20
+ITERATIONS = 5
+FEWEST_ROUNDS, MOST_ROUNDS = 3, 8  # in an iteration, by default
+ROUND_TIME = 0.005  # s that a round may take: about one trip over Wi-Fi
 
 
 @dataclass(frozen=True)
@@ -26,15 +23,15 @@ class FusionSettings:
     scan_wait: float | None = None  # s that a node waits for its own sensor's scan
     link_uptime: float = 1.0  # consensus and average: the share of rounds in which a link is used
 
-    @property
-    def schedule(self) -> tuple[int, int]:
-        """(iterations, rounds per iteration), with the defaults filled in."""
-        iterations, rounds = DEFAULT_SCHEDULES[self.method]
-        if self.rounds is not None and self.method != "centralised":
-            rounds = self.rounds
-        return self.iterations or iterations, rounds
+    def schedule(self, period: float) -> tuple[int, int]:
+        """(iterations, rounds per iteration), with the defaults filled in.
 
-    @property
-    def rounds_per_scan(self) -> int:
-        iterations, rounds = self.schedule
-        return rounds if self.method == "average" else iterations * rounds
+        A default may depend on nothing but the period, which is all that every node knows alike.
+        """
+        if self.method in ("consensus", "average"):
+            rounds = PAPER_ROUNDS if self.rounds is None else self.rounds
+            return self.iterations or PAPER_ITERATIONS, rounds
+        rounds = min(max(round(period / (ITERATIONS * ROUND_TIME)), FEWEST_ROUNDS), MOST_ROUNDS)
+        if self.rounds is not None:
+            rounds = self.rounds
+        return self.iterations or ITERATIONS, 0 if self.method == "centralised" else rounds

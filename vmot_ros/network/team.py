@@ -23,6 +23,16 @@ class Team:
         """The trackers' names: one per sensor, or the centre alone."""
         return (CENTRE,) if self.fusion.method == "centralised" else tuple(self.sensors)
 
+    @property
+    def schedule(self) -> tuple[int, int]:
+        """(iterations, rounds per iteration)."""
+        return self.fusion.schedule(self.period)
+
+    @property
+    def rounds_per_scan(self) -> int:
+        iterations, rounds = self.schedule
+        return rounds if self.fusion.method == "average" else iterations * rounds
+
     def sensors_of(self, node: str) -> tuple[str, ...]:
         """The sensors whose points `node` may read."""
         return tuple(self.sensors) if self.fusion.method == "centralised" else (node,)

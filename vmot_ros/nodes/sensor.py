@@ -6,9 +6,9 @@ from typing import Any
 
 from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
-from vmot_ros.nodes.base import WARNING_PERIOD, DetectionSource
+from vmot_ros.nodes.base import WARNING_PERIOD, DetectionSource, tolerated_lag
 from vmot_ros.nodes.sensor_topic import InputTopic
-from vmot_ros.nodes.timing import RateMeter, steady_timer
+from vmot_ros.nodes.timing import Backlog, RateMeter, steady_timer
 from vmot_ros.scenario import Scenario
 from vmot_ros.sensing.pipeline import Pipeline
 from vmot_ros.sensing.placement import standing
@@ -28,6 +28,9 @@ class SensorNode(DetectionSource):
         self._problems = Problems(lambda text: self.get_logger().warning(text), WARNING_PERIOD)
         self._pipeline = Pipeline(name, settings, scenario.frame, fixed, self._problems)
         self._input_rate = RateMeter()
+        # Half, so that under overload the sensor sheds its work before the tracker does.
+        self._backlog = Backlog(self, tolerated_lag(scenario) / 2)
+        self._shed = 0
         self._topics = [
             InputTopic(self, source, self._on_message)
             for source in sources_of(settings, self.resolve_topic_name)
@@ -41,14 +44,21 @@ class SensorNode(DetectionSource):
         return problems, {
             "input topic": self._topics[0].source.topic,
             "input rate (Hz)": self._input_rate.rate,
-            "scans dropped": self._pipeline.dropped,
+            "scans dropped": self._pipeline.dropped + self._shed,
             **values,
         }
 
     def _on_message(self, source: Source, type_name: str, message: Any) -> None:
+        now = time.monotonic()
         if source.role == "data":
             self._input_rate.count()
-        self._publish(self._pipeline.receive(source, type_name, message, time.monotonic()))
+            if self._backlog.is_too_long(now):
+                self._shed += 1
+                self._problems.report(
+                    "overload", "scan dropped: the sensor node is overloaded", now
+                )
+                return
+        self._publish(self._pipeline.receive(source, type_name, message, now))
 
     def _check(self) -> None:
         for topic in self._topics:
