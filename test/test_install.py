@@ -7,6 +7,7 @@ import subprocess
 import sys
 import zipfile
 from importlib import metadata
+from pathlib import Path
 
 import pytest
 from shared_data import ROOT
@@ -14,7 +15,7 @@ from shared_data import ROOT
 from vmot_ros.cli import ros_setup
 
 needs_make_setup = pytest.mark.skipif(
-    not ros_setup.STAMP.exists(), reason='needs the environment of "make setup"'
+    not Path(sys.prefix, "package.stamp").exists(), reason='needs the environment of "make setup"'
 )
 
 
