@@ -109,8 +109,9 @@ def test_moving_the_scene_by_utm_offsets_changes_nothing(known):
             name: replace(model, area=Polygon(model.area.vertices + offset[:2]))
             for name, model in scenario.sensors.items()
         },
-        known_targets=(known
-        and replace(scenario.known_targets, means=scenario.known_targets.means + offset))
+        known_targets=(
+            known and replace(scenario.known_targets, means=scenario.known_targets.means + offset)
+        )
         or None,
     )
     scans = [replace(each, time=each.time - 0.3 * (each.sensor > "s02")) for each in scene.scans]
@@ -146,7 +147,7 @@ def test_mean_position_nees_lies_between_1_5_and_3(kind, noise):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("gap", [-5, 12, 30])
 def test_a_target_keeps_its_id_from_one_view_to_another_even_across_a_gap(kind, gap):
-    views = f"{{a: {{view: [-60, -30, 0, 30]}}, b: {{view: [{gap}, -30, 90, 30]}}}}"
+    views = f"{{a: {{area: [-60, -30, 0, 30]}}, b: {{area: [{gap}, -30, 90, 30]}}}}"
     scene = "duration: 45, scripted: [{position: [-40, 0], velocity: [2, 0]}]"
     _, estimates = simulated(pair(kind, scene, sensors=views))
     assert len(all_ids(estimates)) == 1

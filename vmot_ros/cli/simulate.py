@@ -10,6 +10,7 @@ from pathlib import Path
 from vmot_ros.cli import options
 from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
+from vmot_ros.io.atomic import make_folder
 from vmot_ros.io.scenario import load_scenario
 from vmot_ros.io.writers import write_frames
 from vmot_ros.scenario import Scenario, Scene, Truth
@@ -45,10 +46,7 @@ def run(arguments: Namespace) -> int:
         )
     if folder.suffix.lower() == ".csv":
         raise InputError(f"{folder}: give a folder; detections.csv and truth.csv are put in it")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made as a folder: {error.strerror}") from error
+    make_folder(folder)
 
     sensors = scene.sensors.values()
     names = ["detections", "truth"] + ["poses"] * any(sensor.waypoints for sensor in sensors)

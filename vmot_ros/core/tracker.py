@@ -109,7 +109,7 @@ class Tracker:
         )
 
     def adopt(self, offered: Tracks) -> bool:
-        """Take a neighbour's predictions that are new or far better. Says whether any was better."""
+        """Take a neighbour's predictions that are new or far better. Says if any was better."""
         rows, held = locate(self.tracks.ids, offered.ids)
         better = held.copy()
         better[held] = _variance(offered)[held] < BETTER * _variance(self.tracks)[rows[held]]

@@ -59,6 +59,14 @@ def atomic_text(path: FilePath) -> Iterator[TextIO]:
         yield stream
 
 
+def make_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made as a folder: {error.strerror}") from error
+    return folder
+
+
 def refuse_overwrite(output: FilePath, *inputs: FilePath | None) -> None:
     """Raise if `output` is one of the files that are being read."""
     for source in inputs if os.path.isfile(output) else ():

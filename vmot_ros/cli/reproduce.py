@@ -1,0 +1,50 @@
+"""vmot reproduce: the paper's experiment, its figures and its numbers."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from vmot_ros.cli import options
+from vmot_ros.errors import InputError
+from vmot_ros.evaluation.experiment import FULL, QUICK, run_experiment
+from vmot_ros.evaluation.figures import SUMMARY_COLUMNS, summary_row, write_figures, write_tables
+from vmot_ros.io.atomic import make_folder
+from vmot_ros.sim.scene import paper_scenario
+
+LINKS = range(25, 191)  # fewer seldom connect 20 random sensors; 190 join every pair
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("out/reproduce"),
+        metavar="FOLDER",
+        help="for five figures and two CSV files (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--quick", action="store_true", help="2 measurement sets of 10 scans, and fewer schemes"
+    )
+    parser.add_argument("--links", type=int, default=60, metavar="N", help="(default: 60)")
+    options.add_seed(parser, "the graph and the targets' paths")
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.links not in LINKS:
+        raise InputError(f"--links must be from {LINKS[0]} to {LINKS[-1]}, not {arguments.links}")
+    folder = make_folder(arguments.output)
+    schemes, sets, scans = (QUICK, 2, 10) if arguments.quick else (FULL, 20, 50)
+    scenario = paper_scenario(arguments.seed, arguments.links, scans=scans)
+    with options.progress_bar("tracking") as progress:
+        results = run_experiment(scenario, schemes, sets, progress)
+    write_tables(folder, results)
+    write_figures(folder, scenario, results)
+    for row in [SUMMARY_COLUMNS, *map(summary_row, results)]:
+        print(
+            *(
+                f"{cell!s:>{max(len(name), 11)}}"
+                for cell, name in zip(row, SUMMARY_COLUMNS, strict=True)
+            )
+        )
+    print(f"The figures and tables are in {folder}")
+    return 0

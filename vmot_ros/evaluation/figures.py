@@ -1,0 +1,117 @@
+"""The figures and tables of the paper's experiment."""
+
+import csv
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, ScalarFormatter
+
+from vmot_ros.evaluation.experiment import HEADLINE, Result, Scheme
+from vmot_ros.evaluation.plot import draw
+from vmot_ros.io.atomic import atomic_path, atomic_text
+from vmot_ros.scenario import Scenario
+from vmot_ros.sim.network import track
+from vmot_ros.sim.scene import simulate
+
+COLOURS = {
+    "centralised": "#30343b",
+    "consensus": "#2f6db5",
+    "average": "#e09f3e",
+    "accelerated": "#d1495b",
+}
+SUMMARY_COLUMNS = ["fusion", "iterations", "rounds", "rounds_per_scan", "bytes_per_scan", "ospa", "ospa_error"]
+
+
+def write_figures(folder: Path, scenario: Scenario, results: Sequence[Result]) -> None:
+    scene = simulate(scenario)
+    central = scenario.with_fusion("centralised")
+    draw(folder / "1_scene.png", None, track(central, scene.scans), scene.truth)
+    with _axes(folder / "2_network.png", "x (m)", "y (m)") as axes:
+        _network(axes, scenario)
+    with _axes(folder / "3_ospa_by_time.png", "time (s)", "mean OSPA (m)") as axes:
+        times = [frame.time for frame in scene.truth]
+        for result in (each for each in results if each.scheme in HEADLINE):
+            method, iterations, rounds = result.scheme
+            label = f"{method}, I = {iterations}" + (f", M = {rounds}" if rounds else "")
+            style = ":" if method == "centralised" else "-"
+            axes.plot(times, result.ospa.mean(axis=0), style, color=COLOURS[method], label=label)
+        axes.set_ylim(bottom=0)
+        axes.legend(frameon=False)
+    with _axes(folder / "4_ospa_by_rounds.png", "rounds per scan", "mean OSPA (m)") as axes:
+        _against(axes, results, lambda result: result.rounds_per_scan)
+        axes.legend(frameon=False)
+    with _axes(
+        folder / "5_ospa_by_bytes.png", "kB sent per node and scan", "mean OSPA (m)"
+    ) as axes:
+        flooding = _against(axes, results, lambda result: result.bytes_per_scan / 1e3)
+        place = flooding.bytes_per_scan / 1e3, flooding.ospa.mean()
+        axes.plot(*place, "*", color=COLOURS["centralised"], ms=12, label="flooding raw points")
+        axes.legend(frameon=False)
+
+
+def write_tables(folder: Path, results: Sequence[Result]) -> None:
+    _write_csv(folder / "summary.csv", SUMMARY_COLUMNS, map(summary_row, results))
+    rows = (
+        (*result.scheme, seed, scan + 1, f"{value:.4f}")
+        for result in results
+        for (seed, scan), value in np.ndenumerate(result.ospa)
+    )
+    _write_csv(folder / "ospa.csv", [*SUMMARY_COLUMNS[:3], "set", "scan", "ospa"], rows)
+
+
+def summary_row(result: Result) -> tuple[object, ...]:
+    """The last value is the standard error of the mean over the measurement sets."""
+    means = result.ospa.mean(axis=1)
+    error = means.std(ddof=1) / np.sqrt(len(means))
+    sizes = result.rounds_per_scan, round(result.bytes_per_scan)
+    return (*result.scheme, *sizes, f"{means.mean():.3f}", f"{error:.3f}")
+
+
+def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with atomic_text(path) as stream:
+        csv.writer(stream, lineterminator="\n").writerows([header, *rows])
+
+
+@contextmanager
+def _axes(path: Path, xlabel: str, ylabel: str) -> Iterator[Axes]:
+    figure = Figure((6.4, 4.4), 130, layout="constrained")
+    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+    axes.spines[["top", "right"]].set_visible(False)
+    yield axes
+    with atomic_path(path) as draft:
+        figure.savefig(draft)
+
+
+def _network(axes: Axes, scenario: Scenario) -> None:
+    places = {name: model.pose[:2] for name, model in scenario.sensors.items()}
+    for a, b in scenario.links:
+        axes.plot(*np.transpose([places[a], places[b]]), color=COLOURS["consensus"], lw=0.8)
+    axes.plot(*np.transpose(list(places.values())), "o", color=COLOURS["centralised"])
+    axes.set(aspect="equal", title=f"{len(places)} sensors, {len(scenario.links)} links")
+
+
+def _against(axes: Axes, results: Sequence[Result], cost: Callable[[Result], float]) -> Result:
+    """Each scheme's OSPA against its cost, over the centralised result, which is returned."""
+    (central,) = (result for result in results if result.scheme.method == "centralised")
+    axes.axhline(central.ospa.mean(), ls=":", color=COLOURS["centralised"], label="centralised")
+    for method in ("average", "consensus", "accelerated"):
+        own = [result for result in results if result.scheme.method == method]
+        points = np.array([(cost(result), result.ospa.mean()) for result in own])
+        axes.plot(*points.T, "o-", color=COLOURS[method], label=method)
+        for result, point in zip(own, points, strict=True):
+            axes.annotate(
+                _schedule(result.scheme), point, xytext=(3, 6), textcoords="offset points", size=7
+            )
+    axes.set(xscale="log", ylim=(0, None))
+    axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+    return central
+
+
+def _schedule(scheme: Scheme) -> str:
+    if scheme.method == "average":
+        return f"M = {scheme.rounds}"
+    return f"{scheme.iterations} × {scheme.rounds}"
