@@ -68,7 +68,7 @@ def robots(scenario: Scenario, folder: Path) -> None:
         held = np.mean([len(e.ids) for e in estimates if e.node == node])
         print(
             f"MRCLAM {node}: {100 * result.recall:.1f}% of truth rows have a track within "
-            f"{ROBOT_GATE} m; {held:.2f} tracks on average, {result.tracks:.2f} at the truth's times"
+            f"{ROBOT_GATE} m; {held:.2f} on average, {result.tracks:.2f} at the truth's times"
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from vmot_ros.core import omega
-from vmot_ros.core.tracks import Table, Tracks
+from vmot_ros.core.tracks import TENTATIVE, Table, Tracks
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 
 LEAST_SUPPORT = 0.5  # points, for a track to count as seen
@@ -56,5 +56,7 @@ class Beliefs(Table):
         absence = np.minimum(self.sums[:, omega.ABSENCE], 0.0)
         self.evidence = np.maximum(bound, absence)
         self.sighting = expit(bound - absence)
-        # It never falls within an update: two twins would otherwise give way to each other in turn.
-        self.presence = np.maximum(self.presence, expit(prior.log_odds + self.evidence))
+        # It never falls within an update, or two twins would give way to each other in turn. Nor
+        # does a proposal's rise, or it would take the points by which a lost track is found again.
+        raised = np.maximum(self.presence, expit(prior.log_odds + self.evidence))
+        self.presence = np.where(prior.status == TENTATIVE, self.presence, raised)

@@ -23,18 +23,18 @@ from vmot_ros.core.linalg import (
 from vmot_ros.core.motion import earlier_position, predict
 from vmot_ros.core.tracks import Table
 from vmot_ros.core.tuning import Tuning
-from vmot_ros.core.types import BoolArray, FloatArray, IntArray
+from vmot_ros.core.types import FloatArray, IntArray
 from vmot_ros.core.window import Window
 
 PROPOSAL_LOG_ODDS = math.log(0.005)  # low, since the network can refute a proposal in one scan
-LEAST_LOG_ODDS = math.log(1e-8)  # of a seed that is kept
+LEAST_LOG_ODDS = math.log(1e-6)  # of a seed that is kept
 SEED_PERIODS = 3.5  # for which a seed may go unseen, however short the coast time
 MOST_SEEDS = 5_000
 MOST_PROPOSALS = 500  # by one node in one scan
 LEAST_UNEXPLAINED = 0.02  # chance that a point is no track's, for it to take part
 CLUSTER_POINTS = 8  # nearest points that may support a seed, with one more for every two scans
 CLUSTER_GATE = 3.0  # standard deviations of the difference of two points
-PARENTS = 4  # nearest earlier seeds that are tried
+PARENTS = 6  # nearest earlier seeds that are tried
 PROPOSAL_SPREAD = 2.0  # a proposal's position covariance, in those of one point
 ORPHAN_SPREAD = 100.0  # the same for a seed with no parent, before its points are counted
 WORST_ABSENCE = -16.0  # no more than the nearest points can make up for
@@ -75,54 +75,68 @@ class Births:
         old = old.take(old.ages <= max(tuning.coast_time, SEED_PERIODS * tuning.period))
 
         clusters = _clusters(window, unexplained, tuning)
-        parents, density, has_child = self._parents(old, clusters)
+        parents, density = _orphans(clusters, tuning), clusters.birth_density
+        best = np.ones(len(density), bool)
+        old.log_odds, before = (
+            old.log_odds + window.absence(old.means, old.covariances),
+            old.log_odds,
+        )
+        if len(density) and len(before):
+            # Each cluster gives two seeds. In dense clutter a chain is at first the less likely.
+            rows, inherited = _likeliest_parents(old, before, clusters)
+            best = np.concatenate([inherited <= density, inherited > density])
+            has_child = np.zeros(len(before), bool)
+            has_child[rows[inherited > density]] = True
+            parents, clusters = parents.join(old.take(rows)), clusters.join(clusters)
+            density = np.concatenate([density, np.maximum(inherited, 1e-300)])
+            old = old.take(~has_child)
+
+        # A proposed seed stays too: a track has one hypothesis, and may follow the wrong point.
         log_odds = np.log(density) + clusters.log_ratio
-        chosen = np.zeros(len(log_odds), bool)
-        chosen[np.argsort(-log_odds, kind="stable")[:MOST_PROPOSALS]] = True
-        chosen &= log_odds > PROPOSAL_LOG_ODDS
+        state = _condition(parents, clusters, clusters.noise / clusters.sizes[:, None])
+        seeds = Seeds(*state, log_odds.clip(max=0), np.zeros(len(density))).join(old)
+        self._seeds = seeds.take(_strongest(seeds.log_odds, LEAST_LOG_ODDS, MOST_SEEDS))
 
-        noise = clusters.noise / clusters.sizes[:, None]
-        young = Seeds(*_condition(parents, clusters, noise), log_odds, parents.ages)
-        old.log_odds = old.log_odds + window.absence(old.means, old.covariances)
-        seeds = young.take(~chosen).join(old.take(~has_child))
-        strongest = np.argsort(-seeds.log_odds, kind="stable")[:MOST_SEEDS]
-        self._seeds = seeds.take(strongest[seeds.log_odds[strongest] > LEAST_LOG_ODDS])
-        if not chosen.any():
+        chosen = _strongest(np.where(best, log_odds, -np.inf), PROPOSAL_LOG_ODDS, MOST_PROPOSALS)
+        if not len(chosen):
             return Seeds.empty()
-
+        chosen.sort()  # so that no rounding in the odds can change an id
         parents, clusters = parents.take(chosen), clusters.take(chosen)
         spread = PROPOSAL_SPREAD * clusters.noise
         mass = density[chosen] * math.tau * np.sqrt(determinant(spread))
         return Seeds(*_condition(parents, clusters, spread), np.log(mass).clip(max=0), parents.ages)
 
-    def _parents(self, old: Seeds, clusters: Clusters) -> tuple[Seeds, FloatArray, BoolArray]:
-        """Each cluster's prior, the density of unknown targets there, and the seeds passed on."""
-        count = len(clusters.lags)
-        back = np.eye(4) + clusters.lags[:, None, None] * np.eye(4, k=2)
-        covariances = np.zeros((count, 4, 4))
-        covariances[:, :2, :2] = ORPHAN_SPREAD * unpack(clusters.noise)
-        covariances[:, 2:, 2:] = self._tuning.speed_sigma**2 * np.eye(2)
-        means = np.hstack([clusters.places, np.zeros((count, 2))])
-        parents = Seeds(means, back @ covariances @ back.swapaxes(1, 2), *np.zeros((2, count)))
-        has_child = np.zeros(len(old.ages), bool)
-        if not (count and len(old.ages)):
-            return parents, clusters.birth_density, has_child
 
-        tries = min(PARENTS, len(old.ages))
-        tree = cKDTree(old.means[:, :2] - clusters.lags.mean() * old.means[:, 2:])
-        tried = tree.query(clusters.places, tries)[1].reshape(count, tries)
-        seed, cluster = tried.ravel(), np.arange(count).repeat(tries)
-        places, spreads = earlier_position(
-            old.means[seed], old.covariances[seed], clusters.lags[cluster]
-        )
-        fit = normal_density(clusters.places[cluster] - places, spreads + clusters.noise[cluster])
-        fit = (fit * np.exp(old.log_odds[seed])).reshape(count, tries)
-        best, inherited = tried[np.arange(count), fit.argmax(axis=1)], fit.max(axis=1)
-        heirs = inherited > clusters.birth_density
-        parents.means[heirs] = old.means[best[heirs]]
-        parents.covariances[heirs] = old.covariances[best[heirs]]
-        has_child[best[heirs]] = True
-        return parents, clusters.birth_density + inherited, has_child
+def _strongest(log_odds: FloatArray, least: float, most: int) -> IntArray:
+    rows = np.flatnonzero(log_odds > least)
+    return rows if len(rows) <= most else rows[np.argsort(-log_odds[rows], kind="stable")[:most]]
+
+
+def _orphans(clusters: Clusters, tuning: Tuning) -> Seeds:
+    """For each cluster, the prior of a target that has never been seen before."""
+    count = len(clusters.lags)
+    forward = np.eye(4) + clusters.lags[:, None, None] * np.eye(4, k=2)
+    covariances = np.zeros((count, 4, 4))
+    covariances[:, :2, :2] = ORPHAN_SPREAD * unpack(clusters.noise)
+    covariances[:, 2:, 2:] = tuning.speed_sigma**2 * np.eye(2)
+    means = np.hstack([clusters.places, np.zeros((count, 2))])
+    return Seeds(means, forward @ covariances @ forward.swapaxes(1, 2), *np.zeros((2, count)))
+
+
+def _likeliest_parents(
+    seeds: Seeds, log_odds: FloatArray, clusters: Clusters
+) -> tuple[IntArray, FloatArray]:
+    """For each cluster, the seed that puts the most density on it, and that density in 1/m²."""
+    count, tries = len(clusters.lags), min(PARENTS, len(log_odds))
+    tree = cKDTree(seeds.means[:, :2] - clusters.lags.mean() * seeds.means[:, 2:])
+    tried = tree.query(clusters.places, tries)[1].reshape(count, tries)
+    seed, cluster = tried.ravel(), np.arange(count).repeat(tries)
+    places, spreads = earlier_position(
+        seeds.means[seed], seeds.covariances[seed], clusters.lags[cluster]
+    )
+    fit = normal_density(clusters.places[cluster] - places, spreads + clusters.noise[cluster])
+    fit = (fit * np.exp(log_odds[seed])).reshape(count, tries)
+    return tried[np.arange(count), fit.argmax(axis=1)], fit.max(axis=1)
 
 
 def _clusters(window: Window, unexplained: FloatArray, tuning: Tuning) -> Clusters:

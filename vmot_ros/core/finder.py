@@ -1,18 +1,22 @@
 """A tracker that finds and loses its targets."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from vmot_ros.core import lifecycle, merging
+from vmot_ros.core.association import Weights
 from vmot_ros.core.births import Births
+from vmot_ros.core.linalg import position_sigmas
 from vmot_ros.core.models import SensorModel, TargetModel
 from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.tracks import Tracks, is_possible_state, locate
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 from vmot_ros.limits import MAX_TRACKS
 
+VAGUE = 3.0  # σ of a prediction, in those of a point
 TOMBSTONE_SCANS = 4  # short, so that a node that was cut off cannot end what the others still see
 
 
@@ -69,6 +73,23 @@ class Finder(Tracker):
         if rows.any():
             self._tombstones.update(dict.fromkeys(self.tracks.ids[rows].tolist(), self._index))
             self._edit(~rows)
+
+    def _weigh(self, visibility: FloatArray | None = None) -> Weights:
+        """A vague prediction is first updated with the mean of all the points that it covers,
+        which may lie near none of them. The second pass therefore looks wider than it would."""
+        beliefs, tuning = self.beliefs, self._tuning
+        second = beliefs.passes == 1
+        if not second.any():
+            return super()._weigh(visibility)
+        point_sigma = math.hypot(math.sqrt(tuning.noise_variance), tuning.extent_sigma)
+        sigmas = position_sigmas(self.tracks.covariances)
+        vague = second & (sigmas > VAGUE * point_sigma)
+        covariances = beliefs.covariances.copy()
+        covariances[:, :2, :2] += (vague * sigmas * point_sigma)[:, None, None] * np.eye(2)
+        predicted = vague | (beliefs.passes == 0)
+        return self._gated().weigh(
+            beliefs.means, covariances, predicted, beliefs.presence, visibility
+        )
 
     def _welcomes(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
         if not unknown.any():

@@ -7,11 +7,12 @@ from vmot_ros.core.beliefs import Beliefs
 from vmot_ros.core.linalg import (
     PACKED_IDENTITY,
     inverse,
+    normal_density,
     position_sigmas,
     position_spreads,
     quadratic,
 )
-from vmot_ros.core.tracks import CONFIRMED, Tracks
+from vmot_ros.core.tracks import CONFIRMED, TENTATIVE, Tracks
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, IntArray
 from vmot_ros.core.window import pairs_within
@@ -26,7 +27,7 @@ CROWDED_SCANS = 3
 def newborn_duplicates(
     prior: Tracks, beliefs: Beliefs, newborn: BoolArray, tuning: Tuning
 ) -> BoolArray:
-    """The proposals that stand where an earlier proposal, or a track that is seen, does."""
+    """The tracks to end where a proposal stands on an earlier one, or on a track that is seen."""
     variance = tuning.noise_variance + tuning.extent_sigma**2
     old, young = _close_pairs(beliefs, newborn | beliefs.seen, variance, tuning.separation)
     swap = newborn[old] & ~newborn[young]  # where the scan's bits in the ids have wrapped
@@ -37,7 +38,14 @@ def newborn_duplicates(
         inverse(spreads[old] + spreads[young] + variance * PACKED_IDENTITY), offsets
     )
     same = newborn[young] & ((distance < NEWBORN_GATE) | (np.hypot(*offsets.T) < tuning.separation))
-    return _losers(len(prior), old[same], young[same])
+    old, young = old[same], young[same]
+    # A stray point's track must not take a new target by chance, and give it a wrong velocity.
+    misfit = (prior.status[old] == TENTATIVE) & ~newborn[old]
+    if misfit.any():
+        places = beliefs.means[:, :2] - prior.means[:, :2]
+        fit = np.exp(prior.log_odds) * normal_density(places, position_spreads(prior.covariances))
+        misfit &= fit[old] < fit[young]
+    return _losers(len(prior), np.where(misfit, young, old), np.where(misfit, old, young))
 
 
 def twins(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> tuple[BoolArray, BoolArray]:

@@ -116,7 +116,7 @@ class Window:
         A target near a border may be just outside it for every look and every scan alike, so
         there a miss counts for little against the states that are to be treated `careful`ly.
         """
-        visibility = self.visibility(means, covariances, BORDER_CAUTION * careful)
+        visibility = self.visibility(means, covariances, np.where(careful, BORDER_CAUTION, 0.0))
         return np.log1p(-self.look_chance[:, None] * visibility).sum(axis=0)
 
 

@@ -23,7 +23,15 @@ COLOURS = {
     "average": "#e09f3e",
     "accelerated": "#d1495b",
 }
-SUMMARY_COLUMNS = ["fusion", "iterations", "rounds", "rounds_per_scan", "bytes_per_scan", "ospa", "ospa_error"]
+SUMMARY_COLUMNS = [
+    "fusion",
+    "iterations",
+    "rounds",
+    "rounds_per_scan",
+    "bytes_per_scan",
+    "ospa",
+    "ospa_error",
+]
 
 
 def write_figures(folder: Path, scenario: Scenario, results: Sequence[Result]) -> None:
