@@ -1,13 +1,13 @@
 # Two cars, each with a lidar detector of vehicles, as in V2V4Real. Positions are in car0's frame.
 period: 0.1
 motion:
-  acceleration_sigma: 3.0
+  acceleration_sigma: 4.0
 targets:
   speed_sigma: 12
   separation: 2.0
   birth_rate: 1
   confirm_probability: 0.2
-  min_quality: 3.4
+  min_quality: 3.3
   group_distance: 8
   coast_time: 0.5
   memory_time: 2.5

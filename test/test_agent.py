@@ -227,4 +227,4 @@ def test_a_nodes_state_does_not_grow_while_targets_come_and_go():
         if estimate.node == "s00" and estimate.time % 10 == 0:
             sizes.append(len(pickle.dumps(network.agents["s00"])))
     assert len(ids) > 30
-    assert np.mean(sizes[13:]) < 1.2 * np.mean(sizes[7:12])
+    assert min(sizes[13:]) < 1.1 * min(sizes[7:12])  # a leak would raise the floor

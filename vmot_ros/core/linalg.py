@@ -76,7 +76,10 @@ def all_semidefinite(rows: FloatArray) -> bool:
     """Whether each row's first three columns are a packed semi-definite matrix."""
     packed = rows[:, :3]
     # A dominant diagonal is enough, and takes far less time to see.
-    return not len(rows) or bool(packed.dot(_DOMINANCE).min() >= 0 or is_semidefinite(packed).all())
+    margins = packed.dot(_DOMINANCE)
+    return (
+        not len(rows) or margins.item(margins.argmin()) >= 0 or bool(is_semidefinite(packed).all())
+    )
 
 
 def is_definite(matrices: FloatArray) -> BoolArray:

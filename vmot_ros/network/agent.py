@@ -53,6 +53,11 @@ class Agent:
         plan = self._pacer.plan()
         return plan[1] if plan else math.inf
 
+    @property
+    def messages_awaited(self) -> int:
+        """How many more it takes, at least, before `receive` can have anything to return."""
+        return self._exchange.count_awaited() if self._exchange else 1
+
     def add_scan(self, scan: Scan, now: float) -> Output:
         if scan.sensor not in self._sensors:
             raise InputError(f'the tracker "{self.name}" was given a scan of "{scan.sensor}"')

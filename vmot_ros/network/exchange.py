@@ -98,6 +98,10 @@ class Exchange:
             awaited.pop()
         return bool(awaited)
 
+    def count_awaited(self) -> int:
+        now = (self.scan, self.round)
+        return len([partner for partner in self._awaited if partner.newest < now])
+
     def listen(self) -> Estimate | None:
         """Close the round with what has come. After the last round, the update's result."""
         tracker, mixer = self._tracker, self._mixer

@@ -56,7 +56,7 @@ class Pacer:
         self._sensors = sensors
         self._period = period
         self._wait = SCAN_WAIT * period if scan_wait is None else scan_wait
-        self._least_pace = max(1 / speed, 1.0)
+        self.pace = self._least_pace = max(1 / speed, 1.0)  # steady seconds to a second of stamps
         self._streams: dict[str, _Stream] = {}
         self._pending: dict[int, list[Scan]] = {}
         self._announced: dict[int, float] = {}  # update: when a neighbour was first heard on it
@@ -67,11 +67,6 @@ class Pacer:
         self.duration = 0.0  # steady seconds that the last finished update took
         self.count = 0  # of updates started
         self.dropped = 0  # scans, since the caller last cleared this
-
-    @property
-    def pace(self) -> float:
-        """Steady seconds that a second of stamps takes; at least 1."""
-        return max((stream.pace for stream in self._streams.values()), default=self._least_pace)
 
     def clock(self, now: float) -> float:
         """The time on the sensors' clock; NaN before their first scan."""
@@ -92,6 +87,7 @@ class Pacer:
             return
         else:
             stream.note(scan.time, now)
+            self.pace = max(each.pace for each in self._streams.values())
         due = scan_index(scan.time, self._period)
         index = due if self.index is None else max(due, self.index + 1)
         waiting = len(self._pending.get(index, ()))
@@ -142,9 +138,12 @@ class Pacer:
         if (ahead := max(self._announced, default=index)) >= index + MOST_BEHIND:
             index = ahead
         heard = min((at for k, at in self._announced.items() if k >= index), default=math.inf)
+        time = index * self._period
+        passed = {n for n, s in self._streams.items() if s.stamp >= time - STAMP_TOLERANCE}
         if len(self._sensors) > 1:  # at a centre, the first sensor to reach it announces it
             heard = self.due(index)
-        return index, max(self._ready(sensor, index, heard) for sensor in self._sensors)
+        waits = [self._ready(name, time, heard) for name in self._sensors if name not in passed]
+        return index, max(waits, default=-math.inf)
 
     def due(self, index: int) -> float:
         """The steady time at which an update fell due, here or at a neighbour."""
@@ -160,14 +159,13 @@ class Pacer:
         self._announced = {k: at for k, at in self._announced.items() if k > index}
         return sorted(self._pending.pop(index, ()), key=lambda scan: (scan.time, scan.sensor))
 
-    def _ready(self, sensor: str, index: int, heard: float) -> float:
+    def _ready(self, sensor: str, time: float, heard: float) -> float:
         """When to stop waiting for this sensor, given when a neighbour was first `heard`."""
-        time = index * self._period
         stream = self._streams.get(sensor)
         wait = self._wait * self.pace * (1.0 if self.count else FIRST_PATIENCE)
         if stream is None:
             return -math.inf if self.count >= SILENT_INTERVALS else heard + wait
-        if stream.stamp >= time - STAMP_TOLERANCE or self._is_silent(stream, time):
+        if self._is_silent(stream, time):
             return -math.inf
         passed = stream.reaches(time)
         if stream.stamp + 0.75 * stream.interval <= time:  # one more scan may be on its way

@@ -1,5 +1,6 @@
 """The life of one process: make its nodes, spin until told to stop, and clean up."""
 
+import gc
 import logging
 import os
 import signal
@@ -44,6 +45,7 @@ def run(executable: str) -> int:
             stack.callback(executor.shutdown)
             for node in nodes:
                 executor.add_node(node)
+            gc.freeze()  # or each full collection would stall a round to walk all that was imported
             spin_until(executor, lambda: bool(reasons))
     except VmotError as error:
         print(f"{executable}: {error}", file=sys.stderr)

@@ -42,6 +42,8 @@ class TrackerNode(ReportingNode):
         # The Agent cannot see what waits in the executor. Under overload, that is thrown away.
         self._backlog = Backlog(self, tolerated_lag(scenario, speed))
         self._wire = OmegaStatistics()
+        self._inbox: list[tuple[str, bytes, float]] = []
+        self._awaited = 1
         self._omega = self.create_publisher(OmegaStatistics, "omega", qos.OMEGA)
         self._inputs = [
             self.create_subscription(
@@ -86,13 +88,22 @@ class TrackerNode(ReportingNode):
         now = time.monotonic()
         if self._backlog.is_too_long(now):
             return
-        try:
-            message = read_omega(serialized)
-        except InputError as error:
-            self._agent.health.messages_rejected += 1
-            self._agent.health.complaints[neighbour] = str(error)
+        self._inbox.append((neighbour, serialized, now))
+        if len(self._inbox) >= self._awaited:
+            self._read_inbox()
+
+    def _read_inbox(self) -> None:
+        """A round's messages are read in one go: one by one, each would find the caches cold."""
+        if not self._inbox:
             return
-        self._publish(self._agent.receive(message, now))
+        inbox, self._inbox, outputs = self._inbox, [], []
+        for neighbour, serialized, arrival in inbox:
+            try:
+                outputs.append(self._agent.receive(read_omega(serialized), arrival))
+            except InputError as error:
+                self._agent.health.messages_rejected += 1
+                self._agent.health.complaints[neighbour] = str(error)
+        self._publish(*outputs)
 
     def _on_detections(self, sensor: str, message: Detections) -> None:
         self._books.count_scan(sensor, message.sequence)
@@ -104,6 +115,7 @@ class TrackerNode(ReportingNode):
         except InputError as error:
             self._drop(sensor, str(error))
             return
+        self._read_inbox()
         self._outputs.note_scan(scan)
         self._publish(self._agent.add_scan(scan, time.monotonic()))
 
@@ -119,6 +131,7 @@ class TrackerNode(ReportingNode):
         return from_detections(message)
 
     def _on_alarm(self) -> None:
+        self._read_inbox()
         now = time.monotonic()
         if now >= self._agent.wake_time:
             self._publish(self._agent.tick(now))
@@ -126,13 +139,16 @@ class TrackerNode(ReportingNode):
             self._alarm.set(self._agent.wake_time)
 
     def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._read_inbox()
         self._publish(self._agent.reset(time.monotonic()))
         response.success = True
         return response
 
-    def _publish(self, output: Output) -> None:
-        for message in output.messages:
-            self._omega.publish(to_omega(message, self._wire))
-        for estimate in output.estimates:
-            self._outputs.publish(estimate)
+    def _publish(self, *outputs: Output) -> None:
+        for output in outputs:
+            for message in output.messages:
+                self._omega.publish(to_omega(message, self._wire))
+            for estimate in output.estimates:
+                self._outputs.publish(estimate)
+        self._awaited = self._agent.messages_awaited
         self._alarm.set(self._agent.wake_time)

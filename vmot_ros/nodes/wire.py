@@ -22,46 +22,71 @@ _CODES = {
     "double": "d",
     "string": "B",
 }
-_SCALAR, _TEXT, _ARRAY = range(3)
+_ORDERS = {b"\0\0": ">", b"\0\1": "<"}  # by the header: plain CDR's two byte orders
+_FIELDS = OmegaStatistics.get_fields_and_field_types()
+_MOST_LAYOUTS = 64
 
 
-def _layout(order: str) -> list[tuple]:
-    """For each field: its name, form, element size, reader, and value when it has no element."""
-    fields = []
-    for name, kind in OmegaStatistics.get_fields_and_field_types().items():
-        element = kind.removeprefix("sequence<").removesuffix(">")
-        form = _TEXT if kind == "string" else _SCALAR if kind == element else _ARRAY
-        code = order + _CODES[element]
-        read = struct.Struct(code if form == _SCALAR else order + "I").unpack_from
-        fields.append((name, form, struct.calcsize(code), read, np.empty(0, code)))
-    return fields
+class _Layout:
+    """Where the fields of one message lie, and so of all whose strings and arrays are as long."""
+
+    def __init__(self, header: bytes, data: bytes) -> None:
+        order = _ORDERS[header]
+        self._names: list[str] = []  # of the scalars and strings
+        self._arrays: list[tuple[str, np.dtype, int, int]] = []
+        self._empty: dict[str, np.ndarray] = {}
+        scalars = counts = order  # two formats, each of which skips what the other reads
+        for name, kind in _FIELDS.items():
+            element = kind.removeprefix("sequence<").removesuffix(">")
+            code, at = _CODES[element], struct.calcsize(scalars)
+            size = struct.calcsize(order + code)
+            if element == kind != "string":
+                scalars += f"{-at % size}x{code}"  # CDR aligns each number to its size
+                self._names.append(name)
+                continue
+            at += -at % 4
+            (count,) = struct.unpack_from(order + "I", data, at)
+            counts += f"{at - struct.calcsize(counts)}xI"
+            at += 4 + (-(at + 4) % size if count else 0)
+            scalars += f"{at - struct.calcsize(scalars)}x"
+            if kind == "string":
+                scalars += f"{count - 1}sx"
+                self._names.append(name)
+            elif count:
+                scalars += f"{count * size}x"
+                self._arrays.append((name, np.dtype(order + code), count, at))
+            else:
+                self._empty[name] = np.empty(0, code)
+        self._read_scalars = struct.Struct(scalars).unpack_from
+        self._read_counts = struct.Struct(counts).unpack_from
+        self._counts = self._read_counts(data)
+
+    def fits(self, data: bytes) -> bool:
+        return self._read_counts(data) == self._counts
+
+    def read(self, data: bytes) -> Message:
+        values: dict[str, Any] = dict(zip(self._names, self._read_scalars(data), strict=True))
+        values["sender"], values["fusion"] = values["sender"].decode(), values["fusion"].decode()
+        for name, dtype, count, at in self._arrays:
+            array = np.frombuffer(data, dtype, count, at)
+            values[name] = array if dtype.isnative else array.astype(dtype.char)
+        return Message(
+            protocol=Protocol(*map(values.pop, Protocol._fields)), **values, **self._empty
+        )
 
 
-_LAYOUTS = {b"\0\0": _layout(">"), b"\0\1": _layout("<")}  # by the header: plain CDR's two orders
+_layouts: dict[tuple[bytes, int], _Layout] = {}
 
 
 def read_omega(serialized: bytes) -> Message:
     """Checks only that the fields are all there: the Agent judges the content."""
-    data, at = serialized[4:], 0  # CDR aligns each number to its size, counted from here
-    values: dict[str, Any] = {}
+    header, data = serialized[:2], serialized[4:]
     try:
-        for name, form, size, read, empty in _LAYOUTS[serialized[:2]]:
-            if form == _SCALAR:
-                at += -at % size
-                (values[name],) = read(data, at)
-                at += size
-                continue
-            at += -at % 4 + 4
-            (count,) = read(data, at - 4)
-            if form == _TEXT:
-                values[name] = data[at : at + count - 1].decode()
-            elif count:
-                at += -at % size
-                array = np.frombuffer(data, empty.dtype, count, at)
-                values[name] = array if array.dtype.isnative else array.astype(empty.dtype.char)
-            else:
-                values[name] = empty
-            at += count * size
+        layout = _layouts.get((header, len(data)))
+        if layout is None or not layout.fits(data):
+            if len(_layouts) >= _MOST_LAYOUTS:
+                _layouts.clear()
+            layout = _layouts[header, len(data)] = _Layout(header, data)
+        return layout.read(data)
     except (KeyError, ValueError, struct.error) as error:
         raise InputError("the message is not an OmegaStatistics of this version") from error
-    return Message(protocol=Protocol._make(map(values.pop, Protocol._fields)), **values)
