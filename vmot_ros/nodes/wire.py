@@ -34,7 +34,7 @@ class _Layout:
         order = _ORDERS[header]
         self._names: list[str] = []  # of the scalars and strings
         self._arrays: list[tuple[str, np.dtype, int, int]] = []
-        self._empty: dict[str, np.ndarray] = {}
+        self._empty: dict[str, Any] = {}
         scalars = counts = order  # two formats, each of which skips what the other reads
         for name, kind in _FIELDS.items():
             element = kind.removeprefix("sequence<").removesuffix(">")
