@@ -59,6 +59,32 @@ def test_a_gap_of_hours_costs_no_empty_updates():
     assert len(all_ids(estimates)) == 2
 
 
+@pytest.mark.parametrize("method", ["accelerated", "centralised"])
+def test_sensors_that_resume_together_after_a_gap_both_count_at_once(method):
+    scenario = parse_scenario(PAIR).with_fusion(method, 4)
+    scans = [seen(sensor, time) for time in (1, 2, 3, 4, 10) for sensor in "ab"]
+    estimates = list(track(scenario, scans))
+    assert sorted({estimate.time for estimate in estimates}) == list(range(1, 11))
+    assert estimates[-1].covariances[0, 0, 0] == pytest.approx(0.1**2 / 16, rel=0.05)
+
+
+def test_slow_sensors_out_of_phase_still_get_every_update():
+    scans = [
+        seen(sensor, 12 * k + phase) for k in range(5) for sensor, phase in (("a", 1), ("b", 1.5))
+    ]
+    estimates = list(track(parse_scenario(PAIR), scans))
+    assert sorted(estimate.time for estimate in estimates) == sorted(2 * list(range(1, 51)))
+
+
+def test_a_far_future_message_before_the_first_scan_does_not_strand_a_node():
+    agents = {name: Agent(parse_scenario(PAIR), name) for name in "ab"}
+    (message,) = Agent(parse_scenario(PAIR), "b").add_scan(seen("b", 9e6), 0).messages
+    agents["a"].receive(message, 0)
+    agents["a"].tick(0.9)
+    estimates = [e for t in (1, 2, 3) for e in converse(agents, [seen("a", t), seen("b", t)], t)]
+    assert sorted((e.node, e.time) for e in estimates) == [(n, t) for n in "ab" for t in (1, 2, 3)]
+
+
 def test_a_looping_recording_resets_and_gives_the_same_tracks_again():
     lap = [seen(sensor, time) for time in range(100, 111) for sensor in "ab"]
     estimates = list(track(parse_scenario(PAIR), lap + lap))

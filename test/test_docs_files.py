@@ -1,4 +1,4 @@
-"""The examples and tables of docs/scenario.md and docs/api.md."""
+"""The examples and tables of docs/scenario.md, docs/api.md and docs/architecture.md."""
 
 import importlib
 import re
@@ -50,6 +50,13 @@ def test_each_scenario_can_be_simulated_and_tracked(text, caplog):
 def test_each_python_example_runs_and_writes_its_file(code, checkout):
     exec(code, {})
     assert {path.name for path in Path().iterdir()} & {"paper.png", "tracks.csv"}
+
+
+def test_two_agents_driven_by_hand_agree():
+    (code,) = examples((ROOT / "docs/architecture.md").read_text("utf-8"), "python")
+    names = {}
+    exec(code.values[0], names)
+    assert names["a"].means == pytest.approx(names["b"].means)
 
 
 @pytest.mark.parametrize("lines", examples(API_PAGE, "sh"))

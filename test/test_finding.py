@@ -202,6 +202,15 @@ def test_learned_rates_come_close_to_the_true_ones(kind):
     assert rates.target_rate == pytest.approx(3 if kind == "points" else 0.95, rel=0.1)
 
 
+def test_a_target_is_found_where_clutter_fills_all_that_it_could_have_reached():
+    sensors = "{a: {area: [-30, -30, 30, 30]}}"
+    scene = "duration: 30, scripted: [{position: [-20, 0], velocity: [1.5, 0]}]"
+    _, estimates = simulated(
+        pair("detector", scene, sensors=sensors).replace("rate: 2", "rate: 10")
+    )
+    assert estimates[-1].means[:, :2] == pytest.approx(np.array([[25, 0]]), abs=3)
+
+
 def test_a_detection_with_its_own_covariance_counts_by_it():
     scenario = parse_scenario("period: 1\nsensors: {a: {kind: detector, noise_sigma: 1}}")
     sharp_in_x = np.diag([1e-4, 4.0])[None]

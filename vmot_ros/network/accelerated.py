@@ -6,7 +6,6 @@ Only the potential z is sent. The same recursion runs on the constant 1, and the
 that. Each node may then choose its own β and g, and what is still in transit is allowed for.
 """
 
-import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,41 +20,13 @@ from vmot_ros.network.mixing import Mixer, align
 
 LONGEST_GAP = 8  # rounds of silence after which a link's flow stays as it is for the scan
 LEAST_SHARE = 0.05  # of the constant 1; below it, an estimate of the average is mostly error
-GAP_PER_SIZE = 3.5  # the spectral gap of a planar graph is about this / (nodes × hops)
-USUAL_MOMENTUM = 0.62  # the most that rare losses leave stable, and the most for short iterations
-MOMENTUM_PER_LOSS = 1.6  # how fast β falls from that with the share of lost messages
-BOLD_GAIN = 0.95
-RARE_LOSS = 0.01
 MOST_NEGATIVE = 0.1  # of a result's Ω1, against its positive part; more means that it still swings
-RINGING_ROUNDS = 3.0  # β may reach 1 − this / rounds, so that its ringing dies within an iteration
 SMOOTHING = (0.8, 0.5)  # times β: the weights of the two rounds before the last, in a result
 
 
 def link_weight(own_degree: int, neighbour_degree: int) -> float:
     """Both ends compute the same value. It mixes sparse graphs faster than Metropolis's."""
     return 2 / max(own_degree + neighbour_degree, 2)
-
-
-def momentum(nodes: int, hops: int, rounds: int, loss: float) -> float:
-    """Two-tap consensus's best β for a graph of this size, cut back for few rounds and for loss."""
-    gap = min(GAP_PER_SIZE / (nodes * max(hops, 1)), 1.0)
-    root = math.sqrt(gap * (2 - gap))
-    most = max(USUAL_MOMENTUM, 1 - RINGING_ROUNDS / rounds)
-    if loss > RARE_LOSS:
-        most = USUAL_MOMENTUM - MOMENTUM_PER_LOSS * loss
-    return max(min((1 - root) / (1 + root), most), 0.0)
-
-
-def gain(degrees: Sequence[int], beta: float) -> float:
-    """g, from the neighbours' degrees. Any value below 1 is stable on any graph.
-
-    With no momentum a node keeps as much of x as one link takes, which is exact where all hear
-    all, and safe under any loss or delay. Where momentum is safe, so is a bolder gain.
-    """
-    own = len(degrees)
-    given = sum(link_weight(own, degree) for degree in degrees)
-    calm = min(own / (own + 1) / given, 1.0) if own else 1.0
-    return calm + (BOLD_GAIN - calm) * min(beta / USUAL_MOMENTUM, 1.0) ** 2
 
 
 @dataclass(eq=False, slots=True)

@@ -7,11 +7,12 @@ from vmot_ros.core.finder import Finder
 from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.network.exchange import Exchange, Reach, iterate_alone
+from vmot_ros.network.exchange import Exchange, iterate_alone
 from vmot_ros.network.health import Health
 from vmot_ros.network.links import Links, Neighbour
 from vmot_ros.network.message import Message, Protocol
 from vmot_ros.network.pacing import Pacer
+from vmot_ros.network.steering import Reach
 from vmot_ros.network.team import Team
 from vmot_ros.network.timetable import Timetable
 
@@ -62,7 +63,7 @@ class Agent:
         if scan.sensor not in self._sensors:
             raise InputError(f'the tracker "{self.name}" was given a scan of "{scan.sensor}"')
         self.health.scans_received += 1
-        if self._pacer.is_rewind(scan):
+        if self._pacer.is_rewind(scan, now):
             self._rewind()
         self._pacer.add(scan, now)
         # A neighbour may have met a jump in the stamps just before this node did.
@@ -86,7 +87,7 @@ class Agent:
         output = Output()
         while True:
             if exchange := self._exchange:
-                if exchange.is_waiting() and now < self._deadline:
+                if exchange.count_awaited() and now < self._deadline:
                     break
                 if estimate := exchange.listen():
                     self._report(estimate, now, output)
@@ -120,6 +121,7 @@ class Agent:
         self._links = Links(self.name, neighbours, self._rounds_per_scan, fusion.link_uptime)
         self._exchange: Exchange | None = None
         self._timetable = Timetable(0.0, 0.0, 1)
+        self._halfway = 0.0  # when the middle round began
         self._deadline = math.inf  # of the round under way
         self._reach = Reach(len(scenario.sensors), 0)  # of the last update
 
@@ -188,6 +190,8 @@ class Agent:
 
     def _speak(self, exchange: Exchange, now: float, output: Output) -> None:
         self._deadline = self._timetable.deadline(exchange.round, now, self._links.is_clean)
+        if exchange.round == self._rounds_per_scan // 2:
+            self._halfway = now
         message = exchange.speak(self._pacer.clock(now))
         self.health.messages_sent += 1
         self.health.bytes_sent += message.size
@@ -197,14 +201,16 @@ class Agent:
         output.estimates.append(estimate)
         health, exchange, self._exchange = self.health, self._exchange, None
         health.updates += 1
-        health.latency = self._pacer.duration = now - self._pacer.started
+        health.latency = now - self._pacer.started
         if exchange is None:
             return
+        # The first rounds also wait for the neighbours' sensors, which an empty update would not.
+        self._pacer.duration = 2 * (now - self._halfway)
         neighbours = self._links.neighbours.values()
         health.neighbours_heard = tuple(each.name for each in neighbours if each.heard)
         health.neighbours_silent = tuple(each.name for each in neighbours if not each.heard)
         health.live_sensors = len(exchange.members)
         health.loss = self._links.loss
-        health.momentum = exchange.beta
+        health.momentum = exchange.steering.beta
         health.disagreement = exchange.disagreement
         self._reach = Reach(len(exchange.members), exchange.hops)

@@ -1,7 +1,6 @@
 """One update at one node: its iterations, and the rounds of messages within them."""
 
 import zlib
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.types import Estimate, FloatArray
 from vmot_ros.limits import MAX_SENSORS
 from vmot_ros.network import gossip
-from vmot_ros.network.accelerated import Accelerated, gain, link_weight, momentum
+from vmot_ros.network.accelerated import Accelerated, link_weight
 from vmot_ros.network.links import Links, Neighbour
 from vmot_ros.network.message import Message, Protocol
 from vmot_ros.network.mixing import (
@@ -20,16 +19,7 @@ from vmot_ros.network.mixing import (
     from_moments,
     to_moments,
 )
-
-TRIAL_ROUNDS = 3
-LOSS_SURGE = 0.15  # rise in the share of lost messages at which β is cut within a scan
-
-
-class Reach(NamedTuple):
-    """How much of the network an update reached."""
-
-    size: int  # nodes, this one included
-    hops: int  # to the farthest, about
+from vmot_ros.network.steering import Reach, Steering
 
 
 def iterate_alone(tracker: Tracker, iterations: int) -> None:
@@ -56,14 +46,14 @@ class Exchange:
         self._protocol = protocol
         self.scan = scan
         self.round = 0
-        self.length = protocol.rounds * (1 if protocol.fusion == "average" else protocol.iterations)
+        self._length = links.rounds_per_scan
         self.members = np.array([zlib.crc32(tracker.node.encode())], np.uint32)
-        self.beta = 0.0
+        self.steering = Steering(links, before, protocol.rounds)
         self.disagreement = 0.0
         self.partners: list[Neighbour] = []  # of the round under way
         self._awaited: list[Neighbour] = []
         self._before = before
-        self._has_backed_off = self._has_updated = False
+        self._has_updated = False
         self.hops = 0  # rounds in which news of a member came
         self._wants_states_until = protocol.rounds if is_stale else 0
         self._strangers = {n.name for n in links.neighbours.values() if not n.is_remembered}
@@ -71,9 +61,12 @@ class Exchange:
 
     def speak(self, clock: float) -> Message:
         self.partners = self._links.in_use(self.scan, self.round)
-        self._awaited = self.partners.copy()
+        self._awaited = self.partners
         if isinstance(self._mixer, Accelerated):
-            self._steer(self._mixer)
+            self.steering.steer(self.round, self.partners, self.hops)
+            # The first step has nothing to carry on, and momentum would only overshoot.
+            self._mixer.beta = self.steering.beta if self.round else 0.0
+            self._mixer.gain = self.steering.gain
         rows = self._mixer.offer()
         message = Message(
             self._tracker.node,
@@ -92,15 +85,11 @@ class Exchange:
         gossip.tell(message, self._tracker, self.partners)
         return message
 
-    def is_waiting(self) -> bool:
-        awaited, now = self._awaited, (self.scan, self.round)
-        while awaited and awaited[-1].newest >= now:
-            awaited.pop()
-        return bool(awaited)
-
     def count_awaited(self) -> int:
+        """The partners whose message of this round may still come."""
         now = (self.scan, self.round)
-        return len([partner for partner in self._awaited if partner.newest < now])
+        self._awaited = [partner for partner in self._awaited if partner.newest < now]
+        return len(self._awaited)
 
     def listen(self) -> Estimate | None:
         """Close the round with what has come. After the last round, the update's result."""
@@ -116,7 +105,7 @@ class Exchange:
         if revised and isinstance(mixer, Accelerated):
             mixer.restart(tracker.statistics())
         self._count_members(heard)
-        before = mixer.result() if self.round + 1 == self.length else None
+        before = mixer.result() if self.round + 1 == self._length else None
         mixer.mix(heard, max(len(self.partners), len(heard)), self.round)
         if before is not None and (after := mixer.result()) is not None:
             self.disagreement = _relative_change(before, after)
@@ -138,28 +127,6 @@ class Exchange:
                 strength = link_weight(len(partners), partner.last.degree)
                 mixer.expect_late(partner.name, strength)
         return mixer
-
-    def _steer(self, mixer: Accelerated) -> None:
-        """Choose the momentum and the gain. A change sets the network swinging, so they stay as
-        they are through a scan, unless loss or delay sets in."""
-        links, own = self._links, len(self.partners)
-        size, hops = self._before
-        # Degrees come with the neighbours' first message. A first update knows nothing of its
-        # links, and tries them for a few rounds.
-        if self.round < 2 or (not hops and self.round == TRIAL_ROUNDS):
-            degrees = [partner.last.degree if partner.last else own for partner in self.partners]
-            if not hops and self.round == TRIAL_ROUNDS and links.is_clean:
-                hops = self.hops
-            self.beta = 0.0
-            if hops and min([own, *degrees]) < size - 1:  # where all hear all, one round is exact
-                self.beta = momentum(size, hops, self._protocol.rounds, links.loss)
-            mixer.gain = gain(degrees, self.beta)
-        elif self.beta and links.recent_loss > links.loss + LOSS_SURGE and not self._has_backed_off:
-            self._has_backed_off = True
-            self.beta = momentum(size, hops or self.hops, self._protocol.rounds, links.recent_loss)
-        if self.beta and links.is_slow:
-            self.beta = 0.0
-        mixer.beta = self.beta if self.round else 0.0
 
     def _follow_tracks(self, width: int) -> None:
         mixer, ids = self._mixer, self._tracker.tracks.ids

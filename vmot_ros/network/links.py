@@ -57,14 +57,14 @@ class Links:
         self.neighbours = {name: Neighbour(name, rounds_per_scan) for name in names}
         self.loss = self.recent_loss = 0.0  # of live neighbours' messages that missed their round
         self.is_slow = False  # whether the last word of some neighbour came after its round
-        self._clean_rounds = self._rounds_per_scan = rounds_per_scan  # since one was missed
+        self._clean_rounds = self.rounds_per_scan = rounds_per_scan  # since one was missed
         self._expected = 0  # messages so far
         self._has_begun = False
 
     @property
     def is_clean(self) -> bool:
         """Whether a whole scan's rounds have passed with no message missing."""
-        return self._clean_rounds >= self._rounds_per_scan
+        return self._clean_rounds >= self.rounds_per_scan
 
     def begin(self, scan: int) -> None:
         for neighbour in self.neighbours.values():

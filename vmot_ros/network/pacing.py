@@ -62,9 +62,10 @@ class Pacer:
         self._announced: dict[int, float] = {}  # update: when a neighbour was first heard on it
         self._earliest = -(2**62)  # updates before this one were given up under overload
         self._horizon = horizon(period)
+        self._behind_since = math.inf  # when the sensor's scans began to lie far behind the updates
         self.index: int | None = None  # the update that started last
         self.started = -math.inf  # when it did
-        self.duration = 0.0  # steady seconds that the last finished update took
+        self.duration = 0.0  # steady seconds that an update's rounds take
         self.count = 0  # of updates started
         self.dropped = 0  # scans, since the caller last cleared this
 
@@ -74,9 +75,18 @@ class Pacer:
             (s.stamp + (now - s.arrival) / s.pace for s in self._streams.values()), default=math.nan
         )
 
-    def is_rewind(self, scan: Scan) -> bool:
+    def is_rewind(self, scan: Scan, now: float) -> bool:
+        """Whether the sensor's time has jumped back, or a neighbour has led the node astray."""
         stream = self._streams.get(scan.sensor)
-        return stream is not None and scan.time < stream.stamp - self._horizon
+        if stream is not None and scan.time < stream.stamp - self._horizon:
+            return True
+        if len(self._sensors) > 1 or self.index is None:
+            return False
+        if scan.time >= self.index * self._period - self._horizon:
+            self._behind_since = math.inf
+            return False
+        self._behind_since = min(self._behind_since, now)  # a queue of old scans soon drains
+        return stream is None or now - self._behind_since > self._horizon * self.pace
 
     def add(self, scan: Scan, now: float) -> None:
         stream = self._streams.get(scan.sensor)
@@ -140,10 +150,14 @@ class Pacer:
         heard = min((at for k, at in self._announced.items() if k >= index), default=math.inf)
         time = index * self._period
         passed = {n for n, s in self._streams.items() if s.stamp >= time - STAMP_TOLERANCE}
-        if len(self._sensors) > 1:  # at a centre, the first sensor to reach it announces it
+        others = [name for name in self._sensors if name not in passed]
+        earliest = -math.inf
+        if others and len(self._sensors) > 1:
+            # At a centre the first sensor to reach it announces it, and one that has been silent
+            # may yet bring a scan of the same instant.
             heard = self.due(index)
-        waits = [self._ready(name, time, heard) for name in self._sensors if name not in passed]
-        return index, max(waits, default=-math.inf)
+            earliest = heard + STAMP_TOLERANCE
+        return index, max([earliest, *(self._ready(name, time, heard) for name in others)])
 
     def due(self, index: int) -> float:
         """The steady time at which an update fell due, here or at a neighbour."""
