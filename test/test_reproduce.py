@@ -37,6 +37,7 @@ def test_the_quick_form_draws_five_figures_and_bears_out_the_papers_ranking(tmp_
     assert ospa["consensus", "20"] < ospa["consensus", "2"]
     assert ospa["consensus", "20"] < 0.6 * ospa["average", "20"]
     assert ospa["accelerated", "5"] == pytest.approx(ospa["centralised", "0"], rel=0.02)
+    assert ospa["accelerated", "2"] < ospa["consensus", "2"]  # too much momentum would swing
     # 20 rounds of 50 ids and 50 × 5 values, and a small header.
     assert 48_000 < int(rows["accelerated", "5"]["bytes_per_scan"]) < 53_000
 

@@ -43,8 +43,8 @@ HEADLINE = (CENTRALISED, CONSENSUS, AVERAGE, ACCELERATED)
 QUICK = (*HEADLINE, CONSENSUS._replace(rounds=2), ACCELERATED._replace(rounds=2))
 FULL = (
     *QUICK,
-    *(CONSENSUS._replace(rounds=rounds) for rounds in (5, 10)),
-    *(AVERAGE._replace(rounds=rounds) for rounds in (2, 5)),
+    CONSENSUS._replace(rounds=10),
+    AVERAGE._replace(rounds=2),
     Scheme("accelerated", 5, 8),
 )
 

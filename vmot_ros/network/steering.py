@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from vmot_ros.network.accelerated import link_weight
+from vmot_ros.network.accelerated import SMOOTHING, link_weight
 from vmot_ros.network.links import Links, Neighbour
 
 GAP_PER_SIZE = 3.5  # the spectral gap of a planar graph is about this / (nodes × hops)
 USUAL_MOMENTUM = 0.62  # the most that rare losses leave stable, and the most for short iterations
 MOMENTUM_PER_LOSS = 1.6  # how fast β falls from that with the share of lost messages
+UNSMOOTHED_MOMENTUM = 0.25  # the most where an iteration is too short to smooth its result
 BOLD_GAIN = 0.95
 RARE_LOSS = 0.01
 RINGING_ROUNDS = 3.0  # β may reach 1 − this / rounds, so that its ringing dies within an iteration
@@ -31,6 +32,8 @@ def momentum(nodes: int, hops: int, rounds: int, loss: float) -> float:
     most = max(USUAL_MOMENTUM, 1 - RINGING_ROUNDS / rounds)
     if loss > RARE_LOSS:
         most = USUAL_MOMENTUM - MOMENTUM_PER_LOSS * loss
+    if rounds <= len(SMOOTHING):
+        most = min(most, UNSMOOTHED_MOMENTUM)
     return max(min((1 - root) / (1 + root), most), 0.0)
 
 
