@@ -36,10 +36,21 @@ def run(executable: str) -> int:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
             stack.callback(rclpy.try_shutdown)
             logging.getLogger("vmot_ros").addHandler(_RosLog(logging.WARNING))
+            # The DDS participant goes with a process's last node. Without this one it would leave
+            # and join again once the parameters are read, while the others are discovering it.
+            keeper = rclpy.create_node(
+                f"_starting_{os.getpid()}",
+                use_global_arguments=False,
+                enable_rosout=False,
+                start_parameter_services=False,
+            )
             nodes = []
-            for node in _nodes(executable, lambda: reasons.append("finished")):
-                stack.callback(node.destroy_node)
-                nodes.append(node)
+            try:
+                for node in _nodes(executable, lambda: reasons.append("finished")):
+                    stack.callback(node.destroy_node)
+                    nodes.append(node)
+            finally:
+                keeper.destroy_node()
             # Only the plain executor tells the evaluator when each message was sent.
             executor = SingleThreadedExecutor() if executable == "evaluator" else fast_executor()
             stack.callback(executor.shutdown)
