@@ -14,8 +14,8 @@ from vmot_ros import load_scenario, read_detections, score, simulate, track
 from vmot_ros.core.models import TargetResponse
 from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.views import Polygon
-from vmot_ros.network.links import is_up
-from vmot_ros.network.steering import momentum
+from vmot_ros.network.rounds.links import is_up
+from vmot_ros.network.rounds.steering import momentum
 
 
 def unlike(scenario):

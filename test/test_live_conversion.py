@@ -11,7 +11,7 @@ from vmot_ros.msg import OmegaStatistics
 
 from vmot_ros.core.types import Estimate, Pose, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.network.message import Message, Protocol
+from vmot_ros.network.rounds.message import Message, Protocol
 from vmot_ros.nodes import conversion, outputs
 from vmot_ros.nodes.wire import read_omega
 

@@ -7,14 +7,14 @@ from vmot_ros.core.finder import Finder
 from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.network.exchange import Exchange, iterate_alone
 from vmot_ros.network.health import Health
-from vmot_ros.network.links import Links, Neighbour
-from vmot_ros.network.message import Message, Protocol
 from vmot_ros.network.pacing import Pacer
-from vmot_ros.network.steering import Reach
+from vmot_ros.network.rounds.exchange import Exchange, iterate_alone
+from vmot_ros.network.rounds.links import Links, Neighbour
+from vmot_ros.network.rounds.message import Message, Protocol
+from vmot_ros.network.rounds.steering import Reach
+from vmot_ros.network.rounds.timetable import Timetable
 from vmot_ros.network.team import Team
-from vmot_ros.network.timetable import Timetable
 
 DEADLINE = 0.9  # periods from an update's first round to its last, unless the scenario says
 ADRIFT_PERIODS = 2.0  # of idleness, before a node with no sensor follows a jump in time

@@ -11,7 +11,7 @@ from vmot_ros.core.types import Estimate, FloatArray, Pose, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.io.stamps import split_time
 from vmot_ros.msg import Detections, GroundTruth, OmegaStatistics, Track, TrackArray
-from vmot_ros.network.message import Message
+from vmot_ros.network.rounds.message import Message
 from vmot_ros.scenario import Truth
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from vmot_ros.errors import InputError
 from vmot_ros.msg import OmegaStatistics
-from vmot_ros.network.message import Message, Protocol
+from vmot_ros.network.rounds.message import Message, Protocol
 
 _CODES = {
     "boolean": "?",

@@ -10,9 +10,9 @@ import numpy as np
 
 from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.types import Estimate, FloatArray, Scan, scan_index
-from vmot_ros.network.exchange import iterate_alone
 from vmot_ros.network.graph import metropolis_weight
-from vmot_ros.network.mixing import from_moments, mix_moments, to_moments
+from vmot_ros.network.rounds.exchange import iterate_alone
+from vmot_ros.network.rounds.mixing import from_moments, mix_moments, to_moments
 from vmot_ros.network.team import Team
 
 

@@ -11,8 +11,8 @@ from dataclasses import replace
 from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.network.agent import Agent, Output
-from vmot_ros.network.message import Message
 from vmot_ros.network.pacing import horizon
+from vmot_ros.network.rounds.message import Message
 from vmot_ros.scenario import Scenario
 from vmot_ros.sim.radio import Radio
 

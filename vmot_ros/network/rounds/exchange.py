@@ -8,18 +8,18 @@ from vmot_ros.core import omega
 from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.types import Estimate, FloatArray
 from vmot_ros.limits import MAX_SENSORS
-from vmot_ros.network import gossip
-from vmot_ros.network.accelerated import Accelerated, link_weight
-from vmot_ros.network.links import Links, Neighbour
-from vmot_ros.network.message import Message, Protocol
-from vmot_ros.network.mixing import (
+from vmot_ros.network.rounds import gossip
+from vmot_ros.network.rounds.accelerated import Accelerated, link_weight
+from vmot_ros.network.rounds.links import Links, Neighbour
+from vmot_ros.network.rounds.message import Message, Protocol
+from vmot_ros.network.rounds.mixing import (
     Consensus,
     Mixer,
     MomentAverage,
     from_moments,
     to_moments,
 )
-from vmot_ros.network.steering import Reach, Steering
+from vmot_ros.network.rounds.steering import Reach, Steering
 
 
 def iterate_alone(tracker: Tracker, iterations: int) -> None:

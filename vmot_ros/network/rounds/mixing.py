@@ -9,7 +9,7 @@ from vmot_ros.core.linalg import pack, unpack
 from vmot_ros.core.tracks import locate
 from vmot_ros.core.types import FloatArray, IntArray
 from vmot_ros.network.graph import metropolis_weight
-from vmot_ros.network.message import MOMENT_WIDTH, Message
+from vmot_ros.network.rounds.message import MOMENT_WIDTH, Message
 
 
 def align(ids: IntArray, width: int, source_ids: IntArray, source: FloatArray) -> FloatArray:

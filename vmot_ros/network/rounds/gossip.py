@@ -12,8 +12,8 @@ import numpy as np
 from vmot_ros.core.finder import Finder
 from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.tracks import STATE_WIDTH, locate
-from vmot_ros.network.links import Neighbour
-from vmot_ros.network.message import NO_IDS, Message
+from vmot_ros.network.rounds.links import Neighbour
+from vmot_ros.network.rounds.message import NO_IDS, Message
 
 
 def tell(message: Message, tracker: Tracker, neighbours: Sequence[Neighbour]) -> None:

@@ -4,7 +4,7 @@ import math
 import zlib
 from collections.abc import Sequence
 
-from vmot_ros.network.message import Message
+from vmot_ros.network.rounds.message import Message
 
 REMEMBERED_UPDATES = 2  # for which a silent neighbour is still waited for
 LOSS_MEMORY, RECENT_MEMORY = 300, 20  # messages over which loss is averaged

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from vmot_ros.network.accelerated import SMOOTHING, link_weight
-from vmot_ros.network.links import Links, Neighbour
+from vmot_ros.network.rounds.accelerated import SMOOTHING, link_weight
+from vmot_ros.network.rounds.links import Links, Neighbour
 
 GAP_PER_SIZE = 3.5  # the spectral gap of a planar graph is about this / (nodes × hops)
 USUAL_MOMENTUM = 0.62  # the most that rare losses leave stable, and the most for short iterations
