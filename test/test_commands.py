@@ -124,7 +124,7 @@ def test_bad_input_gives_status_2_and_one_line_and_changes_no_file(capsys, line,
 def test_a_missing_library_is_named(capsys, monkeypatch):
     for name in [name for name in sys.modules if name.startswith("rosbags.")] + ["rosbags"]:
         monkeypatch.setitem(sys.modules, name, None)
-    monkeypatch.delitem(sys.modules, "vmot_ros.evaluation.recording", raising=False)
+    monkeypatch.delitem(sys.modules, "vmot_ros.viewing.recording", raising=False)
     assert vmot(f"{TRACK} -o run.mcap") == 2
     assert "pip install rosbags" in capsys.readouterr().err
 

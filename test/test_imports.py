@@ -10,8 +10,8 @@ from shared_data import ROOT
 
 PACKAGE = ROOT / "vmot_ros"
 LAYERS = (
-    *("errors", "limits", "core", "network", "sensing", "scenario", "io", "sim", "evaluation"),
-    *("deployment", "msg", "nodes", "cli", "__main__"),
+    *("errors", "limits", "core", "network", "sensing", "scenario", "io", "sim", "viewing"),
+    *("evaluation", "deployment", "msg", "nodes", "cli", "__main__"),
 )
 ROS = re.compile(
     r"(rclpy|launch(_ros)?|tf2\w*|rosidl\w*|ament\w*|\w+_(msgs|srvs|interfaces)|vmot_ros\.msg)\b"

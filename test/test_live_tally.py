@@ -5,10 +5,10 @@ import pytest
 from live_support import scenario_of
 
 from vmot_ros.core.types import Estimate
+from vmot_ros.evaluation.summary import Summary
+from vmot_ros.evaluation.tally import Tally
 from vmot_ros.network.health import Health
 from vmot_ros.nodes.diagnostics import TrackerDiagnostics
-from vmot_ros.nodes.summary import Summary
-from vmot_ros.nodes.tally import Tally
 from vmot_ros.scenario import Truth
 
 

@@ -15,7 +15,6 @@ from visualization_msgs.msg import MarkerArray
 from vmot_ros.msg import Detections, OmegaStatistics, TrackArray
 
 from vmot_ros.errors import InputError
-from vmot_ros.evaluation.markers import Painter
 from vmot_ros.network.agent import Agent
 from vmot_ros.nodes.conversion import from_stamp, from_track_array, to_detections, to_omega
 from vmot_ros.nodes.evaluator import EvaluatorNode
@@ -25,6 +24,7 @@ from vmot_ros.nodes.relay import SceneSensorNode
 from vmot_ros.nodes.scene import SceneNode
 from vmot_ros.nodes.timing import Alarm, Backlog, steady_timer
 from vmot_ros.nodes.tracker import TrackerNode
+from vmot_ros.viewing.markers import Painter
 
 
 class Bench:

@@ -12,11 +12,11 @@ from visualization_msgs.msg import Marker, MarkerArray
 from vmot_ros.core.models import SensorModel
 from vmot_ros.core.types import Estimate, Pose, Scan
 from vmot_ros.core.views import Polygon, Sector
-from vmot_ros.evaluation.markers import MessageClasses, Painter, marker_array
-from vmot_ros.evaluation.rviz import rviz_config
 from vmot_ros.io.resources import config_path
 from vmot_ros.io.scenario import load_scenario
 from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.viewing.markers import MessageClasses, Painter, marker_array
+from vmot_ros.viewing.rviz import rviz_config
 
 CLASSES = MessageClasses(
     MarkerArray,

@@ -4,10 +4,10 @@ from PIL import Image
 
 from vmot_ros.core.types import Estimate, Pose, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.evaluation.plot import draw
-from vmot_ros.evaluation.plot_history import Rows
 from vmot_ros.io.scenario import parse_scenario
 from vmot_ros.scenario import Truth
+from vmot_ros.viewing.plot import draw
+from vmot_ros.viewing.plot_history import Rows
 
 SCENARIO = parse_scenario("""
 period: 1

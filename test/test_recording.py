@@ -21,7 +21,7 @@ from vmot_ros.msg import TrackArray
 from vmot_ros.cli.main import main
 from vmot_ros.core.types import Estimate, Pose, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.evaluation.recording import BagWriter
+from vmot_ros.viewing.recording import BagWriter
 
 RCLPY_TYPES = {
     "vmot_ros/msg/TrackArray": TrackArray,

@@ -15,7 +15,7 @@ _PUBLIC = {
     "core.types": ("Estimate", "Pose", "Scan"),
     "errors": ("InputError", "VmotError"),
     "evaluation.metrics": ("gospa", "ospa", "score"),
-    "evaluation.plot": ("draw",),
+    "viewing.plot": ("draw",),
     "io.bags": ("read_bag",),
     "io.scenario": ("load_scenario", "parse_scenario"),
     "io.tables": ("TrackWriter", "read_detections", "read_tracks", "read_truth"),

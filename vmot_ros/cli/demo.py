@@ -45,9 +45,9 @@ def run(arguments: Namespace) -> int:
     if status := run_network(arguments.scenario, scenario, options):
         return status
 
-    from vmot_ros.evaluation.plot import draw  # loads matplotlib
     from vmot_ros.io.tables import read_tracks
     from vmot_ros.sim.scene import simulate
+    from vmot_ros.viewing.plot import draw  # loads matplotlib
 
     scene = simulate(scenario, options.seed)
     draw(picture, scenario, read_tracks(tracks), scene.truth, scene.scans)

@@ -17,7 +17,7 @@ from tqdm import tqdm
 from vmot_ros.cli.children import Children, command
 from vmot_ros.cli.main import BAD_INPUT
 from vmot_ros.deployment import Process
-from vmot_ros.nodes.summary import Summary, progress
+from vmot_ros.evaluation.summary import Summary, progress
 
 POLL = 0.1  # s
 PROGRESS_INTERVAL = 5.0  # s between two lines of progress in a log file

@@ -45,7 +45,7 @@ def run(arguments: Namespace) -> int:
         progress = stack.enter_context(options.progress_bar("tracking"))
         scans = read_scans(arguments.input, scenario, arguments.poses, progress)
         if arguments.output.lower().endswith(".mcap"):
-            from vmot_ros.evaluation.recording import BagWriter  # loads rosbags
+            from vmot_ros.viewing.recording import BagWriter  # loads rosbags
 
             bag = stack.enter_context(BagWriter(arguments.output, scenario))
             write, scans = bag.write, _passed_to(bag.add_scan, scans)

@@ -1,1 +1,1 @@
-"""Metrics, plots and the paper's experiment."""
+"""Metrics, the scoring of a live run, and the paper's experiment."""

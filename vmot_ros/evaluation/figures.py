@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from vmot_ros.evaluation.experiment import HEADLINE, Result, Scheme
-from vmot_ros.evaluation.plot import draw
 from vmot_ros.io.atomic import atomic_path, atomic_text
 from vmot_ros.scenario import Scenario
 from vmot_ros.sim.network import track
 from vmot_ros.sim.scene import simulate
+from vmot_ros.viewing.plot import draw
 
 COLOURS = {
     "centralised": "#30343b",

@@ -16,7 +16,8 @@ from std_msgs.msg import Float64, Header
 
 from vmot_ros.core.types import Estimate, Pose
 from vmot_ros.errors import InputError
-from vmot_ros.evaluation.markers import Painter
+from vmot_ros.evaluation.summary import Summary, progress
+from vmot_ros.evaluation.tally import Row, Tally
 from vmot_ros.io.writers import TrackWriter
 from vmot_ros.msg import Detections, GroundTruth, TrackArray
 from vmot_ros.nodes import qos
@@ -33,10 +34,9 @@ from vmot_ros.nodes.base import (
 from vmot_ros.nodes.conversion import from_ground_truth, from_stamp, from_track_array
 from vmot_ros.nodes.markers import MarkerPublisher
 from vmot_ros.nodes.parameters import declare
-from vmot_ros.nodes.summary import Summary, progress
-from vmot_ros.nodes.tally import Row, Tally
 from vmot_ros.nodes.timing import steady_timer
 from vmot_ros.scenario import Scenario
+from vmot_ros.viewing.markers import Painter
 
 POLL = 0.1  # s
 REDRAW_PERIOD = 1.0  # s
@@ -155,7 +155,7 @@ class EvaluatorNode(ReportingNode):
 
     def _writer(self) -> Any:
         if self._output.lower().endswith(".mcap"):
-            from vmot_ros.evaluation.recording import BagWriter  # loads rosbags
+            from vmot_ros.viewing.recording import BagWriter  # loads rosbags
 
             return BagWriter(self._output, self.scenario)
         return TrackWriter(self._output)

@@ -15,10 +15,10 @@ from launch_ros.actions import Node, PushRosNamespace
 from vmot_ros import deployment
 from vmot_ros.deployment import Options, Process
 from vmot_ros.errors import InputError
-from vmot_ros.evaluation.rviz import rviz_config
 from vmot_ros.io.scenario import load_scenario
 from vmot_ros.network.settings import Fusion
 from vmot_ros.scenario import Scenario
+from vmot_ros.viewing.rviz import rviz_config
 
 # Name: (default, description).
 COMMON_ARGUMENTS = {

@@ -8,8 +8,8 @@ from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from vmot_ros.evaluation.markers import MessageClasses, Shape, marker_array
 from vmot_ros.nodes import qos
+from vmot_ros.viewing.markers import MessageClasses, Shape, marker_array
 
 DRAWING_SHARE = 0.25  # of a node's time, beyond which pictures are left out
 

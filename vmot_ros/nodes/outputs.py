@@ -8,12 +8,12 @@ from geometry_msgs.msg import Pose, PoseArray
 from rclpy.node import Node
 
 from vmot_ros.core.types import Estimate, Scan
-from vmot_ros.evaluation.markers import Painter
 from vmot_ros.msg import TrackArray
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion import header, to_track_array
 from vmot_ros.nodes.markers import MarkerPublisher
 from vmot_ros.scenario import Scenario
+from vmot_ros.viewing.markers import Painter
 
 try:
     from vision_msgs import msg as vision

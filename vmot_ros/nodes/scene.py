@@ -15,7 +15,6 @@ from std_msgs.msg import Header
 from vmot_ros.core.types import Scan, scan_index
 from vmot_ros.deployment import START_TIMEOUT, USABLE_SHARE, update_cost
 from vmot_ros.errors import InputError
-from vmot_ros.evaluation.markers import Painter
 from vmot_ros.io.scans import read_scans
 from vmot_ros.msg import Detections, GroundTruth
 from vmot_ros.network.pacing import LONGEST_GAP
@@ -27,6 +26,7 @@ from vmot_ros.nodes.parameters import declare
 from vmot_ros.nodes.timing import Alarm, steady_timer
 from vmot_ros.scenario import Scenario, Truth
 from vmot_ros.sim.scene import frames
+from vmot_ros.viewing.markers import Painter
 
 START_POLL = 0.1  # s
 CLOCK_PERIOD = 0.05  # s of wall time between two /clock messages

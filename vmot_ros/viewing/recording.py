@@ -12,12 +12,12 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from vmot_ros.core.types import Estimate, Pose, Scan, scan_index, scan_time
-from vmot_ros.evaluation.markers import MessageClasses, Painter, Shape, marker_array
 from vmot_ros.io.atomic import atomic_path
 from vmot_ros.io.resources import msg_path
 from vmot_ros.io.stamps import split_time
 from vmot_ros.io.text import FilePath
 from vmot_ros.scenario import Scenario
+from vmot_ros.viewing.markers import MessageClasses, Painter, Shape, marker_array
 
 BAG_VERSION: Final = 8  # of rosbag2's metadata: the oldest that rosbags writes
 

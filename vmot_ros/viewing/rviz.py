@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import yaml
 
-from vmot_ros.evaluation.markers import scene_square
 from vmot_ros.io.resources import config_path
 from vmot_ros.scenario import Scenario
+from vmot_ros.viewing.markers import scene_square
 
 VIEW_PIXELS = 750  # the height of the picture in the window that config/paper.rviz opens
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vmot_ros.core.types import Estimate, FloatArray
-from vmot_ros.evaluation.markers import SIGMAS_95, short_id, track_colour
-from vmot_ros.evaluation.plot_history import History
+from vmot_ros.viewing.markers import SIGMAS_95, short_id, track_colour
+from vmot_ros.viewing.plot_history import History
 
 WIDTH = 8.0  # inches
 BORDERS = (0.85, 0.85, 0.3, 0.4)  # inches to the left of the axes, below, to the right and above

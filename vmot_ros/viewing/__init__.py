@@ -1,0 +1,1 @@
+"""Pictures, markers, the RViz file and recordings."""
