@@ -25,7 +25,7 @@ from std_msgs.msg import Float64
 from vmot_ros.cli.children import Children
 from vmot_ros.cli.domain import private_domain
 from vmot_ros.cli.live import supervise
-from vmot_ros.deployment import Options, network_processes
+from vmot_ros.deployment.processes import Options, network_processes
 from vmot_ros.evaluation.summary import Summary
 from vmot_ros.io.resources import config_path
 from vmot_ros.io.scenario import load_scenario

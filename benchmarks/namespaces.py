@@ -24,7 +24,7 @@ import numpy as np
 import yaml
 
 from vmot_ros.cli.children import Children, command
-from vmot_ros.deployment import Options, network_processes
+from vmot_ros.deployment.processes import Options, network_processes
 from vmot_ros.evaluation.metrics import ospa
 from vmot_ros.io.scenario import load_scenario
 from vmot_ros.scenario import Scenario

@@ -5,8 +5,8 @@ ros2 launch vmot_ros paper.launch.py rviz:=true
 
 from launch import LaunchDescription
 
+from vmot_ros.deployment.launching import network_launch
 from vmot_ros.io.resources import config_path
-from vmot_ros.nodes.launching import network_launch
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -5,8 +5,8 @@ ros2 launch vmot_ros sensor.launch.py scenario:=site.yaml sensor:=front
 
 from launch import LaunchDescription
 
+from vmot_ros.deployment.launching import sensor_launch
 from vmot_ros.io.resources import config_path
-from vmot_ros.nodes.launching import sensor_launch
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from vmot_ros.cli.children import Children, command
 from vmot_ros.cli.domain import private_domain
-from vmot_ros.deployment import Process
+from vmot_ros.deployment.processes import Process
 
 PATIENCE = 90.0  # s; only a failing test waits this long
 

@@ -6,7 +6,7 @@ import pytest
 from live_support import scenario_of
 
 from vmot_ros.cli.domain import private_domain
-from vmot_ros.deployment import Options, default_speed, network_processes, robot_processes
+from vmot_ros.deployment.processes import Options, default_speed, network_processes, robot_processes
 from vmot_ros.errors import InputError
 from vmot_ros.io.resources import config_path
 from vmot_ros.io.scenario import load_scenario, parse_scenario

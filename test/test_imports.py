@@ -44,9 +44,10 @@ def test_imports_point_one_way():
     assert upward == []
 
 
-def test_only_nodes_import_ros():
+def test_only_the_nodes_and_the_launch_code_import_ros():
     users = {path for path in PACKAGE.rglob("*.py") if any(map(ROS.match, imports(path)))}
-    assert {path.parent for path in users} == {PACKAGE / "nodes"}
+    others = {path for path in users if path.parent != PACKAGE / "nodes"}
+    assert others == {PACKAGE / "deployment" / "launching.py"}
 
 
 @pytest.mark.parametrize("name", ["rclpy.node", "std_msgs.msg", "vmot_ros.msg.Track", "tf2_ros"])

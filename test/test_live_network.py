@@ -9,7 +9,7 @@ from ros_support import PATIENCE
 from rosgraph_msgs.msg import Clock
 from vmot_ros.msg import Detections, TrackArray
 
-from vmot_ros.deployment import Options, Process, network_processes
+from vmot_ros.deployment.processes import Options, Process, network_processes
 from vmot_ros.io.scenario import load_scenario
 from vmot_ros.nodes.conversion import from_stamp, from_track_array, to_detections
 

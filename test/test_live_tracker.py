@@ -20,8 +20,8 @@ from vmot_ros.nodes.conversion import from_stamp, from_track_array, to_detection
 from vmot_ros.nodes.evaluator import EvaluatorNode
 from vmot_ros.nodes.parameters import declare
 from vmot_ros.nodes.process import fast_executor, spin_until
-from vmot_ros.nodes.relay import SceneSensorNode
 from vmot_ros.nodes.scene import SceneNode
+from vmot_ros.nodes.scene_sensor import SceneSensorNode
 from vmot_ros.nodes.timing import Alarm, Backlog, steady_timer
 from vmot_ros.nodes.tracker import TrackerNode
 from vmot_ros.viewing.markers import Painter

@@ -29,7 +29,7 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 from std_msgs.msg import String
 from vmot_ros.msg import Detections, TrackArray
 
-from vmot_ros.deployment import Process
+from vmot_ros.deployment.processes import Process
 from vmot_ros.io.bags import read_bag
 from vmot_ros.io.resources import config_path
 from vmot_ros.io.scenario import load_scenario, parse_scenario

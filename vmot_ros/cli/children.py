@@ -10,7 +10,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vmot_ros.deployment import ENVIRONMENT, Process
+from vmot_ros.deployment.processes import ENVIRONMENT, Process
 
 GRACE = 10.0  # s that a child gets to end by itself
 _PR_SET_PDEATHSIG = 1

@@ -6,7 +6,7 @@ from pathlib import Path
 from vmot_ros.cli import options as flags
 from vmot_ros.cli.ros_setup import require_ros
 from vmot_ros.cli.run import add_scene_arguments, run_network, scene_options
-from vmot_ros.deployment import Options
+from vmot_ros.deployment.processes import Options
 from vmot_ros.errors import InputError
 from vmot_ros.io.resources import config_path
 

@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from vmot_ros.cli.children import Children, command
 from vmot_ros.cli.main import BAD_INPUT
-from vmot_ros.deployment import Process
+from vmot_ros.deployment.processes import Process
 from vmot_ros.evaluation.summary import Summary, progress
 
 POLL = 0.1  # s

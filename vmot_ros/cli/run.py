@@ -8,14 +8,19 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-from vmot_ros import deployment
 from vmot_ros.cli import options as flags
 from vmot_ros.cli.domain import MAX_PROCESSES, private_domain
 from vmot_ros.cli.live import supervise
 from vmot_ros.cli.main import BAD_INPUT
 from vmot_ros.cli.ros_setup import require_ros
 from vmot_ros.core.types import scan_index
-from vmot_ros.deployment import Options
+from vmot_ros.deployment.processes import (
+    Options,
+    has_scene,
+    network_processes,
+    robot_processes,
+    speed_of,
+)
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import atomic_path, refuse_overwrite
 from vmot_ros.io.stamps import split_time
@@ -81,15 +86,15 @@ def run(arguments: Namespace) -> int:
         return run_network(arguments.scenario, scenario, options)
     if options.replay or options.output:
         raise InputError("--replay and -o need the whole network, and so do not go with --sensor")
-    processes = deployment.robot_processes(arguments.scenario, scenario, arguments.sensor, options)
+    processes = robot_processes(arguments.scenario, scenario, arguments.sensor, options)
     return supervise(processes, os.environ)[0]
 
 
 def run_network(path: Path, scenario: Scenario, options: Options) -> int:
     """Run every process, and print the closing figures. Bad input is found before any starts."""
-    processes = deployment.network_processes(path, scenario, options)
-    has_scene = deployment.has_scene(scenario, options)
-    if has_scene and len(processes) > MAX_PROCESSES:
+    processes = network_processes(path, scenario, options)
+    is_scene = has_scene(scenario, options)
+    if is_scene and len(processes) > MAX_PROCESSES:
         raise InputError(
             f"{path}: {len(scenario.sensors)} sensors need more than the {MAX_PROCESSES} processes "
             'that one ROS domain holds on one machine; "vmot track" runs them in one'
@@ -97,18 +102,18 @@ def run_network(path: Path, scenario: Scenario, options: Options) -> int:
     if options.output:
         refuse_overwrite(options.output, path, options.replay, options.poses)
         _check_writable(options.output)
-    updates = _count_updates(scenario, options) if has_scene else None
+    updates = _count_updates(scenario, options) if is_scene else None
     if scenario.faults != Faults():
         log.warning('%s: "faults" are acted out only by vmot track', path)
 
     before = _version(options.output)
-    with private_domain() if has_scene else contextlib.nullcontext(os.environ) as environment:
-        speed = deployment.speed_of(scenario, options)
+    with private_domain() if is_scene else contextlib.nullcontext(os.environ) as environment:
+        speed = speed_of(scenario, options)
         print(
             f"{len(processes)} processes in ROS domain {environment.get('ROS_DOMAIN_ID') or 0}, "
             + f"{scenario.fusion.method} fusion, "
             + ("in real time" if speed == 1 else f"at {speed:g} times real time")
-            + ("." if has_scene else ". Ctrl-C ends the run."),
+            + ("." if is_scene else ". Ctrl-C ends the run."),
             file=sys.stderr,
         )
         status, summary = supervise(processes, environment, updates)

@@ -150,7 +150,7 @@ def _node(
 
         return TrackerNode(scenario, name, speed)
     if from_scene or name not in scenario.inputs:
-        from vmot_ros.nodes.relay import SceneSensorNode
+        from vmot_ros.nodes.scene_sensor import SceneSensorNode
 
         return SceneSensorNode(scenario, name)
     from vmot_ros.nodes.sensor import SensorNode

@@ -13,7 +13,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 
 from vmot_ros.core.types import Scan, scan_index
-from vmot_ros.deployment import START_TIMEOUT, USABLE_SHARE, update_cost
+from vmot_ros.deployment.processes import START_TIMEOUT, USABLE_SHARE, update_cost
 from vmot_ros.errors import InputError
 from vmot_ros.io.scans import read_scans
 from vmot_ros.msg import Detections, GroundTruth

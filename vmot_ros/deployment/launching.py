@@ -1,4 +1,4 @@
-"""The arguments and actions of the launch files. deployment.py decides which processes run."""
+"""The arguments and actions of the launch files. processes.py decides which processes run."""
 
 import math
 import subprocess
@@ -12,8 +12,13 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
 from launch_ros.actions import Node, PushRosNamespace
 
-from vmot_ros import deployment
-from vmot_ros.deployment import Options, Process
+from vmot_ros.deployment.processes import (
+    ENVIRONMENT,
+    Options,
+    Process,
+    network_processes,
+    robot_processes,
+)
 from vmot_ros.errors import InputError
 from vmot_ros.io.scenario import load_scenario
 from vmot_ros.network.settings import Fusion
@@ -134,7 +139,7 @@ def _start_network(context: LaunchContext) -> list[Action]:
     )
     if options.output and not options.evaluator:
         raise InputError("output:= needs evaluator:=true, as the evaluator writes the tracks")
-    return _start(arguments, scenario, deployment.network_processes(path, scenario, options))
+    return _start(arguments, scenario, network_processes(path, scenario, options))
 
 
 def _start_sensor(context: LaunchContext) -> list[Action]:
@@ -144,7 +149,7 @@ def _start_sensor(context: LaunchContext) -> list[Action]:
     if not arguments.text["sensor"] and len(names) > 1:
         raise InputError(f"sensor:= must name this machine's sensor, one of {', '.join(names)}")
     name = arguments.text["sensor"] or names[0]
-    processes = deployment.robot_processes(path, scenario, name, arguments.options())
+    processes = robot_processes(path, scenario, name, arguments.options())
     return _start(arguments, scenario, processes)
 
 
@@ -178,7 +183,7 @@ def _node(arguments: _Arguments, process: Process, prefix: str | None) -> Node:
         exec_name=process.label.replace("/", "."),
         parameters=[values, *([str(params_file)] if params_file else [])],
         ros_arguments=["--log-level", arguments.text["log_level"]],
-        additional_env={**deployment.ENVIRONMENT, "PYTHONUNBUFFERED": "1"},
+        additional_env={**ENVIRONMENT, "PYTHONUNBUFFERED": "1"},
         output="screen",
         respawn=of_a_sensor and arguments.switch("use_respawn"),
         respawn_delay=RESPAWN_DELAY,

@@ -1,0 +1,1 @@
+"""The list of processes that run a scenario, and its launch form."""
