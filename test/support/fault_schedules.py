@@ -1,4 +1,4 @@
-"""Seeded random fault schedules on small scenes. `python test/fault_schedules.py N` runs N."""
+"""Seeded random fault schedules on small scenes. As a script, it runs the number given."""
 
 import multiprocessing
 import sys
