@@ -197,7 +197,7 @@ def test_learned_rates_come_close_to_the_true_ones(kind):
     scenario = parse_scenario(pair(kind, "duration: 80, targets: 5, speed_sigma: 0.5"))
     network = Network(scenario)
     assert len(all_ids(network.run(simulate(scenario).scans))) >= 5
-    rates = network.agents["a"]._tracker._rates["a"]
+    rates = network.agents["a"]._peer._tracker._rates["a"]
     assert rates.clutter_rate(0) == pytest.approx(2, rel=0.25)
     assert rates.target_rate == pytest.approx(3 if kind == "points" else 0.95, rel=0.1)
 

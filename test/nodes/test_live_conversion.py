@@ -11,7 +11,8 @@ from vmot_ros.msg import OmegaStatistics
 
 from vmot_ros.core.types import Estimate, Pose, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.network.rounds.message import Message, Protocol
+from vmot_ros.network.rounds.message import Message
+from vmot_ros.network.settings import Terms
 from vmot_ros.nodes import conversion, outputs
 from vmot_ros.nodes.wire import read_omega
 
@@ -48,7 +49,7 @@ def random_message(rng):
         sender=word(),
         scan=int(rng.integers(-(2**62), 2**62)),
         round=int(rng.integers(2**32)),
-        protocol=Protocol(rng.random(), word(), 5, 2000, bool(rng.integers(2))),
+        protocol=Terms(rng.random(), word(), 5, 2000, bool(rng.integers(2))),
         degree=999,
         members=numbers(np.uint32),
         ids=numbers(np.int64),

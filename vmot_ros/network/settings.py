@@ -1,7 +1,7 @@
 """The settings on which all nodes of a network must agree."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 Fusion = Literal["centralised", "consensus", "average", "accelerated"]
 FUSIONS: tuple[Fusion, ...] = get_args(Fusion)
@@ -10,6 +10,16 @@ PAPER_ITERATIONS = PAPER_ROUNDS = 20
 ITERATIONS = 5
 FEWEST_ROUNDS, MOST_ROUNDS = 3, 8  # in an iteration, by default
 ROUND_TIME = 0.005  # s that a round may take: about one trip over Wi-Fi
+
+
+class Terms(NamedTuple):
+    """The settings that two nodes must share before they can mix their statistics."""
+
+    period: float
+    fusion: str
+    iterations: int
+    rounds: int
+    known_targets: bool
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from vmot_ros.core.models import KnownTargets, SensorModel, TargetModel
 from vmot_ros.core.types import CENTRE
 from vmot_ros.network.graph import Link, neighbours_of
-from vmot_ros.network.settings import FusionSettings
+from vmot_ros.network.settings import FusionSettings, Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,11 @@ class Team:
     def schedule(self) -> tuple[int, int]:
         """(iterations, rounds per iteration)."""
         return self.fusion.schedule(self.period)
+
+    @property
+    def terms(self) -> Terms:
+        known = self.known_targets is not None
+        return Terms(self.period, self.fusion.method, *self.schedule, known)
 
     @property
     def rounds_per_scan(self) -> int:

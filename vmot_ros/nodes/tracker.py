@@ -10,7 +10,8 @@ from std_srvs.srv import Trigger
 from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
 from vmot_ros.msg import Detections, OmegaStatistics
-from vmot_ros.network.agent import Agent, Output
+from vmot_ros.network.agent import Agent
+from vmot_ros.network.peer import Output
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.base import (
     TRACK_SUBSCRIBERS,

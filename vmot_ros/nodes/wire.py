@@ -11,7 +11,8 @@ import numpy as np
 
 from vmot_ros.errors import InputError
 from vmot_ros.msg import OmegaStatistics
-from vmot_ros.network.rounds.message import Message, Protocol
+from vmot_ros.network.rounds.message import Message
+from vmot_ros.network.settings import Terms
 
 _CODES = {
     "boolean": "?",
@@ -70,9 +71,7 @@ class _Layout:
         for name, dtype, count, at in self._arrays:
             array = np.frombuffer(data, dtype, count, at)
             values[name] = array if dtype.isnative else array.astype(dtype.char)
-        return Message(
-            protocol=Protocol(*map(values.pop, Protocol._fields)), **values, **self._empty
-        )
+        return Message(protocol=Terms(*map(values.pop, Terms._fields)), **values, **self._empty)
 
 
 _layouts: dict[tuple[bytes, int], _Layout] = {}

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.network.agent import Agent, Output
+from vmot_ros.network.agent import Agent
 from vmot_ros.network.pacing import horizon
-from vmot_ros.network.rounds.message import Message
+from vmot_ros.network.peer import AnyMessage, Output
 from vmot_ros.scenario import Scenario
 from vmot_ros.sim.radio import Radio
 
@@ -34,8 +34,8 @@ class Network:
         self._crashes = list(scenario.faults.crashes)
         self._now = 0.0  # the steady clock
         self._origin = math.nan  # the stamp at which it read 0
-        self._arrived: deque[tuple[str, Message]] = deque()
-        self._later: list[tuple[float, int, str, Message | None]] = []  # None: a timer
+        self._arrived: deque[tuple[str, AnyMessage]] = deque()
+        self._later: list[tuple[float, int, str, AnyMessage | None]] = []  # None: a timer
         self._order = itertools.count()
         self._touched: dict[str, None] = {}  # nodes whose timers may have changed, in order
         self._timers: dict[str, float] = {}
@@ -84,7 +84,7 @@ class Network:
         if until < math.inf:
             self._now = max(self._now, until)
 
-    def _deliver(self, node: str, message: Message | None) -> None:
+    def _deliver(self, node: str, message: AnyMessage | None) -> None:
         if message is None:
             del self._timers[node]
         if self._crashes and self._is_down(node, self._origin + self._now):

@@ -11,7 +11,7 @@ from vmot_ros.limits import MAX_SENSORS
 from vmot_ros.network.rounds import gossip
 from vmot_ros.network.rounds.accelerated import Accelerated, link_weight
 from vmot_ros.network.rounds.links import Links, Neighbour
-from vmot_ros.network.rounds.message import Message, Protocol
+from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.rounds.mixing import (
     Consensus,
     Mixer,
@@ -20,6 +20,7 @@ from vmot_ros.network.rounds.mixing import (
     to_moments,
 )
 from vmot_ros.network.rounds.steering import Reach, Steering
+from vmot_ros.network.settings import Terms
 
 
 def iterate_alone(tracker: Tracker, iterations: int) -> None:
@@ -36,7 +37,7 @@ class Exchange:
         self,
         tracker: Tracker,
         links: Links,
-        protocol: Protocol,
+        protocol: Terms,
         scan: int,
         before: Reach,
         is_stale: bool,

@@ -18,7 +18,6 @@ class Neighbour:
         self.heard = False  # since the update under way began
         self.late = False  # whether its last message missed its round
         self.last: Message | None = None  # the newest that was read
-        self.stray: Message | None = None  # the last whose time was implausible
         self.newest = (-math.inf, 0)  # (scan, round) received
         self._queue: dict[tuple[int, int], Message] = {}
         self._capacity = QUEUED_SCANS * rounds_per_scan

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from vmot_ros.core.linalg import all_semidefinite, unpack
 from vmot_ros.core.tracks import STATE_WIDTH, Tracks, is_possible_state
 from vmot_ros.core.types import FloatArray, IntArray
 from vmot_ros.limits import MAX_SENSORS, MAX_TIME, MAX_TRACKS
+from vmot_ros.network.settings import Terms
 
 NO_IDS: IntArray = np.empty(0, np.int64)
 NO_FLAGS: NDArray[np.uint8] = np.empty(0, np.uint8)
@@ -22,16 +22,6 @@ LARGEST_VALUE = 1e30
 FIXED_BYTES = 112  # of the serialised scalars, array lengths and padding, about
 
 
-class Protocol(NamedTuple):
-    """The settings that two nodes must share before they can mix their statistics."""
-
-    period: float
-    fusion: str
-    iterations: int
-    rounds: int
-    known_targets: bool
-
-
 @dataclass(eq=False)
 class Message:
     """Arrays are flat, as on the wire, and are not to be written to. Any content can be held."""
@@ -39,7 +29,7 @@ class Message:
     sender: str
     scan: int
     round: int
-    protocol: Protocol
+    protocol: Terms
     degree: int
     members: NDArray[np.uint32]
     ids: IntArray

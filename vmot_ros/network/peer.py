@@ -1,0 +1,151 @@
+"""What every fusion protocol does alike: pace its updates, and vet the neighbours' messages."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeVar
+
+from vmot_ros.core.finder import Finder
+from vmot_ros.core.tracker import Tracker
+from vmot_ros.core.types import Estimate, Scan
+from vmot_ros.network.health import Health
+from vmot_ros.network.pacing import Pacer
+from vmot_ros.network.settings import Terms
+from vmot_ros.network.team import Team
+
+ADRIFT_PERIODS = 2.0  # of idleness, before a node with no sensor follows a jump in time
+
+
+class AnyMessage(Protocol):
+    """What the messages of all fusion methods have."""
+
+    sender: str
+    scan: int
+    protocol: Terms
+
+    @property
+    def size(self) -> int:
+        """Bytes as serialised, before DDS adds its headers."""
+
+    @property
+    def defect(self) -> str | None:
+        """Why no sound node can have sent this, if so."""
+
+
+M = TypeVar("M", bound=AnyMessage)
+
+
+@dataclass
+class Output:
+    messages: list[Any] = field(default_factory=list)  # for all neighbours alike, in order
+    estimates: list[Estimate] = field(default_factory=list)
+
+
+class Peer(ABC, Generic[M]):
+    """One node's side of a protocol whose messages are of the type M. See Agent for the members."""
+
+    def __init__(self, team: Team, name: str, speed: float) -> None:
+        self.health = Health()
+        self._team = team
+        self._name = name
+        self._speed = speed
+        self._sensors = {sensor: team.sensors[sensor] for sensor in team.sensors_of(name)}
+        self._neighbours = dict.fromkeys(team.neighbours(name))  # an ordered set
+        self._terms = team.terms
+        self._strays: dict[str, M] = {}  # by neighbour: its last message, if at an implausible time
+        self._start_afresh()
+
+    @property
+    def wake_time(self) -> float:
+        plan = self._pacer.plan()
+        return plan[1] if plan else math.inf
+
+    @property
+    def messages_awaited(self) -> int:
+        return 1
+
+    def add_scan(self, scan: Scan, now: float) -> Output:
+        self.health.scans_received += 1
+        if self._pacer.is_rewind(scan, now):
+            self._rewind()
+        self._pacer.add(scan, now)
+        # A neighbour may have met a jump in the stamps just before this node did.
+        for sender, message in list(self._strays.items()):
+            if not self._pacer.offset(message.scan, now):
+                del self._strays[sender]
+                self._admit(message, now)
+        return self.tick(now)
+
+    def receive(self, message: M, now: float) -> Output:
+        if message.sender not in self._neighbours:
+            self.health.messages_rejected += 1
+        elif cause := self._mismatch(message) or message.defect or self._stray(message, now):
+            self.health.messages_rejected += 1
+            self.health.complaints[message.sender] = cause
+        else:
+            self._strays.pop(message.sender, None)
+            self._admit(message, now)
+        return self.tick(now)
+
+    def tick(self, now: float) -> Output:
+        output = Output()
+        self._work(now, output)
+        self.health.messages_sent += len(output.messages)
+        self.health.bytes_sent += sum(message.size for message in output.messages)
+        self.health.updates += len(output.estimates)
+        self.health.scans_dropped += self._pacer.dropped
+        self._pacer.dropped = 0
+        return output
+
+    def reset(self, now: float) -> Output:
+        self.health.resets += 1
+        if self._terms.known_targets:
+            self._start_afresh()
+        else:
+            self._end_all_tracks()
+        return self.tick(now)
+
+    @abstractmethod
+    def _admit(self, message: M, now: float) -> None:
+        """Take in a sound message of a neighbour."""
+
+    @abstractmethod
+    def _work(self, now: float, output: Output) -> None:
+        """Do all that is due."""
+
+    @abstractmethod
+    def _end_all_tracks(self) -> None: ...
+
+    def _start_afresh(self) -> None:
+        team = self._team
+        settings = self._name, team.period, self._sensors, team.targets
+        known = team.known_targets
+        self._tracker = Finder(*settings) if known is None else Tracker(*settings, known)
+        self._pacer = Pacer(tuple(self._sensors), team.period, team.fusion.scan_wait, self._speed)
+
+    def _rewind(self) -> None:
+        self.health.resets += 1
+        self._start_afresh()
+
+    def _mismatch(self, message: M) -> str | None:
+        if message.protocol == self._terms:
+            return None
+        settings = zip(Terms._fields, message.protocol, self._terms, strict=True)
+        return "; ".join(
+            f"its {key} is {theirs}, but ours is {ours}"
+            for key, theirs, ours in settings
+            if theirs != ours
+        )
+
+    def _stray(self, message: M, now: float) -> str | None:
+        """Why the message's time is implausible, if it is."""
+        pacer = self._pacer
+        if message.scan == pacer.index or not (offset := pacer.offset(message.scan, now)):
+            return None
+        earlier, self._strays[message.sender] = self._strays.get(message.sender), message
+        idle = now - pacer.started > ADRIFT_PERIODS * self._terms.period * pacer.pace
+        if earlier and message.scan == earlier.scan + 1 and idle and pacer.is_adrift():
+            self._rewind()
+            return None
+        self.health.clock_skew[message.sender] = offset
+        return f"its scans are {abs(offset):.3g} s {'ahead of' if offset > 0 else 'behind'} ours"
