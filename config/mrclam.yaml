@@ -1,11 +1,10 @@
 # Five robots that see each other by camera, as in UTIAS MRCLAM. Give their poses with --poses.
 period: 0.25
+fusion: relay
 motion:
   acceleration_sigma: 0.05
 targets:
   speed_sigma: 0.1
-fusion:
-  rounds: 1                 # all hear all, and agree in one round
 sensor_defaults:
   kind: detector
   range_sigma: 0.12

@@ -2,6 +2,7 @@
 # docs/robots.md explains the keys, and what to change for other sensors and moving robots.
 period: 0.1                  # s between updates: the scanner's own period
 frame: laser                 # the tracks' frame; with the scanner at the origin, the scan's own
+fusion: relay
 
 motion:
   acceleration_sigma: 1.0

@@ -2,6 +2,7 @@
 # ends. Nobody sees more than a quarter of the hall. The rates of detections and clutter are given
 # only to the simulator, under `scene`: the trackers learn them.
 period: 0.5
+fusion: relay
 motion:
   acceleration_sigma: 0.15
 targets:

@@ -2,6 +2,7 @@
 # tracker, and a person keeps one id from one view to the other. The tuning is people_laser.yaml's.
 period: 0.1
 frame: base_link
+fusion: relay
 
 motion:
   acceleration_sigma: 1.0
@@ -13,8 +14,6 @@ targets:
   confirm_time: 0.4
   coast_time: 1.0
   memory_time: 2.0
-fusion:
-  rounds: 2                  # two nodes agree almost at once
 
 sensor_defaults:
   noise_sigma: 0.05

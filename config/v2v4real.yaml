@@ -1,5 +1,6 @@
 # Two cars, each with a lidar detector of vehicles, as in V2V4Real. Positions are in car0's frame.
 period: 0.1
+fusion: relay
 motion:
   acceleration_sigma: 4.0
 targets:
@@ -11,8 +12,6 @@ targets:
   group_distance: 8
   coast_time: 0.5
   memory_time: 2.5
-fusion:
-  rounds: 1                 # two sensors agree in one round
 sensor_defaults:
   kind: detector
   noise_sigma: 0.55

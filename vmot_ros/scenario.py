@@ -95,6 +95,9 @@ class Scenario(Team):
                 f'fusion.link_uptime below 1 needs the method "consensus" or "average", not '
                 f'"{fusion.method}"; faults.outage takes links down under any method'
             )
+        for key in ("lag", "range"):
+            if getattr(fusion, key) is not None and fusion.method != "relay":
+                return f'fusion.{key} needs the method "relay", not "{fusion.method}"'
         return None
 
     def with_fusion(
@@ -105,4 +108,6 @@ class Scenario(Team):
         changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
         if method == "centralised":
             changes["link_uptime"] = 1.0  # a centre uses no link
+        if method not in (None, "relay"):
+            changes |= {"lag": None, "range": None}
         return replace(self, fusion=replace(self.fusion, **changes))

@@ -58,7 +58,7 @@ def add_scene_arguments(parser: ArgumentParser) -> None:
         "--speed",
         type=_speed,
         metavar="X",
-        help="seconds of data a second (default: 1, or less if the rounds need more cores)",
+        help="most seconds of data a second (default: 1, or less if rounds need more cores)",
     )
     flags.add_seed(parser, "the simulation")
     flags.add_fusion(parser)
@@ -118,7 +118,7 @@ def run_network(path: Path, scenario: Scenario, options: Options) -> int:
         )
         status, summary = supervise(processes, environment, updates)
     if status != BAD_INPUT:
-        print(summary.text(len(scenario.nodes)))
+        print(summary.text(len(scenario.nodes), speed))
     if _version(options.output) != before:
         print(f"{'tracks':<10} {options.output}")
     return status

@@ -16,6 +16,7 @@ from vmot_ros.core.linalg import (
     outer,
     pack,
     position_spreads,
+    product_trace,
     quadratic,
     transform,
     unpack,
@@ -23,11 +24,10 @@ from vmot_ros.core.linalg import (
 from vmot_ros.core.motion import earlier_position
 from vmot_ros.core.tracks import TENTATIVE, Tracks, locate
 from vmot_ros.core.types import BoolArray, FloatArray
-from vmot_ros.core.window import Window
+from vmot_ros.core.window import Window, pairs_within
 
 GATE = 8.0  # standard deviations of the innovation; wide enough to change no track by 1 mm
 PROPAGATION_STEPS = 8  # of belief propagation between a detector's points and the tracks
-_TRACE_WEIGHTS = np.array([1.0, 2.0, 1.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Association:
     def __init__(self, window: Window, prior: Tracks, sigmas: FloatArray | float) -> None:
         self._window = window
         self._prior = prior
-        self.track, self.point = track, point = window.near(*_gates(window, prior))
+        self.track, self.point = track, point = pairs_within(window.points, *_gates(window, prior))
         self._look = look = window.look[point]
         self._group = look * len(prior) + track
         counts = np.bincount(track, minlength=len(prior))
@@ -85,7 +85,7 @@ class Association:
         else:
             places, spreads = means[track, :2], position_spreads(covariances)[track]
         residuals = self._points - places
-        blur = (self._precision * spreads) @ _TRACE_WEIGHTS
+        blur = product_trace(self._precision, spreads)
         density = self._peak * np.exp(-0.5 * (quadratic(self._precision, residuals) + blur))
         if predicted.any():
             wide = self._rate * normal_density(residuals, spreads + self._noise)
@@ -112,15 +112,21 @@ class Association:
             )
         return statistics
 
+    def add_support(self, statistics: FloatArray, weights: Weights) -> FloatArray:
+        """`statistics` with each track's expected number of points."""
+        statistics = omega.widen(statistics, omega.SUPPORT + 1)
+        statistics[:, omega.SUPPORT] = np.bincount(self.track, weights.values, len(statistics))
+        return statistics
+
     def add_existence(
         self, statistics: FloatArray, weights: Weights, visibility: FloatArray
     ) -> FloatArray:
         """`statistics` with the columns that decide a track's existence and extent."""
         window, values = self._window, weights.values
         statistics = omega.widen(statistics, omega.SCORE + window.has_scores)
+        statistics = self.add_support(statistics, weights)
         statistics[:, omega.EVIDENCE] = self._evidence(weights.odds, visibility)
         statistics[:, omega.ABSENCE] = self._absence
-        statistics[:, omega.SUPPORT] = np.bincount(self.track, values, len(statistics))
         scatter = outer(weights.residuals) + weights.spreads - self._sensor_noise
         # A detector says nothing of the extent, so it votes for the extent as it stands.
         scatter = np.where(self._detector[:, None], self._prior.extents[self.track], scatter)

@@ -1,5 +1,6 @@
 """What a node believes about each track while one update is under way."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +45,23 @@ class Beliefs(Table):
     @property
     def seen(self) -> BoolArray:
         return (self.sums[:, omega.SUPPORT] * self.sighting) >= LEAST_SUPPORT
+
+    def update(self, prior: Tracks, sums: FloatArray, gate: float = math.inf) -> None:
+        """The states that `sums` make of the prediction. See omega.update for the `gate`."""
+        self.means, self.covariances, self.divergence = omega.update(
+            prior.means, prior.covariances, sums, gate
+        )
+        # Overflow and rounding can ruin a row; its prediction then stands.
+        sound = (np.einsum("naa->na", self.covariances) > 0) & (np.abs(self.means) < 1e12)
+        if not sound.all():
+            self.distrust(prior, ~sound.all(axis=1))
+
+    def distrust(self, prior: Tracks, rows: BoolArray) -> None:
+        """Go back to the prediction for these tracks."""
+        if rows.any():
+            self.means = np.where(rows[:, None], prior.means, self.means)
+            self.covariances = np.where(rows[:, None, None], prior.covariances, self.covariances)
+            self.divergence = np.where(rows, 0.0, self.divergence)
 
     def weigh_existence(self, prior: Tracks, sums: FloatArray) -> None:
         """Take in `sums`, which the sensors computed from the states that this table holds.

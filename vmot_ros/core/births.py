@@ -112,15 +112,22 @@ def _strongest(log_odds: FloatArray, least: float, most: int) -> IntArray:
     return rows if len(rows) <= most else rows[np.argsort(-log_odds[rows], kind="stable")[:most]]
 
 
+def first_sight(
+    places: FloatArray, noise: FloatArray, lags: FloatArray, tuning: Tuning
+) -> tuple[FloatArray, FloatArray]:
+    """The states of targets of which nothing is known but their places `lags` seconds ago."""
+    forward = np.eye(4) + lags[:, None, None] * np.eye(4, k=2)
+    covariances = np.zeros((len(lags), 4, 4))
+    covariances[:, :2, :2] = unpack(noise)
+    covariances[:, 2:, 2:] = tuning.speed_sigma**2 * np.eye(2)
+    means = np.hstack([places, np.zeros_like(places)])
+    return means, forward @ covariances @ forward.swapaxes(1, 2)
+
+
 def _orphans(clusters: Clusters, tuning: Tuning) -> Seeds:
     """For each cluster, the prior of a target that has never been seen before."""
-    count = len(clusters.lags)
-    forward = np.eye(4) + clusters.lags[:, None, None] * np.eye(4, k=2)
-    covariances = np.zeros((count, 4, 4))
-    covariances[:, :2, :2] = ORPHAN_SPREAD * unpack(clusters.noise)
-    covariances[:, 2:, 2:] = tuning.speed_sigma**2 * np.eye(2)
-    means = np.hstack([clusters.places, np.zeros((count, 2))])
-    return Seeds(means, forward @ covariances @ forward.swapaxes(1, 2), *np.zeros((2, count)))
+    state = first_sight(clusters.places, ORPHAN_SPREAD * clusters.noise, clusters.lags, tuning)
+    return Seeds(*state, *np.zeros((2, len(clusters.lags))))
 
 
 def _likeliest_parents(

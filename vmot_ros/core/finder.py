@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from vmot_ros.core import lifecycle, merging
-from vmot_ros.core.association import Weights
 from vmot_ros.core.births import Births
 from vmot_ros.core.linalg import position_sigmas
 from vmot_ros.core.models import SensorModel, TargetModel
 from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.tracks import Tracks, is_possible_state, locate
+from vmot_ros.core.tracks import Tracks, locate
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 from vmot_ros.limits import MAX_TRACKS
 
@@ -28,7 +26,7 @@ class Finder(Tracker):
         self, node: str, period: float, sensors: Mapping[str, SensorModel], targets: TargetModel
     ) -> None:
         super().__init__(node, period, sensors, targets)
-        self._births = Births(self._tuning)
+        self._births = Births(self.tuning)
         self._index = 0
         self._tombstones: dict[int, int] = {}  # id: the scan in which it ended
 
@@ -46,17 +44,20 @@ class Finder(Tracker):
     def settle(self, decisive: bool) -> None:
         newborn = lifecycle.age(self.tracks.ids, self._index) == 0
         if newborn.any():
-            self._end(merging.newborn_duplicates(self.tracks, self.beliefs, newborn, self._tuning))
+            merges = merging.newborn_duplicates(self.tracks, self.beliefs, newborn, self.tuning)
+            self.end(self.tracks.ids[merges.losers])
         if not decisive:
             return
         prior, beliefs = self.tracks, self.beliefs
         # A track that arrived late has had too few iterations here; other nodes will judge it.
         ripe = beliefs.passes >= min(2, max(beliefs.passes.max(initial=0), 1))
-        duplicates, crowded = merging.twins(prior, beliefs, self._tuning)
-        confirmed, refuted = lifecycle.judge(prior, beliefs, self._index, self._tuning)
+        merges, crowded = merging.twins(prior, beliefs, self.tuning)
+        confirmed, refuted = lifecycle.judge(prior, beliefs, self._index, self.tuning)
         beliefs.confirmed = beliefs.confirmed | (ripe & confirmed)
         prior.crowded = (prior.crowded + 1) * crowded
-        self._end(duplicates | (ripe & refuted))
+        ended = ripe & refuted
+        ended[merges.losers] = True
+        self._end(ended)
 
     def confirm(self, ids: IntArray) -> None:
         rows, held = locate(self.tracks.ids, ids)
@@ -74,43 +75,37 @@ class Finder(Tracker):
             self._tombstones.update(dict.fromkeys(self.tracks.ids[rows].tolist(), self._index))
             self._edit(~rows)
 
-    def _weigh(self, visibility: FloatArray | None = None) -> Weights:
+    def _row_statistics(self) -> FloatArray:
+        return self.statistics()
+
+    def _reference(self) -> tuple[FloatArray, BoolArray]:
         """A vague prediction is first updated with the mean of all the points that it covers,
         which may lie near none of them. The second pass therefore looks wider than it would."""
-        beliefs, tuning = self.beliefs, self._tuning
+        beliefs, tuning = self.beliefs, self.tuning
         second = beliefs.passes == 1
         if not second.any():
-            return super()._weigh(visibility)
+            return super()._reference()
         point_sigma = math.hypot(math.sqrt(tuning.noise_variance), tuning.extent_sigma)
         sigmas = position_sigmas(self.tracks.covariances)
         vague = second & (sigmas > VAGUE * point_sigma)
         covariances = beliefs.covariances.copy()
         covariances[:, :2, :2] += (vague * sigmas * point_sigma)[:, None, None] * np.eye(2)
-        predicted = vague | (beliefs.passes == 0)
-        return self._gated().weigh(
-            beliefs.means, covariances, predicted, beliefs.presence, visibility
-        )
+        return covariances, vague | (beliefs.passes == 0)
 
     def _welcomes(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
         if not unknown.any():
             return unknown
-        return unknown & ~self.has_ended(offered.ids) & ~lifecycle.expired(offered, self._tuning)
+        return unknown & ~self.has_ended(offered.ids) & ~lifecycle.expired(offered, self.tuning)
 
     def _predict(self, index: int, seconds: float) -> None:
-        tuning = self._tuning
+        tuning = self.tuning
         self._index = index
         self._tombstones = {
             track: scan
             for track, scan in self._tombstones.items()
             if index - scan < TOMBSTONE_SCANS
         }
-        aged = replace(
-            self.tracks,
-            log_odds=lifecycle.survive(self.tracks.log_odds, seconds / tuning.period),
-            unseen=self.tracks.unseen + seconds,
-        )
-        sound = is_possible_state(aged.means, aged.covariances)
-        self.tracks = aged.take(sound & ~lifecycle.expired(aged, tuning))
+        self.tracks = lifecycle.survivors(self.tracks, seconds, tuning)
         super()._predict(index, seconds)
 
         weights = self._weigh(self._window.visibility(self.tracks.means, self.tracks.covariances))
@@ -123,7 +118,8 @@ class Finder(Tracker):
             )
             rows = np.flatnonzero(born.is_possible() & ~locate(self.tracks.ids, ids)[1])
             room = MAX_TRACKS - len(self.tracks)
-            self._edit(np.ones(len(self.tracks), bool), born.take(rows[:room]))
+            self.proposed = born.take(rows[:room])
+            self._edit(np.ones(len(self.tracks), bool), self.proposed)
 
     def _conclude(self) -> Tracks:
-        return lifecycle.conclude(self.tracks, self.beliefs, self._tuning)
+        return lifecycle.conclude(self.tracks, self.beliefs, self.tuning)

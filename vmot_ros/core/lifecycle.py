@@ -10,8 +10,15 @@ from scipy.special import expit, logit
 
 from vmot_ros.core import omega
 from vmot_ros.core.beliefs import Beliefs
-from vmot_ros.core.linalg import clip_eigenvalues, pack, unpack
-from vmot_ros.core.tracks import CONFIRMED, EXTENT_PRIOR_POINTS, LOST, TENTATIVE, Tracks
+from vmot_ros.core.linalg import clip_eigenvalues
+from vmot_ros.core.tracks import (
+    CONFIRMED,
+    EXTENT_PRIOR_POINTS,
+    LOST,
+    TENTATIVE,
+    Tracks,
+    is_possible_state,
+)
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 
@@ -40,8 +47,14 @@ def age(ids: IntArray, scan: int) -> IntArray:
     return (scan - (ids >> _HASH_BITS)) % 2**_SCAN_BITS
 
 
-def survive(log_odds: FloatArray, periods: float) -> FloatArray:
-    return logit(np.maximum(expit(log_odds) * SURVIVAL**periods, 1e-12))
+def survivors(tracks: Tracks, seconds: float, tuning: Tuning) -> Tracks:
+    """The tracks that are still held `seconds` later, with their existence and age as of then."""
+    existence = expit(tracks.log_odds) * SURVIVAL ** (seconds / tuning.period)
+    aged = replace(
+        tracks, log_odds=logit(np.maximum(existence, 1e-12)), unseen=tracks.unseen + seconds
+    )
+    kept = is_possible_state(aged.means, aged.covariances) & ~expired(aged, tuning)
+    return aged if kept.all() else aged.take(kept)
 
 
 def judge(
@@ -110,7 +123,5 @@ def _extents(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> tuple[FloatArra
     scatter = past[:, None] * prior.extents + beliefs.sums[:, omega.SCATTER] * learns[:, None]
     least, most = (np.array(EXTENT_RANGE) * tuning.extent_sigma) ** 2
     # Unbounded, a track would grow to swallow its neighbour.
-    extents = clip_eigenvalues(
-        unpack(scatter / (past + support)[:, None]), least, most or tuning.noise_variance
-    )
-    return pack(extents), past + support
+    extents = scatter / (past + support)[:, None]
+    return clip_eigenvalues(extents, least, most or tuning.noise_variance), past + support

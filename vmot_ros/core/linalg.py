@@ -14,6 +14,7 @@ _FULL = {
     10: np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]]),
 }
 _DOMINANCE = np.array([[1.0, 1.0, 0.0, 0.0], [1.0, -1.0, 1.0, -1.0], [0.0, 0.0, 1.0, 1.0]])
+_TRACE_WEIGHTS = np.array([1.0, 2.0, 1.0])
 _ADJUGATE_SIGNS = np.array([1.0, -1.0, 1.0])
 
 
@@ -39,6 +40,11 @@ def quadratic(packed: FloatArray, vectors: FloatArray) -> FloatArray:
     """vᵀ M v."""
     x, y = vectors[..., 0], vectors[..., 1]
     return packed[..., 0] * x * x + (2 * packed[..., 1] * x + packed[..., 2] * y) * y
+
+
+def product_trace(one: FloatArray, other: FloatArray) -> FloatArray:
+    """tr(A B), of two packed matrices."""
+    return (one * other) @ _TRACE_WEIGHTS
 
 
 def outer(vectors: FloatArray) -> FloatArray:
@@ -91,9 +97,14 @@ def is_definite(matrices: FloatArray) -> BoolArray:
     return finite & (np.linalg.eigvalsh(np.where(finite[:, None, None], matrices, 0.0))[:, 0] > 0)
 
 
-def clip_eigenvalues(matrices: FloatArray, low: float, high: float) -> FloatArray:
-    values, axes = np.linalg.eigh(matrices)
-    return (axes * values.clip(low, high)[:, None, :]) @ axes.swapaxes(1, 2)
+def clip_eigenvalues(packed: FloatArray, low: float, high: float) -> FloatArray:
+    """The packed matrices with the same axes, and their eigenvalues within these bounds."""
+    middle = (packed[:, 0] + packed[:, 2]) / 2
+    radius = largest_variance(packed) - middle
+    least, most = np.minimum(np.maximum([middle - radius, middle + radius], low), high)
+    scale = (most - least) / np.maximum(2 * radius, 1e-300)
+    shift = (most + least) / 2 - scale * middle
+    return scale[:, None] * packed + shift[:, None] * PACKED_IDENTITY
 
 
 def transform(matrices: FloatArray, vectors: FloatArray) -> FloatArray:

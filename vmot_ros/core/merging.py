@@ -1,7 +1,9 @@
 """Finding the tracks that follow the same target as another."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
-from scipy.spatial import cKDTree
 
 from vmot_ros.core.beliefs import Beliefs
 from vmot_ros.core.linalg import (
@@ -24,12 +26,40 @@ WEAK_EVIDENCE = 1.0  # the same, where they have been twins for CROWDED_SCANS
 CROWDED_SCANS = 3
 
 
+class Merges(NamedTuple):
+    """Rows of the tracks that stay, each with the row of a duplicate that is to go."""
+
+    winners: IntArray
+    losers: IntArray
+
+    @classmethod
+    def of(cls, winners: IntArray, losers: IntArray) -> "Merges":
+        """A loser goes only if its winner has lost to nobody, so that a chain keeps its far end."""
+        if not len(losers):
+            return NO_MERGES
+        stands = ~np.isin(winners, losers)
+        losers, first = np.unique(losers[stands], return_index=True)
+        return cls(winners[stands][first], losers)
+
+    def then(self, later: "Merges") -> "Merges":
+        """With those `later` merges in which neither track has gone already."""
+        if not (len(self.losers) and len(later.losers)):
+            return self if len(self.losers) else later
+        free = ~np.isin(later.winners, self.losers) & ~np.isin(later.losers, self.losers)
+        return Merges(*np.hstack([self, np.array(later)[:, free]]))
+
+
+NO_MERGES = Merges(np.empty(0, np.int64), np.empty(0, np.int64))
+
+
 def newborn_duplicates(
     prior: Tracks, beliefs: Beliefs, newborn: BoolArray, tuning: Tuning
-) -> BoolArray:
-    """The tracks to end where a proposal stands on an earlier one, or on a track that is seen."""
+) -> Merges:
+    """Where a proposal stands on an earlier one, or on a track that is seen."""
     variance = tuning.noise_variance + tuning.extent_sigma**2
     old, young = _close_pairs(beliefs, newborn | beliefs.seen, variance, tuning.separation)
+    if not len(old):
+        return NO_MERGES
     swap = newborn[old] & ~newborn[young]  # where the scan's bits in the ids have wrapped
     old, young = np.where(swap, young, old), np.where(swap, old, young)
     offsets = beliefs.means[young, :2] - beliefs.means[old, :2]
@@ -45,16 +75,24 @@ def newborn_duplicates(
         places = beliefs.means[:, :2] - prior.means[:, :2]
         fit = np.exp(prior.log_odds) * normal_density(places, position_spreads(prior.covariances))
         misfit &= fit[old] < fit[young]
-    return _losers(len(prior), np.where(misfit, young, old), np.where(misfit, old, young))
+    return Merges.of(np.where(misfit, young, old), np.where(misfit, old, young))
 
 
-def twins(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> tuple[BoolArray, BoolArray]:
-    """The tracks to end as duplicates, and all that have a near twin.
+def twins(
+    prior: Tracks,
+    beliefs: Beliefs,
+    tuning: Tuning,
+    never_together: Callable[[IntArray, IntArray], BoolArray] | None = None,
+) -> tuple[Merges, BoolArray]:
+    """The duplicates, and all tracks that have a near twin.
 
     Being close is not enough to end a confirmed track, since targets do pass each other. Each
-    track's evidence is weighed with the other present, so it is poor only if one would do.
+    track's evidence is weighed with the other present, so it is poor only if one would do. Where
+    that need not be so, `never_together` tells the pairs that no sensor has weighed together.
     """
     old, young = _close_pairs(beliefs, beliefs.seen, 0.0, tuning.separation)
+    if not len(old):
+        return NO_MERGES, np.zeros(len(prior), bool)
     offsets = beliefs.means[young] - beliefs.means[old]
     spread = beliefs.covariances[old] + beliefs.covariances[young]
     distance = (offsets * np.linalg.solve(spread, offsets[:, :, None])[:, :, 0]).sum(axis=1)
@@ -68,9 +106,11 @@ def twins(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> tuple[BoolArray, B
     lasting = np.minimum(prior.crowded[old], prior.crowded[young]) + 1 >= CROWDED_SCANS
     needless = (evidence < REFUTING_EVIDENCE) | (lasting & (overlap | (evidence < WEAK_EVIDENCE)))
     same = close & (needless | ~(confirmed[old] & confirmed[young]))
+    if never_together is not None and (doubtful := close & ~same).any():
+        same[doubtful] = never_together(old[doubtful], young[doubtful])
     swap = confirmed[young] & ~confirmed[old]
     winner, loser = np.where(swap, young, old), np.where(swap, old, young)
-    return _losers(len(prior), winner[same], loser[same]), crowded
+    return Merges.of(winner[same], loser[same]), crowded
 
 
 def _close_pairs(
@@ -81,16 +121,7 @@ def _close_pairs(
     places = beliefs.means[rows, :2]
     spread = 2 * position_sigmas(beliefs.covariances[rows]) ** 2 + variance
     radii = np.maximum(np.sqrt(TWIN_GATE * spread), separation)
-    first, second = pairs_within(cKDTree(places), places, radii)
+    first, second = pairs_within(places, places, radii)
     apart = first != second
     first, second = rows[first[apart]], rows[second[apart]]
     return np.minimum(first, second), np.maximum(first, second)
-
-
-def _losers(count: int, winners: IntArray, losers: IntArray) -> BoolArray:
-    """A loser goes only if its winner has lost to nobody, so that a chain keeps its far end."""
-    beaten = np.zeros(count, bool)
-    beaten[losers] = True
-    ended = np.zeros(count, bool)
-    ended[losers[~beaten[winners]]] = True
-    return ended

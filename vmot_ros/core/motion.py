@@ -1,8 +1,11 @@
 """The constant-velocity model, on the state (x, y, vx, vy)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vmot_ros.core.linalg import pack
+from vmot_ros.core.tracks import Tracks
 from vmot_ros.core.types import FloatArray
 
 _VELOCITY_TO_POSITION = np.eye(4, k=2)
@@ -19,6 +22,11 @@ def predict(
     noise = seconds**3 / 3 * _POSITION + seconds**2 / 2 * _CROSS + seconds * _VELOCITY
     spread = transition @ covariances @ transition.T
     return means @ transition.T, spread + np.square(sigmas).reshape(-1, 1, 1) * noise
+
+
+def predict_tracks(tracks: Tracks, seconds: float, sigmas: FloatArray | float) -> Tracks:
+    means, covariances = predict(tracks.means, tracks.covariances, seconds, sigmas)
+    return replace(tracks, means=means, covariances=covariances)
 
 
 def earlier_position(

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from scipy.special import expit
 
 from vmot_ros.core.linalg import is_definite, is_semidefinite, pack, unpack
-from vmot_ros.core.types import BoolArray, FloatArray, IntArray
+from vmot_ros.core.types import BoolArray, Estimate, FloatArray, IntArray
 from vmot_ros.limits import MAX_COORDINATE
 
 TENTATIVE, CONFIRMED, LOST = 0, 1, 2
@@ -20,7 +21,7 @@ class Table:
     """A dataclass whose fields are arrays with one row for each track."""
 
     def take(self: T, rows: IntArray | BoolArray) -> T:
-        return type(self)(*(column[rows] for column in vars(self).values()))
+        return type(self)(*[column[rows] for column in vars(self).values()])
 
     def join(self: T, other: T) -> T:
         columns = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -39,6 +40,7 @@ class Tracks(Table):
     unseen: FloatArray  # s
     status: IntArray  # TENTATIVE, CONFIRMED or LOST
     crowded: IntArray  # scans in a row with a near twin; each node counts for itself
+    disputed: IntArray  # scans in a row in which most sensors saw it elsewhere; likewise
 
     @classmethod
     def new(
@@ -62,6 +64,7 @@ class Tracks(Table):
             unseen=zeros.copy(),
             status=np.full(len(ids), status),
             crowded=np.zeros(len(ids), np.int64),
+            disputed=np.zeros(len(ids), np.int64),
         )
 
     @classmethod
@@ -82,6 +85,7 @@ class Tracks(Table):
             unseen=rows[:, 20],
             status=rows[:, 21].clip(-1, LOST + 1).astype(np.int64),
             crowded=np.zeros(len(ids), np.int64),
+            disputed=np.zeros(len(ids), np.int64),
         )
 
     def to_rows(self) -> FloatArray:
@@ -99,6 +103,15 @@ class Tracks(Table):
             & (self.status >= TENTATIVE)
             & (self.status <= LOST)
         )
+
+    def without(self, rows: IntArray) -> "Tracks":
+        return self.take(np.delete(np.arange(len(self)), rows))
+
+    def estimate(self, node: str, time: float) -> Estimate:
+        """The confirmed tracks."""
+        shown = self.take(self.status == CONFIRMED)
+        state = shown.ids, shown.means, shown.covariances
+        return Estimate(node, time, *state, expit(shown.log_odds), unpack(shown.extents))
 
     def __len__(self) -> int:
         return len(self.ids)

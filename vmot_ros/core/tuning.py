@@ -9,6 +9,7 @@ from scipy.special import logit
 from vmot_ros.core.models import SensorModel, TargetModel
 
 ROAD_SPEED_SIGMA = 15.0  # m/s per axis
+LONGEST_PREDICTION = 1_000  # periods; beyond it the prior says nothing, and rounding would ruin it
 
 
 @dataclass(frozen=True)
@@ -55,3 +56,9 @@ class Tuning:
             coast + period / 2,
             max(memory, coast) + period / 2,
         )
+
+    def seconds_between(self, earlier: float | None, later: float) -> float:
+        """How far to predict from one time to another."""
+        if earlier is None:
+            return 0.0
+        return min(max(later - earlier, 0.0), LONGEST_PREDICTION * self.period)

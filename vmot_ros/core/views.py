@@ -28,6 +28,11 @@ class Polygon:
         """Corners in the world frame, (n, 2)."""
         return self.vertices
 
+    def disc(self, pose: Pose) -> tuple[float, float, float]:
+        """x, y and radius of a disc that holds the view."""
+        centre = (self.vertices.min(axis=0) + self.vertices.max(axis=0)) / 2
+        return centre[0], centre[1], np.hypot(*(self.vertices - centre).T).max()
+
     def depth(self, points: FloatArray, pose: Pose) -> FloatArray:
         """About the metres from each of (n, 2) points to the border; positive inside."""
         if (sides := self._convex_sides) is not None:
@@ -74,6 +79,10 @@ class Sector:
         if self.half_angle < math.pi or self.min_range > 0:
             border = np.concatenate([border, self.min_range * rays[::-1]])
         return border + pose[:2]
+
+    def disc(self, pose: Pose) -> tuple[float, float, float]:
+        """x, y and radius of a disc that holds the view, however the sensor turns."""
+        return pose.x, pose.y, self.max_range
 
     def depth(self, points: FloatArray, pose: Pose) -> FloatArray:
         """About the metres from each of (n, 2) points to the border; the sign is exact."""

@@ -8,6 +8,7 @@ from itertools import chain
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 from scipy.special import logit, ndtr
 
 from vmot_ros.core.linalg import PACKED_IDENTITY, largest_variance, pack, position_sigmas
@@ -18,6 +19,7 @@ from vmot_ros.core.types import STAMP_TOLERANCE, BoolArray, FloatArray, IntArray
 BORDER_CAUTION = 1.5  # standard deviations inside a view at which a miss counts by half
 LEAST_SCORE = 1e-3  # and 1 minus this is the most, so that no score is proof
 LEAST_NOISE_RATIO = 1e-6  # of a detection's smallest variance to its largest
+FEW_PAIRS = 20_000  # up to which measuring them all is quicker than a tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +87,6 @@ class Window:
         ]
         return max([largest_variance(self.noise).max(initial=0.0), *variances])
 
-    @cached_property
-    def _tree(self) -> cKDTree:
-        return cKDTree(self.points, leafsize=32, balanced_tree=False, compact_nodes=False)
-
-    def near(self, centres: FloatArray, radii: FloatArray) -> tuple[IntArray, IntArray]:
-        """Each (centre, point) pair that lies within the centre's radius, ordered by centre."""
-        return pairs_within(self._tree, centres, radii)
-
     def visibility(
         self, means: FloatArray, covariances: FloatArray, caution: FloatArray | float = 0.0
     ) -> FloatArray:
@@ -121,8 +115,13 @@ class Window:
 
 
 def pairs_within(
-    tree: cKDTree, centres: FloatArray, radii: FloatArray
+    points: FloatArray, centres: FloatArray, radii: FloatArray
 ) -> tuple[IntArray, IntArray]:
+    """Each (centre, point) pair that lies within the centre's radius, ordered by centre."""
+    if len(points) * len(centres) <= FEW_PAIRS:
+        first, second = np.nonzero(cdist(centres, points) <= radii[:, None])
+        return first, second
+    tree = cKDTree(points, leafsize=32, balanced_tree=False, compact_nodes=False)
     found = tree.query_ball_point(centres, radii, return_sorted=True)
     counts = np.fromiter(map(len, found), np.int64, len(found))
     members = np.fromiter(chain.from_iterable(found), np.int64, counts.sum())

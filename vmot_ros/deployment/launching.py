@@ -21,7 +21,7 @@ from vmot_ros.deployment.processes import (
 )
 from vmot_ros.errors import InputError
 from vmot_ros.io.scenario import load_scenario
-from vmot_ros.network.settings import Fusion
+from vmot_ros.network.settings import FUSIONS, Fusion
 from vmot_ros.scenario import Scenario
 from vmot_ros.viewing.rviz import rviz_config
 
@@ -33,10 +33,13 @@ COMMON_ARGUMENTS = {
     "log_level": ("info", "debug, info, warn, error or fatal."),
     "use_respawn": ("false", "Start a sensor's or a tracker's process again if it dies."),
     "apart": ("false", "Give a sensor's two nodes a process each."),
-    "fusion": ("", "centralised, consensus, average or accelerated. Empty: the scenario's."),
+    "fusion": ("", f"One of {', '.join(FUSIONS)}. Empty: the scenario's."),
     "iterations": ("", "Iterations per scan. Empty: the scenario's."),
     "rounds": ("", "Rounds per iteration. Empty: the scenario's."),
-    "speed": ("", "Seconds of data per second. Empty: 1, or less if a scene needs more cores."),
+    "speed": (
+        "",
+        "Most seconds of data a second. Empty: 1, or less if the rounds need more cores.",
+    ),
     "rviz": ("false", "Open RViz. The run then lasts until RViz is closed."),
     "rviz_config": ("", "RViz configuration file. Empty: one that fits the scenario."),
 }

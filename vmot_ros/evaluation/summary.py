@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 KEPT = 20_000  # updates; a longer run's figures are those of its end
+ON_TIME = 0.97  # share of its speed from which a scene counts as having reached it
 
 
 def progress(row: Mapping[str, Any]) -> str:
@@ -27,7 +28,8 @@ class Summary:
     def latencies(self) -> list[float]:
         return [latency for row in self.rows for latency in row["latencies"]]
 
-    def text(self, nodes: int) -> str:
+    def text(self, nodes: int, speed: float = 1.0) -> str:
+        """For a network of so many `nodes`, whose scene was asked for this `speed`."""
         rows = self.rows
         if not rows:
             return "No node reported an update."
@@ -52,4 +54,8 @@ class Summary:
         if loss > 0 or dropped:
             late = f"{100 * loss:.3g}% of messages lost or late"
             lines["missed"] = f"{late}; scans dropped: {dropped}"
+        if (reached := rows[-1].get("speed") or speed) < ON_TIME * speed:
+            lines["speed"] = (
+                f"{reached:.2g} times real time, not {speed:g}: the scene waited for its trackers"
+            )
         return "\n".join(f"{name:<10} {line}" for name, line in lines.items())

@@ -30,7 +30,9 @@ _RANGES = {
     **dict.fromkeys(("loss", "repeat", "outage", "min_score"), _SHARE),
     **dict.fromkeys(("confirm_probability", "even_score"), _OPEN_SHARE),
     **dict.fromkeys(("detection_probability", "link_uptime"), _SHARE._replace(excludes_low=True)),
-    **dict.fromkeys(("deadline", "birth_rate", "max_range"), AMOUNT._replace(excludes_low=True)),
+    **dict.fromkeys(
+        ("deadline", "lag", "birth_rate", "max_range"), AMOUNT._replace(excludes_low=True)
+    ),
     **dict.fromkeys(("duration", "lifetime"), _SPAN._replace(excludes_low=True)),
     **dict.fromkeys(("coast_time", "memory_time"), _SPAN),
     **dict.fromkeys(("target_rate", "clutter_rate"), Range(0, MAX_POINTS)),

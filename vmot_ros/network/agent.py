@@ -3,6 +3,7 @@
 from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
 from vmot_ros.network.peer import AnyMessage, Output, Peer
+from vmot_ros.network.relay.peer import RelayPeer
 from vmot_ros.network.rounds.peer import RoundsPeer
 from vmot_ros.network.team import Team
 
@@ -19,7 +20,8 @@ class Agent:
             raise InputError(f'"{name}" is none of the trackers: {", ".join(scenario.nodes)}')
         self.name = name
         self._sensors = frozenset(scenario.sensors_of(name))
-        self._peer: Peer = RoundsPeer(scenario, name, speed)
+        protocol = RelayPeer if scenario.fusion.method == "relay" else RoundsPeer
+        self._peer: Peer = protocol(scenario, name, speed)
         self.health = self._peer.health
 
     @property

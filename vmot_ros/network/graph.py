@@ -1,6 +1,8 @@
 """Who hears whom."""
 
+import zlib
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import coo_matrix
@@ -8,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from vmot_ros.core.types import FloatArray
 from vmot_ros.errors import InputError
+from vmot_ros.limits import MAX_SENSORS
 
 Link = tuple[str, str]
 PLACEMENT_TRIES = 10_000
@@ -18,8 +21,25 @@ def metropolis_weight(own_degree: int, neighbour_degree: int) -> float:
     return 1.0 / (1 + max(own_degree, neighbour_degree))
 
 
-def neighbours_of(name: str, links: Iterable[Link]) -> tuple[str, ...]:
-    return tuple(sorted({a if b == name else b for a, b in links if name in (a, b)} - {name}))
+@lru_cache(maxsize=4 * MAX_SENSORS)
+def key_of(name: str) -> int:
+    """The 32 bits that stand for a sensor's name in a message."""
+    return zlib.crc32(name.encode())
+
+
+def lot(text: str) -> float:
+    """A number from 0 to 1 that looks random, and that every node draws alike from this text."""
+    # CRC is linear, so the lots of similar texts would move together without this scrambling.
+    return zlib.crc32(text.encode()) * 2654435761 % 2**32 / 2**32
+
+
+def adjacency(links: Iterable[Link]) -> dict[str, tuple[str, ...]]:
+    """The sorted neighbours of each sensor that has any."""
+    others: dict[str, set[str]] = {}
+    for a, b in links:
+        others.setdefault(a, set()).add(b)
+        others.setdefault(b, set()).add(a)
+    return {name: tuple(sorted(theirs - {name})) for name, theirs in others.items()}
 
 
 def components(names: Sequence[str], links: Iterable[Link]) -> list[list[str]]:

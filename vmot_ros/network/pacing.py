@@ -62,12 +62,19 @@ class Pacer:
         self._announced: dict[int, float] = {}  # update: when a neighbour was first heard on it
         self._earliest = -(2**62)  # updates before this one were given up under overload
         self._horizon = horizon(period)
+        self._most_late = MOST_LATE
+        self._most_behind = self._horizon  # s by which a scan or a neighbour may trail the updates
         self._behind_since = math.inf  # when the sensor's scans began to lie far behind the updates
         self.index: int | None = None  # the update that started last
         self.started = -math.inf  # when it did
         self.duration = 0.0  # steady seconds that an update's rounds take
         self.count = 0  # of updates started
         self.dropped = 0  # scans, since the caller last cleared this
+
+    def allow_lag(self, periods: int) -> None:
+        """Take scans, and neighbours' updates, that are up to so many periods late."""
+        self._most_late = periods
+        self._most_behind = max(self._horizon, (periods + 1) * self._period)
 
     def clock(self, now: float) -> float:
         """The time on the sensors' clock; NaN before their first scan."""
@@ -82,7 +89,7 @@ class Pacer:
             return True
         if len(self._sensors) > 1 or self.index is None:
             return False
-        if scan.time >= self.index * self._period - self._horizon:
+        if scan.time >= self.index * self._period - self._most_behind:
             self._behind_since = math.inf
             return False
         self._behind_since = min(self._behind_since, now)  # a queue of old scans soon drains
@@ -101,7 +108,7 @@ class Pacer:
         due = scan_index(scan.time, self._period)
         index = due if self.index is None else max(due, self.index + 1)
         waiting = len(self._pending.get(index, ()))
-        if index - due > MOST_LATE or waiting >= MOST_SCANS * len(self._sensors):
+        if index - due > self._most_late or waiting >= MOST_SCANS * len(self._sensors):
             self.dropped += 1
             return
         self._pending.setdefault(index, []).append(scan)
@@ -125,7 +132,7 @@ class Pacer:
                 latest = max(earliest + (now - self.started) / self.pace, latest)
         if time > latest + self._horizon:
             return time - latest
-        return time - earliest if time < earliest - self._horizon else 0.0
+        return time - earliest if time < earliest - self._most_behind else 0.0
 
     def is_adrift(self) -> bool:
         """Whether the node has no live sensor, and so takes its time from its neighbours."""

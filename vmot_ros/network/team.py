@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from vmot_ros.core.models import KnownTargets, SensorModel, TargetModel
 from vmot_ros.core.types import CENTRE
-from vmot_ros.network.graph import Link, neighbours_of
+from vmot_ros.network.graph import Link, adjacency, components
 from vmot_ros.network.settings import FusionSettings, Terms
 
 
@@ -43,4 +44,16 @@ class Team:
         return tuple(self.sensors) if self.fusion.method == "centralised" else (node,)
 
     def neighbours(self, node: str) -> tuple[str, ...]:
-        return () if self.fusion.method == "centralised" else neighbours_of(node, self.links)
+        return () if self.fusion.method == "centralised" else self._adjacency.get(node, ())
+
+    def reachable_from(self, sensor: str) -> list[str]:
+        """The sensors to which some chain of links leads, this one included."""
+        return next(part for part in self._parts if sensor in part)
+
+    @cached_property
+    def _adjacency(self) -> dict[str, tuple[str, ...]]:
+        return adjacency(self.links)
+
+    @cached_property
+    def _parts(self) -> list[list[str]]:
+        return components(list(self.sensors), self.links)

@@ -31,14 +31,14 @@ def header(time: float, frame: str) -> Header:
 def to_detections(scan: Scan, frame: str, sequence: int = 0) -> Detections:
     message = Detections(header=header(scan.time, frame), sensor=scan.sensor)
     message.sequence = sequence % 2**32
-    message.points = _flat("d", scan.points)
+    message.points = flat("d", scan.points)
     if scan.pose is not None:
         message.has_pose = True
         message.sensor_x, message.sensor_y, message.sensor_yaw = map(float, scan.pose)
     if scan.covariances is not None:
-        message.covariances = _flat("d", _triangles(scan.covariances))
+        message.covariances = flat("d", _triangles(scan.covariances))
     if scan.scores is not None:
-        message.scores = _flat("d", scan.scores)
+        message.scores = flat("d", scan.scores)
     return message
 
 
@@ -68,16 +68,16 @@ def to_omega(message: Message, wire: OmegaStatistics | None = None) -> OmegaStat
     wire.clock = float(message.clock)
     wire.degree = int(message.degree)
     wire.wants_states = bool(message.wants_states)
-    wire.members = _flat("I", message.members)
-    wire.ids = _flat("q", message.ids)
+    wire.members = flat("I", message.members)
+    wire.ids = flat("q", message.ids)
     wire.width = int(message.width)
-    wire.values = _flat("d", message.values)
+    wire.values = flat("d", message.values)
     wire.weight = float(message.weight)
-    wire.confirmed = _flat("B", message.confirmed)
-    wire.state_ids = _flat("q", message.state_ids)
+    wire.confirmed = flat("B", message.confirmed)
+    wire.state_ids = flat("q", message.state_ids)
     wire.state_width = int(message.state_width)
-    wire.states = _flat("d", message.states)
-    wire.deleted = _flat("q", message.deleted)
+    wire.states = flat("d", message.states)
+    wire.deleted = flat("q", message.deleted)
     return wire
 
 
@@ -115,7 +115,7 @@ def from_track_array(message: TrackArray) -> Estimate:
 
 def to_ground_truth(truth: Truth, frame: str) -> GroundTruth:
     message = GroundTruth(header=header(truth.time, frame), ids=list(truth.ids))
-    message.positions = _flat("d", truth.positions)
+    message.positions = flat("d", truth.positions)
     return message
 
 
@@ -124,7 +124,7 @@ def from_ground_truth(message: GroundTruth) -> Truth:
     return Truth(from_stamp(message.header.stamp), tuple(message.ids), positions)
 
 
-def _flat(typecode: str, values: NDArray) -> array:
+def flat(typecode: str, values: NDArray) -> array:
     """rclpy copies an array.array as one block, and anything else element by element."""
     return array(typecode, values.astype(typecode, copy=False).tobytes())
 

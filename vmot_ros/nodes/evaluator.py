@@ -68,6 +68,8 @@ class EvaluatorNode(ReportingNode):
         self._tally = Tally(scenario, deadlines / min(speed, 1.0) + SLACK, cutoff)
         self._counts: dict[str, tuple[float, int, float]] = {}  # bytes per update, drops, loss
         self._summary = Summary()
+        self._speed = speed
+        self._scene_speed: float | None = None  # that it has reached so far
 
         self._measures = [self.create_publisher(Float64, f"~/{m}", qos.TRACKS) for m in MEASURES]
         self._picture = NetworkPicture(self, scenario)
@@ -79,6 +81,7 @@ class EvaluatorNode(ReportingNode):
         self._scene = [
             subscribe(GroundTruth, "scene/truth", self._on_truth, qos.SCENE),
             subscribe(Header, "scene/time", self._on_scan_time, qos.SCENE),
+            subscribe(Float64, "scene/speed", self._on_speed, qos.SCENE),
             subscribe(Header, "scene/end", self._on_end, qos.LATCHED),
         ]
         subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.DIAGNOSTICS)
@@ -118,6 +121,9 @@ class EvaluatorNode(ReportingNode):
     def _on_scan_time(self, message: Header, info: Mapping[str, Any]) -> None:
         self._tally.add_scan_time(from_stamp(message.stamp), info["source_timestamp"] / 1e9)
 
+    def _on_speed(self, message: Float64) -> None:
+        self._scene_speed = message.data
+
     def _on_end(self, message: Header) -> None:
         self._tally.add_end(from_stamp(message.stamp), time.monotonic())
 
@@ -143,7 +149,8 @@ class EvaluatorNode(ReportingNode):
                     publisher.publish(Float64(data=value))
         if finished:
             self._poll.cancel()
-            self.get_logger().info(f"finished\n{self._summary.text(len(self.scenario.nodes))}")
+            text = self._summary.text(len(self.scenario.nodes), self._speed)
+            self.get_logger().info(f"finished\n{text}")
             self._on_finish()
 
     def _record(self, estimate: Estimate) -> None:
@@ -166,6 +173,7 @@ class EvaluatorNode(ReportingNode):
             "bytes_per_update": traffic.mean(),
             "scans_dropped": int(drops.sum()),
             "loss": loss.mean(),
+            "speed": self._scene_speed,
         }
         self._summary.add(entry)
         self.get_logger().info(f"{row.time:.12g} s: {progress(entry)}", throttle_duration_sec=0.9)

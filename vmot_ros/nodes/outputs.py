@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Pose, PoseArray
 from rclpy.node import Node
+from std_msgs.msg import Header
 
 from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.msg import TrackArray
@@ -30,7 +31,10 @@ class TrackOutputs:
     def __init__(self, node: Node, scenario: Scenario) -> None:
         self._frame = scenario.frame
         self.tracks = node.create_publisher(TrackArray, "tracks", qos.TRACKS)
-        self._others = [(node.create_publisher(PoseArray, "poses", qos.TRACKS), to_pose_array)]
+        self._others = [
+            (node.create_publisher(Header, "progress", qos.TRACKS), to_progress),
+            (node.create_publisher(PoseArray, "poses", qos.TRACKS), to_pose_array),
+        ]
         if vision is not None:
             boxes = node.create_publisher(vision.Detection3DArray, "boxes", qos.TRACKS)
             self._others.append((boxes, to_boxes))
@@ -50,6 +54,10 @@ class TrackOutputs:
         painter.remember(estimate)
         self._markers.draw(lambda: painter.tracks(estimate) + painter.detections(scans))
         self._scans.clear()
+
+
+def to_progress(estimate: Estimate, frame: str) -> Any:
+    return header(estimate.time, frame)
 
 
 def to_pose_array(estimate: Estimate, frame: str) -> Any:

@@ -1,8 +1,11 @@
-"""The scene node: it shows simulated or replayed scans to the sensors, each at its time."""
+"""The scene node: it shows simulated or replayed scans to the sensors, each at its time or,
+where a tracker cannot keep up, once that one is ready for it.
+"""
 
 import math
 import time
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
 from typing import Any
@@ -10,7 +13,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import Header
+from std_msgs.msg import Float64, Header
 
 from vmot_ros.core.types import Scan, scan_index
 from vmot_ros.deployment.processes import START_TIMEOUT, USABLE_SHARE, update_cost
@@ -19,13 +22,14 @@ from vmot_ros.io.scans import read_scans
 from vmot_ros.msg import Detections, GroundTruth
 from vmot_ros.network.pacing import LONGEST_GAP
 from vmot_ros.nodes import qos
-from vmot_ros.nodes.base import TRACK_SUBSCRIBERS, UNMATCHED, read_statuses
-from vmot_ros.nodes.conversion import header, to_detections, to_ground_truth, to_stamp
+from vmot_ros.nodes.base import TRACK_SUBSCRIBERS, UNMATCHED, read_statuses, without_publisher
+from vmot_ros.nodes.conversion import from_stamp, header, to_detections, to_ground_truth, to_stamp
 from vmot_ros.nodes.markers import MarkerPublisher
 from vmot_ros.nodes.parameters import declare
 from vmot_ros.nodes.timing import Alarm, steady_timer
 from vmot_ros.scenario import Scenario, Truth
 from vmot_ros.sim.scene import frames
+from vmot_ros.sim.throttle import Throttle
 from vmot_ros.viewing.markers import Painter
 
 START_POLL = 0.1  # s
@@ -33,6 +37,9 @@ CLOCK_PERIOD = 0.05  # s of wall time between two /clock messages
 # A gap in the data is played for no longer than the greater of these.
 GAP_SECONDS = 2.0
 GAP_PERIODS = 5
+# A tracker that reports nothing for the sum of these is waited for no longer.
+PATIENCE = 5.0  # s
+PATIENCE_PERIODS = 5
 
 
 class SceneNode(Node):
@@ -45,6 +52,7 @@ class SceneNode(Node):
         self._time = -math.inf  # of the last batch published
         self._sent = math.inf  # and when it was due, on the steady clock
         self._due = math.inf  # when the next one is
+        self._planned = self._held = 0.0  # wall seconds so far, and those that were added to them
         self._empty_updates = 0
         self._next_time, self._next = self._read_batch()
         if not self._next:
@@ -57,6 +65,7 @@ class SceneNode(Node):
         self._truth = self.create_publisher(GroundTruth, "~/truth", qos.SCENE)
         self._times = self.create_publisher(Header, "~/time", qos.SCENE)
         self._end = self.create_publisher(Header, "~/end", qos.LATCHED)
+        self._speeds = self.create_publisher(Float64, "~/speed", qos.SCENE)
         self._markers = MarkerPublisher(self, "~/markers", scenario.frame)
         self._painter = Painter(scenario)
         self._clocks = None
@@ -65,6 +74,14 @@ class SceneNode(Node):
             steady_timer(self, CLOCK_PERIOD, self._publish_clock)
         self._alarm = Alarm(self, self._on_alarm)
 
+        self._throttle = Throttle(PATIENCE + PATIENCE_PERIODS * scenario.period / min(speed, 1.0))
+        self._tracker_of = {s: node for node in scenario.nodes for s in scenario.sensors_of(node)}
+        self._progress = {
+            node: self.create_subscription(
+                Header, f"{node}/progress", partial(self._on_progress, node), qos.TRACKS
+            )
+            for node in scenario.nodes
+        }
         self._wait_for_evaluator = declare(
             self, "wait_for_evaluator", False, "Start only once an evaluator listens."
         )
@@ -102,6 +119,9 @@ class SceneNode(Node):
         self.get_logger().info(f"starting, at {self._speed:g} times real time")
         self.destroy_timer(self._start_timer)
         self.destroy_subscription(self._diagnostics)
+        for node, subscription in self._progress.items():
+            if subscription.get_publisher_count():
+                self._throttle.admit(node)
         self._due = time.monotonic()
         self._alarm.set(self._due)
 
@@ -112,6 +132,9 @@ class SceneNode(Node):
         sensors = [f"{root}/{name}/sensor" for name in self._scenario.sensors]
         publishers = list(self._scans.values())
         missing = {node for node in trackers + sensors if node not in self._statuses}
+        for node, subscription in zip(trackers, self._progress.values(), strict=True):
+            if node not in missing:
+                missing.update(without_publisher([subscription]))
         for node in {*trackers, *sensors} - missing:
             missing.update(filter(None, self._statuses[node].get(UNMATCHED, "").split(", ")))
         if self._wait_for_evaluator:
@@ -122,21 +145,40 @@ class SceneNode(Node):
                 missing.add(evaluator)
         return missing | {p.topic_name for p in publishers if not p.get_subscription_count()}
 
+    def _on_progress(self, node: str, message: Header) -> None:
+        self._throttle.note_report(
+            node, self._update_of(from_stamp(message.stamp)), time.monotonic()
+        )
+        self._on_alarm()
+
     def _on_alarm(self) -> None:
         now = time.monotonic()
-        if now >= self._due:
-            # After a stall, go on from here: a rush to catch up would overload the trackers.
-            stalled = now - self._due > self._scenario.period / self._speed
-            self._time, self._sent = self._next_time, now if stalled else self._due
-            self._publish(self._next)
-            self._next_time, self._next = self._read_batch()
-            if self._next:
-                self._due = self._sent + self._pause()
-            else:
-                self._due = math.inf
-                self._end.publish(header(self._time, self._scenario.frame))
-                self.get_logger().info("the scene is over")
-        self._alarm.set(self._due)
+        if now >= self._release_time(now):
+            self._play_batch(now)
+        self._alarm.set(self._release_time(now))
+
+    def _release_time(self, now: float) -> float:
+        return max(self._due, self._throttle.release_time(self._update_of(self._next_time), now))
+
+    def _update_of(self, stamp: float) -> int:
+        return scan_index(stamp, self._scenario.period)
+
+    def _play_batch(self, now: float) -> None:
+        # After a stall, go on from here: a rush to catch up would overload the trackers.
+        stalled = now - self._due > self._scenario.period / self._speed
+        self._held += (now - self._due) * stalled
+        self._time, self._sent = self._next_time, now if stalled else self._due
+        self._publish(self._next)
+        trackers = [self._tracker_of[scan.sensor] for scan in self._next if isinstance(scan, Scan)]
+        self._throttle.note_scans(trackers, self._update_of(self._time), now)
+        self._next_time, self._next = self._read_batch()
+        if self._next:
+            self._due = self._sent + self._pause()
+            self._planned += self._due - self._sent
+        else:
+            self._due = math.inf
+            self._end.publish(header(self._time, self._scenario.frame))
+            self.get_logger().info("the scene is over")
 
     def _pause(self) -> float:
         """Wall seconds from the last batch to the next."""
@@ -158,6 +200,8 @@ class SceneNode(Node):
         for truth in truths:
             self._truth.publish(to_ground_truth(truth, frame))
         if scans:
+            share = self._planned / (self._planned + self._held) if self._planned else 1.0
+            self._speeds.publish(Float64(data=self._speed * share))
             self._times.publish(header(self._time, frame))
         for scan in scans:
             self._scans[scan.sensor].publish(scan)

@@ -9,7 +9,7 @@ from std_srvs.srv import Trigger
 
 from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
-from vmot_ros.msg import Detections, OmegaStatistics
+from vmot_ros.msg import Detections
 from vmot_ros.network.agent import Agent
 from vmot_ros.network.peer import Output
 from vmot_ros.nodes import qos
@@ -21,11 +21,11 @@ from vmot_ros.nodes.base import (
     tolerated_lag,
     without_publisher,
 )
-from vmot_ros.nodes.conversion import from_detections, to_omega
+from vmot_ros.nodes.channels import channels_of
+from vmot_ros.nodes.conversion import from_detections
 from vmot_ros.nodes.diagnostics import TrackerDiagnostics
 from vmot_ros.nodes.outputs import TrackOutputs
 from vmot_ros.nodes.timing import Alarm, Backlog
-from vmot_ros.nodes.wire import read_omega
 from vmot_ros.scenario import Scenario
 
 
@@ -42,10 +42,10 @@ class TrackerNode(ReportingNode):
         self._alarm = Alarm(self, self._on_alarm)
         # The Agent cannot see what waits in the executor. Under overload, that is thrown away.
         self._backlog = Backlog(self, tolerated_lag(scenario, speed))
-        self._wire = OmegaStatistics()
-        self._inbox: list[tuple[str, bytes, float]] = []
+        self._channel, self._other_channel = channels_of(scenario.fusion.method)
+        self._inbox: list[tuple[str, Any, float]] = []
         self._awaited = 1
-        self._omega = self.create_publisher(OmegaStatistics, "omega", qos.OMEGA)
+        self._sender = self.create_publisher(self._channel.kind, self._channel.topic, qos.OMEGA)
         self._inputs = [
             self.create_subscription(
                 Detections,
@@ -57,11 +57,11 @@ class TrackerNode(ReportingNode):
         ]
         self._links = [
             self.create_subscription(
-                OmegaStatistics,
-                sibling_topic(self, neighbour, "omega"),
-                partial(self._on_omega, neighbour),
+                self._channel.kind,
+                sibling_topic(self, neighbour, self._channel.topic),
+                partial(self._on_statistics, neighbour),
                 qos.OMEGA,
-                raw=True,
+                raw=self._channel.is_raw,
             )
             for neighbour in scenario.neighbours(name)
         ]
@@ -74,22 +74,31 @@ class TrackerNode(ReportingNode):
     def status(self) -> tuple[list[str], Mapping[str, object]]:
         problems, values = self._books.describe(self._agent.health)
         unmatched = without_publisher(self._inputs + self._links)
-        if self._omega.get_subscription_count() < len(self._links):
-            unmatched.append(self._omega.topic_name)
+        if self._sender.get_subscription_count() < len(self._links):
+            unmatched.append(self._sender.topic_name)
         subscribers = self._outputs.tracks.get_subscription_count()
         return problems, {**values, UNMATCHED: unmatched, TRACK_SUBSCRIBERS: subscribers}
 
     def report(self) -> None:
+        self._look_for_other_methods()
         super().report()
         for neighbour, complaint in self._agent.health.complaints.items():
             if neighbour in self.scenario.sensors:
                 self.warn(f"neighbour {neighbour}", f"ignoring {neighbour}: {complaint}")
 
-    def _on_omega(self, neighbour: str, serialized: bytes) -> None:
+    def _look_for_other_methods(self) -> None:
+        """A neighbour that talks on the other channel would otherwise just seem silent."""
+        health, ours = self._agent.health, self.scenario.fusion.method
+        for name in health.neighbours_silent:
+            if self.count_publishers(sibling_topic(self, name, self._other_channel.topic)):
+                theirs = "not relay" if ours == "relay" else "relay"
+                health.complaints[name] = f"its fusion is {theirs}, but ours is {ours}"
+
+    def _on_statistics(self, neighbour: str, message: Any) -> None:
         now = time.monotonic()
         if self._backlog.is_too_long(now):
             return
-        self._inbox.append((neighbour, serialized, now))
+        self._inbox.append((neighbour, message, now))
         if len(self._inbox) >= self._awaited:
             self._read_inbox()
 
@@ -98,9 +107,9 @@ class TrackerNode(ReportingNode):
         if not self._inbox:
             return
         inbox, self._inbox, outputs = self._inbox, [], []
-        for neighbour, serialized, arrival in inbox:
+        for neighbour, message, arrival in inbox:
             try:
-                outputs.append(self._agent.receive(read_omega(serialized), arrival))
+                outputs.append(self._agent.receive(self._channel.read(message), arrival))
             except InputError as error:
                 self._agent.health.messages_rejected += 1
                 self._agent.health.complaints[neighbour] = str(error)
@@ -148,7 +157,7 @@ class TrackerNode(ReportingNode):
     def _publish(self, *outputs: Output) -> None:
         for output in outputs:
             for message in output.messages:
-                self._omega.publish(to_omega(message, self._wire))
+                self._sender.publish(self._channel.write(message))
             for estimate in output.estimates:
                 self._outputs.publish(estimate)
         self._awaited = self._agent.messages_awaited

@@ -1,13 +1,12 @@
 """One update at one node: its iterations, and the rounds of messages within them."""
 
-import zlib
-
 import numpy as np
 
 from vmot_ros.core import omega
 from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.types import Estimate, FloatArray
 from vmot_ros.limits import MAX_SENSORS
+from vmot_ros.network.graph import key_of
 from vmot_ros.network.rounds import gossip
 from vmot_ros.network.rounds.accelerated import Accelerated, link_weight
 from vmot_ros.network.rounds.links import Links, Neighbour
@@ -48,7 +47,7 @@ class Exchange:
         self.scan = scan
         self.round = 0
         self._length = links.rounds_per_scan
-        self.members = np.array([zlib.crc32(tracker.node.encode())], np.uint32)
+        self.members = np.array([key_of(tracker.node)], np.uint32)
         self.steering = Steering(links, before, protocol.rounds)
         self.disagreement = 0.0
         self.partners: list[Neighbour] = []  # of the round under way

@@ -1,9 +1,9 @@
 """One node's links: what each neighbour has sent, and whether to wait for it."""
 
 import math
-import zlib
 from collections.abc import Sequence
 
+from vmot_ros.network.graph import lot
 from vmot_ros.network.rounds.message import Message
 
 REMEMBERED_UPDATES = 2  # for which a silent neighbour is still waited for
@@ -103,6 +103,4 @@ class Links:
 
 def is_up(one: str, other: str, scan: int, round_: int, uptime: float) -> bool:
     """Whether a link is used in a round. Both ends draw the same lot without a word."""
-    lot = zlib.crc32(f"{min(one, other)} {max(one, other)} {scan} {round_}".encode())
-    # CRC is linear, so the lots of different links would move together without this scrambling.
-    return lot * 2654435761 % 2**32 < uptime * 2**32
+    return lot(f"{min(one, other)} {max(one, other)} {scan} {round_}") < uptime

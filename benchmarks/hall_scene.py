@@ -1,0 +1,101 @@
+"""A hall in which six robots with detectors drive among 14 people, at 10 Hz.
+
+The people do not follow the tracker's motion model: they walk to goals, turn there, and step aside
+for each other. Each robot sees 8 m, finds a person nine times in ten, and has half a false
+detection a scan. Between them, the robots see the whole hall.
+"""
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from vmot_ros import Pose, Scan, Scenario, Truth, parse_scenario
+from vmot_ros.core.views import Sector
+from vmot_ros.sim.scene import Simulation
+from vmot_ros.sim.scene_sensor import uniform_in
+
+PERIOD = 0.1  # s
+HALL = np.array([[3.0, 1.0], [21.5, 14.5]])  # m, two corners
+ROBOTS, PEOPLE = 6, 14
+VIEW = Sector(8.0)
+NOISE, DETECTION, CLUTTER = 0.1, 0.9, 0.5
+RELAXATION = 0.6  # s in which a walker takes up the velocity that it wants
+ELBOW_ROOM, PUSH = 0.4, 25.0  # m and m/s²: people push each other off by PUSH · exp(−d / ROOM)
+
+
+def hall_scenario(ring: bool = False, fusion: str = "relay") -> Scenario:
+    return parse_scenario(hall_yaml(ring, fusion))
+
+
+def hall_yaml(ring: bool = False, fusion: str = "relay") -> str:
+    names = [f"r{i}" for i in range(ROBOTS)]
+    links = ", ".join(f"[{names[i - 1]}, {name}]" for i, name in enumerate(names))
+    return f"""
+period: {PERIOD}
+fusion: {fusion}
+motion: {{acceleration_sigma: 0.7}}
+targets: {{speed_sigma: 1.0}}
+sensor_defaults: {{kind: detector, noise_sigma: {NOISE}, view: {{max_range: {VIEW.max_range}}}}}
+sensors: {{{", ".join(f"{name}: {{}}" for name in names)}}}
+{f"links: [{links}]" * ring}
+"""
+
+
+class Walkers:
+    """Each walks at its own pace to a random goal within its box, and then to the next."""
+
+    def __init__(self, boxes: np.ndarray, paces: np.ndarray, rng: np.random.Generator) -> None:
+        self._boxes, self._paces, self._rng = boxes, paces[:, None], rng
+        self.places, self._goals = self._draw(), self._draw()
+        self.velocities = np.zeros_like(self.places)
+        for _ in range(
+            round(3 * RELAXATION / PERIOD)
+        ):  # so that they start apart, and on their way
+            self.step()
+
+    def step(self) -> None:
+        way = self._goals - self.places
+        distance = np.hypot(*way.T)[:, None]
+        force = (self._paces * way / distance - self.velocities) / RELAXATION
+        first, second = cKDTree(self.places).query_pairs(3.0, output_type="ndarray").T
+        apart = self.places[first] - self.places[second]
+        gaps = np.hypot(*apart.T)[:, None]
+        push = PUSH * np.exp(-gaps / ELBOW_ROOM) * apart / gaps
+        np.add.at(force, first, push)
+        np.add.at(force, second, -push)
+        self.velocities = self.velocities + PERIOD * force
+        self.places = self.places + PERIOD * self.velocities
+        self._goals = np.where(distance < 1.0, self._draw(), self._goals)
+
+    def _draw(self) -> np.ndarray:
+        return self._rng.uniform(self._boxes[:, 0], self._boxes[:, 1])
+
+
+def detect(
+    name: str, time: float, pose: Pose, view: Sector, people: np.ndarray, rng: np.random.Generator
+) -> Scan:
+    seen = people[(view.depth(people, pose) >= 0) & (rng.random(len(people)) < DETECTION)]
+    clutter = uniform_in(view, pose, int(rng.poisson(CLUTTER)), rng)
+    points = np.concatenate([seen + rng.normal(0, NOISE, seen.shape), clutter])
+    return Scan(name, time, points[np.argsort(points[:, 0])], pose=pose)
+
+
+def simulate_hall(seed: int, duration: float = 20.0) -> Simulation:
+    rng = np.random.default_rng(seed)
+    people = Walkers(np.tile(HALL, (PEOPLE, 1, 1)), rng.uniform(0.5, 1.4, PEOPLE), rng)
+    # Each robot keeps to a sixth of the hall's middle.
+    low, size = HALL[0] + 2, (HALL[1] - HALL[0] - 4) / (3, 2)
+    cells = [(0, 0), (1, 0), (2, 0), (2, 1), (1, 1), (0, 1)]
+    boxes = np.array([[low + size * cell, low + size * cell + size] for cell in cells])
+    robots = Walkers(boxes, np.full(ROBOTS, 0.4), rng)
+    scene, ids = Simulation([], []), tuple(map(str, range(PEOPLE)))
+    for index in range(1, round(duration / PERIOD) + 1):
+        people.step()
+        robots.step()
+        time = round(index * PERIOD, 6)
+        scene.truth.append(Truth(time, ids, people.places))
+        for i, ((x, y), (vx, vy)) in enumerate(zip(robots.places, robots.velocities, strict=True)):
+            pose = Pose(x, y, math.atan2(vy, vx))
+            scene.scans.append(detect(f"r{i}", time, pose, VIEW, people.places, rng))
+    return scene

@@ -1,0 +1,241 @@
+"""Tracks as a function of the sensors' rows: one scan's step, which can be taken again at will.
+
+It is the second half of a Tracker's update, with the same update, merges and decisions. The first
+half, the weighing of points, has been done by each sensor against the tracks that it then had.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vmot_ros.core import lifecycle, merging, omega
+from vmot_ros.core.aliases import NEVER, Aliases
+from vmot_ros.core.beliefs import LEAST_SUPPORT, Beliefs
+from vmot_ros.core.births import PROPOSAL_LOG_ODDS, first_sight
+from vmot_ros.core.linalg import inverse
+from vmot_ros.core.motion import predict_tracks
+from vmot_ros.core.rows import Rows
+from vmot_ros.core.tracks import CONFIRMED, TENTATIVE, Tracks, is_possible_state, locate
+from vmot_ros.core.tuning import Tuning
+from vmot_ros.core.types import BoolArray, FloatArray, IntArray, scan_time
+from vmot_ros.limits import MAX_TRACKS
+
+WILD_GATE = 6.0  # σ from the prediction, beyond which a row is about another place
+DISPUTED_SCANS = 3  # for which most sensors must see a track elsewhere, before it is moved there
+
+
+@dataclass(frozen=True, eq=False)
+class News:
+    """All that the sensors have said of one scan."""
+
+    rows: Rows  # at most one for each origin and id
+    births: Tracks = field(default_factory=Tracks.empty)  # priors; or known targets, found again
+    aliases: IntArray = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    reset: int | None = None  # tracks from before this scan have been ended
+
+
+class State(NamedTuple):
+    time: float | None  # s; None before the first scan, unless the targets are known
+    tracks: Tracks
+    aliases: Aliases
+
+
+class Step(NamedTuple):
+    prior: Tracks
+    beliefs: Beliefs
+    state: State
+
+
+class RowFilter:
+    """`sigmas` is each known target's acceleration σ, by ascending id; None if none are known.
+
+    `holds` says which of (n, 2) places matter to this node. `memory` is the number of scans for
+    which an alias is kept after its last use.
+    """
+
+    def __init__(
+        self,
+        tuning: Tuning,
+        sigmas: FloatArray | None,
+        memory: int,
+        holds: Callable[[FloatArray], BoolArray] | None = None,
+    ) -> None:
+        self._tuning = tuning
+        self._sigmas = sigmas
+        self._memory = memory
+        self._holds = holds
+
+    def step(self, state: State, scan: int, news: News, awaited: IntArray) -> Step:
+        """`awaited` has the ascending ids that were last seen by sensors not yet heard from."""
+        tuning, time = self._tuning, scan_time(scan, self._tuning.period)
+        seconds = tuning.seconds_between(state.time, time)
+        if self._sigmas is not None:
+            prior = predict_tracks(state.tracks, seconds, self._sigmas)
+            prior, beliefs, tracks = self._follow_known(prior, news, seconds)
+            return Step(prior, beliefs, State(time, tracks, state.aliases))
+
+        prior = lifecycle.survivors(state.tracks, seconds, tuning)
+        prior = predict_tracks(prior, seconds, tuning.acceleration_sigma)
+        aliases = state.aliases
+        if len(aliases):
+            aliases = aliases.with_use_of(news.rows.ids, scan)
+            aliases = aliases.take(scan - aliases.touched <= self._memory)
+        if len(news.aliases):
+            aliases = aliases.with_pairs(news.aliases, scan)
+            prior = _renamed(prior, aliases)
+        rows = _resolved(news.rows, aliases)
+        prior = self._with_newcomers(prior, news.births, rows, aliases)
+        if news.reset is not None:
+            prior = prior.take(lifecycle.age(prior.ids, scan) <= scan - news.reset)
+        prior, beliefs, rows = self._weigh(prior, rows.named(prior.ids))
+
+        winners, losers = self._duplicates(prior, beliefs, rows, scan)
+        if len(losers):
+            # A loser with the lower id just ends. Its rows are those of a track that did not fit.
+            named = prior.ids[winners] < prior.ids[losers]
+            pairs = prior.ids[np.column_stack([winners, losers])[named]]
+            wanted = np.where(prior.status[losers[named]] == CONFIRMED, scan, NEVER)
+            aliases = aliases.with_pairs(pairs, scan, wanted)
+            prior, beliefs, rows = self._weigh(prior.without(losers), _resolved(rows, aliases))
+        tracks = self._conclude(prior, beliefs, scan, locate(awaited, prior.ids)[1])
+        return Step(prior, beliefs, State(time, tracks, aliases))
+
+    def _follow_known(
+        self, prior: Tracks, news: News, seconds: float
+    ) -> tuple[Tracks, Beliefs, Tracks]:
+        if len(news.births):
+            found, held = locate(prior.ids, news.births.ids)
+            prior = _moved(prior, found[held], news.births.take(held))
+        prior, beliefs, _ = self._weigh(prior, news.rows)
+        seen = beliefs.sums[:, omega.SUPPORT] >= LEAST_SUPPORT
+        unseen = np.where(seen, 0.0, prior.unseen + seconds)
+        tracks = replace(prior, means=beliefs.means, covariances=beliefs.covariances, unseen=unseen)
+        return prior, beliefs, tracks
+
+    def _with_newcomers(
+        self, prior: Tracks, births: Tracks, rows: Rows, aliases: Aliases
+    ) -> Tracks:
+        """With the proposals, and with a track for each new id under which something was seen."""
+        if len(births):
+            new = ~locate(prior.ids, births.ids)[1] & (aliases.resolve(births.ids) == births.ids)
+            prior = self._joined(prior, births.take(new))
+        sure = (rows.supports >= LEAST_SUPPORT) & (rows.peaks > 0)
+        strange = np.flatnonzero(sure & ~locate(prior.ids, rows.ids)[1])
+        if len(strange):
+            first = np.unique(rows.ids[strange], return_index=True)[1]
+            prior = self._joined(prior, self._sighted(rows.take(strange[first])))
+        vouched = locate(np.sort(rows.ids[sure & rows.confirmed]), prior.ids)[1]
+        vouched &= prior.status == TENTATIVE
+        if not vouched.any():
+            return prior
+        return replace(
+            prior,
+            status=np.where(vouched, CONFIRMED, prior.status),
+            log_odds=np.where(vouched, np.maximum(prior.log_odds, 0.0), prior.log_odds),
+        )
+
+    def _joined(self, prior: Tracks, added: Tracks) -> Tracks:
+        wanted = added.is_possible()
+        if self._holds is not None:
+            wanted &= self._holds(added.means[:, :2])
+        tracks = prior.join(added.take(np.flatnonzero(wanted)[: MAX_TRACKS - len(prior)]))
+        return tracks.take(np.argsort(tracks.ids, kind="stable"))
+
+    def _sighted(self, rows: Rows) -> Tracks:
+        noise = inverse(rows.matrices) * np.maximum(rows.supports, 1.0)[:, None]
+        state = first_sight(rows.places, noise, rows.lags, self._tuning)
+        return Tracks.new(rows.ids, *state, PROPOSAL_LOG_ODDS, self._tuning.extent_sigma)
+
+    def _weigh(self, prior: Tracks, rows: Rows) -> tuple[Tracks, Beliefs, Rows]:
+        """The update, and the prior and the rows that went into it."""
+        track, held = locate(prior.ids, rows.ids)
+        if not held.all():
+            rows, track = rows.take(held), track[held]
+        wild = rows.distances(prior.means[track], prior.covariances[track]) > WILD_GATE**2
+        if wild.any() or prior.disputed.any():
+            prior = self._settle_disputes(prior, rows, track, wild)
+            wild = rows.distances(prior.means[track], prior.covariances[track]) > WILD_GATE**2
+            rows, track = rows.take(~wild), track[~wild]
+
+        beliefs, sums = Beliefs.before(prior), rows.sums(track, prior.extents)
+        beliefs.update(prior, sums)
+        beliefs.passes = beliefs.passes + 2  # the sensors have had their passes, and sent extents
+        if self._sigmas is None:
+            evidence = rows.evidence(beliefs.means[track], beliefs.covariances[track])
+            sums[:, omega.EVIDENCE] = np.bincount(track, evidence, len(prior))
+            beliefs.weigh_existence(prior, sums)
+        else:
+            beliefs.sums = sums
+        beliefs.distrust(prior, ~is_possible_state(beliefs.means, beliefs.covariances))
+        return prior, beliefs, rows
+
+    def _settle_disputes(
+        self, prior: Tracks, rows: Rows, track: IntArray, wild: BoolArray
+    ) -> Tracks:
+        """Nodes that were cut apart may use one id for two targets. The id goes to the place at
+        which more sensors see it or, in a tie, to that of the lowest origin."""
+        sure = rows.supports >= LEAST_SUPPORT
+        order = np.flatnonzero(sure)[np.argsort(rows.origins[sure], kind="stable")]
+        votes = np.where(wild[order], 1.0, -1.0)
+        votes[np.unique(track[order], return_index=True)[1]] *= 1.5
+        margin = np.bincount(track[order], votes, len(prior))
+        disputed = np.where(margin > 0, prior.disputed + 1, prior.disputed * (margin == 0))
+        moves = (margin > 0) & ((disputed >= DISPUTED_SCANS) | (prior.status != CONFIRMED))
+        prior = replace(prior, disputed=disputed * ~moves)
+        order = order[wild[order] & moves[track[order]]]
+        moved, first = np.unique(track[order], return_index=True)
+        return _moved(prior, moved, self._sighted(rows.take(order[first]))) if len(moved) else prior
+
+    def _duplicates(
+        self, prior: Tracks, beliefs: Beliefs, rows: Rows, scan: int
+    ) -> tuple[IntArray, IntArray]:
+        """The rows of the prior that win, and those that lose to them."""
+
+        def never_together(first: IntArray, second: IntArray) -> BoolArray:
+            """Whether no sensor has weighed both, and so none can have seen them as two."""
+            pairs = zip(prior.ids[first], prior.ids[second], strict=True)
+            origins = ([rows.origins[rows.ids == each].tolist() for each in p] for p in pairs)
+            return np.array([set(one).isdisjoint(other) for one, other in origins], bool)
+
+        merges = merging.NO_MERGES
+        if (newborn := lifecycle.age(prior.ids, scan) == 0).any():
+            merges = merging.newborn_duplicates(prior, beliefs, newborn, self._tuning)
+        twins, crowded = merging.twins(prior, beliefs, self._tuning, never_together)
+        prior.crowded = (prior.crowded + 1) * crowded
+        return merges.then(twins)
+
+    def _conclude(self, prior: Tracks, beliefs: Beliefs, scan: int, awaited: BoolArray) -> Tracks:
+        """No news is not bad news: a track that is `awaited` is not lost for the want of it."""
+        confirmed, refuted = lifecycle.judge(prior, beliefs, scan, self._tuning)
+        awaited &= prior.status == CONFIRMED
+        beliefs.confirmed = confirmed | awaited
+        tracks = lifecycle.conclude(prior, beliefs, self._tuning)
+        tracks.quality = np.where(
+            awaited, np.maximum(tracks.quality, prior.quality), tracks.quality
+        )
+        if self._holds is not None:
+            refuted |= ~self._holds(tracks.means[:, :2])
+        return tracks.take(~refuted) if refuted.any() else tracks
+
+
+def _resolved(rows: Rows, aliases: Aliases) -> Rows:
+    """Under their present ids. A sensor that weighed two of a track's names counts only once."""
+    ids = aliases.resolve(rows.ids)
+    if ids is rows.ids or (ids == rows.ids).all():
+        return rows
+    return replace(rows, ids=ids).last_of_each(rows.peaks)
+
+
+def _renamed(tracks: Tracks, aliases: Aliases) -> Tracks:
+    """Under their present ids. Of two that then share one, the one that was seen last stays."""
+    ids = aliases.resolve(tracks.ids)
+    order = np.lexsort((tracks.unseen, ids))
+    return replace(tracks, ids=ids).take(order[np.unique(ids[order], return_index=True)[1]])
+
+
+def _moved(tracks: Tracks, rows: IntArray, states: Tracks) -> Tracks:
+    means, covariances = tracks.means.copy(), tracks.covariances.copy()
+    means[rows], covariances[rows] = states.means, states.covariances
+    return replace(tracks, means=means, covariances=covariances)

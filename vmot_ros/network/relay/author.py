@@ -1,0 +1,88 @@
+"""A node's own rows: it weighs its sensor's points, and weighs them again for a revision."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vmot_ros.core.linalg import position_spreads, quadratic, transform, unpack
+from vmot_ros.core.row_filter import News, State, Step
+from vmot_ros.core.rows import Rows
+from vmot_ros.core.tracker import Tracker
+from vmot_ros.core.tracks import CONFIRMED, locate
+from vmot_ros.core.types import FloatArray, Scan
+from vmot_ros.network.graph import key_of
+
+PASSES = 2  # over the sensor's own points, for a scan's first rows
+SCATTER_SCANS = 4  # targets with no extent_sigma have their scatter sent in one scan of so many
+FAINT = 0.1  # points; a row with fewer is left to the revision, if there is to be one
+# A revision sends the rows that would change their track by more than one of these.
+LEAST_SHIFT = 0.03  # of the position, in its standard deviations
+LEAST_EVIDENCE = 0.5  # nats, if the track's existence is in doubt
+DOUBT = 12.0  # log-odds of existence, either way, within which it is
+
+
+class Author:
+    def __init__(self, tracker: Tracker, will_revise: bool) -> None:
+        self._tracker = tracker
+        self._will_revise = will_revise
+        self._index = 0
+        self._sent = Rows.empty()  # of this scan, as they stand after all revisions
+
+    def weigh(self, state: State, index: int, scans: Sequence[Scan]) -> News:
+        """The first rows of a scan, against the tracks as they were before it."""
+        tracker = self._tracker
+        tracker.resume(state.tracks, state.time)
+        tracker.begin(index, scans)
+        for _ in range(PASSES - 1 if scans else 0):
+            tracker.update(tracker.statistics())
+            tracker.settle(decisive=False)
+        self._index = index
+        rows = self._rows()
+        if self._will_revise:
+            # A miss matters only where the others' rows leave doubt, which the revision will see.
+            sure = tracker.tracks.ids[tracker.tracks.status == CONFIRMED]
+            rows = rows.take((rows.supports > FAINT) | ~locate(sure, rows.ids)[1])
+        self._sent = rows.take(np.argsort(rows.ids))
+        proposed = tracker.proposed
+        return News(rows, proposed.take(locate(tracker.tracks.ids, proposed.ids)[1]))
+
+    def revise(self, step: Step) -> Rows:
+        """The rows that change, now that `step` holds the other sensors' too."""
+        self._tracker.take_over(step.prior, step.beliefs)
+        fresh, ids = self._rows(), step.prior.ids
+        before, after = (_effects(rows, step) for rows in (self._sent, fresh))
+        change = after - before
+        spreads = position_spreads(step.beliefs.covariances)
+        moves = quadratic(spreads, change[:, :2]) > LEAST_SHIFT**2
+        in_doubt = np.abs(step.prior.log_odds + step.beliefs.evidence) < DOUBT
+        changed = ids[moves | (in_doubt & (np.abs(change[:, 2]) > LEAST_EVIDENCE))]
+        gone = changed[~locate(np.sort(fresh.ids), changed)[1]]
+        withdrawn = Rows.misses(gone, np.zeros_like(gone), np.zeros(len(gone)))
+        rows = fresh.take(locate(changed, fresh.ids)[1]).join(withdrawn)
+        standing = self._sent.take(~locate(changed, self._sent.ids)[1]).join(rows)
+        self._sent = standing.take(np.argsort(standing.ids))
+        return rows
+
+    def learn(self, step: Step) -> None:
+        """Count the scan towards the sensor's rates."""
+        self._tracker.take_over(step.prior, step.beliefs)
+        self._tracker.learn_rates()
+
+    def _rows(self) -> Rows:
+        tracker = self._tracker
+        rows = tracker.rows()
+        if not tracker.tuning.extent_sigma and (self._index + key_of(tracker.node)) % SCATTER_SCANS:
+            rows.scatters = np.zeros_like(rows.scatters)
+        return rows
+
+
+def _effects(rows: Rows, step: Step) -> FloatArray:
+    """For each of the step's tracks, its row's pull Ω1 (z − x) in 1/m, and its evidence."""
+    track, held = locate(step.prior.ids, rows.ids)
+    rows, track = rows.take(held), track[held]
+    means, covariances = step.beliefs.means[track], step.beliefs.covariances[track]
+    offsets = rows.places - means[:, :2] + rows.lags[:, None] * means[:, 2:]
+    effects = np.zeros((len(step.prior), 3))
+    effects[track, :2] = transform(unpack(rows.matrices), offsets)
+    effects[track, 2] = rows.evidence(means, covariances)
+    return effects

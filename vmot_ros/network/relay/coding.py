@@ -1,0 +1,196 @@
+"""Rows to the small numbers of a Part, and back."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from vmot_ros.core.linalg import determinant
+from vmot_ros.core.row_filter import News
+from vmot_ros.core.rows import TAG_BITS, Rows
+from vmot_ros.core.tracks import Tracks
+from vmot_ros.core.types import BoolArray, FloatArray, IntArray
+from vmot_ros.network.graph import key_of
+from vmot_ros.network.relay.part import BIRTH_WIDTH, LARGEST_PART, Part
+
+# The columns of `values`, and the steps to the unit in each.
+ABSENCE, X, Y, SIGMA, SUPPORT, PEAK, STRETCH, CORRELATION = range(8)
+PLACE, SHAPE, SCATTER = slice(1, 3), slice(6, 8), slice(8, 11)
+SCORE, EARLINESS, FINE_PLACE = 11, 12, slice(13, 15)
+MOST = 32767  # steps
+STEPS = np.array([256, 1, 1, 1024, 1024, 32, 2048, 2048, 1024, 1024, 1024, 32, MOST, MOST, MOST])
+COARSE = 0.1  # of a row's σ; a place's step above this calls for the fine columns
+ROUND = 0.15  # stretch and correlation below which all of a scan's rows are sent as circles
+_BITS = 1 << np.arange(len(STEPS))
+_LOWER = np.tril_indices(4)
+_PADDING = 16  # bytes, the most that aligning a part's arrays can add
+
+
+def encode(blank: Part, news: News) -> list[Part]:
+    """As few parts as hold one sensor's `news`. They are copies of `blank` in all else."""
+    rows = news.rows
+    hits = rows.take(np.flatnonzero(rows.supports)[np.argsort(~rows.confirmed[rows.supports > 0])])
+    is_miss = rows.supports == 0
+    missed = (rows.ids[is_miss] % 2**TAG_BITS).astype(np.uint32)
+    offsets = hits.places - (blank.x, blank.y)
+    step = float(np.float32(np.abs(offsets).max(initial=1e-9) / (MOST - 1)))
+    lag = float(np.float32(hits.lags.max(initial=0.0)))
+    values = _to_values(hits, offsets, step, lag)
+    absences = _rounded(rows.absences[is_miss] * STEPS[ABSENCE])
+
+    first = values[0].copy() if len(values) else np.zeros(len(STEPS), np.int16)
+    first[ABSENCE] = absences[0] if len(absences) else first[ABSENCE]
+    varies = (values != first).any(axis=0)
+    varies[ABSENCE] |= (absences != first[ABSENCE]).any()
+    is_shared = ~varies & (first != 0)
+    values, absences = values[:, varies], absences[: len(absences) * varies[ABSENCE]]
+    shared, columns = int(_BITS @ is_shared), int(_BITS @ varies)
+    blank = replace(
+        blank, step=step, lag=lag, values=first[is_shared], shared=shared, columns=columns
+    )
+
+    # Births come first, since a row is of most use with its track's prior.
+    births = _to_births(news.births, blank)
+    counts = len(births), len(news.aliases), len(hits), len(missed)
+    sizes = 8 + 4 * BIRTH_WIDTH, 16, 8 + 2 * varies.sum(), 4 + 2 * varies[ABSENCE]
+    cuts = _cuts(np.repeat(sizes, counts), LARGEST_PART - blank.size - _PADDING)
+    starts = list(accumulate(counts[:-1], initial=0))
+    parts = []
+    for number, (start, end) in enumerate(pairwise(cuts)):
+        born, merged, hit, miss = (slice(max(start - s, 0), max(end - s, 0)) for s in starts)
+        parts.append(
+            replace(
+                blank,
+                part=number,
+                parts=len(cuts) - 1,
+                confirmed=int(hits.confirmed[hit].sum()),
+                ids=hits.ids[hit],
+                birth_ids=news.births.ids[born],
+                aliases=news.aliases[merged].ravel(),
+                missed=missed[miss],
+                births=births[born].ravel(),
+                values=np.concatenate([blank.values, values[hit].ravel(), absences[miss]]),
+            )
+        )
+    return parts
+
+
+def decode(parts: Sequence[Part], extent_sigma: float) -> News:
+    """What sound parts of one scan say. Of an origin's rows for a track, the latest holds."""
+    counts = [len(part.ids) + len(part.missed) for part in parts]
+    values = np.zeros((sum(counts), len(STEPS)))
+    ids, confirmed = np.empty(len(values), np.int64), np.zeros(len(values), bool)
+    for part, (start, end) in zip(parts, pairwise(accumulate(counts, initial=0)), strict=True):
+        middle, first, width = (
+            start + len(part.ids),
+            part.shared.bit_count(),
+            part.columns.bit_count(),
+        )
+        shared, columns = _columns_in(part.shared), _columns_in(part.columns)
+        values[start:end, shared] = part.values[: len(shared)]
+        table, absences = np.split(part.values[first:], [len(part.ids) * width])
+        values[start:middle, columns] = table.reshape(len(part.ids), width)[:, : len(columns)]
+        values[middle : middle + len(absences), ABSENCE] = absences
+        ids[start:middle], ids[middle:end] = part.ids, -1 - part.missed.astype(np.int64)
+        confirmed[start : start + part.confirmed] = True
+    headers = [(key_of(p.origin), p.revision, p.lag, p.step, p.x, p.y) for p in parts]
+    headers_by_row = np.repeat(headers, counts, axis=0)
+    origins, revisions, lags, steps = headers_by_row[:, :4].T
+    values /= STEPS
+    places = headers_by_row[:, 4:] + steps[:, None] * (values[:, PLACE] + values[:, FINE_PLACE])
+    rows = _from_values(ids, origins.astype(np.int64), places, values, lags, confirmed)
+    if revisions.any():
+        rows = rows.named(ids[ids >= 0]).last_of_each(revisions)
+    return News(
+        rows,
+        _from_births([part for part in parts if len(part.birth_ids)], extent_sigma),
+        np.concatenate([part.aliases for part in parts]).reshape(-1, 2),
+        max((part.scan - part.reset + 1 for part in parts if part.reset), default=None),
+    )
+
+
+@lru_cache(maxsize=256)
+def _columns_in(mask: int) -> IntArray:
+    """Those that this version knows. Any others come after them, and are ignored."""
+    return np.flatnonzero(_BITS & mask)
+
+
+def _to_values(hits: Rows, offsets: FloatArray, step: float, lag: float) -> np.ndarray:
+    xx, xy, yy = hits.matrices.T
+    variances = determinant(hits.matrices) ** -0.5
+    values = np.zeros((len(hits), len(STEPS)))
+    values[:, PLACE] = np.rint(offsets / step)
+    if step**2 * (xx + yy).max(initial=0.0) > COARSE**2:
+        values[:, FINE_PLACE] = offsets / step - values[:, PLACE]
+    values[:, SIGMA] = np.log2(variances) / 2
+    values[:, SUPPORT] = np.log2(hits.supports)
+    values[:, PEAK], values[:, ABSENCE], values[:, SCORE] = hits.peaks, hits.absences, hits.scores
+    values[:, STRETCH] = np.log(xx / yy) / 2
+    values[:, CORRELATION] = np.arcsinh(xy * variances)
+    if np.abs(values[:, SHAPE]).max(initial=0.0) < ROUND:
+        values[:, SHAPE] = 0.0
+    values[:, SCATTER] = hits.scatters / (variances * hits.supports)[:, None]
+    values[:, EARLINESS] = 1 - hits.lags / lag if lag else 0.0
+    return _rounded(values * STEPS)
+
+
+def _from_values(
+    ids: IntArray,
+    origins: IntArray,
+    places: FloatArray,
+    values: FloatArray,
+    lags: FloatArray,
+    confirmed: BoolArray,
+) -> Rows:
+    is_hit = ids >= 0
+    variances, supports = 4 ** values[:, SIGMA], 2 ** values[:, SUPPORT] * is_hit
+    stretch, turn = np.exp(values[:, STRETCH]), values[:, CORRELATION]
+    shapes = np.column_stack([np.cosh(turn) * stretch, np.sinh(turn), np.cosh(turn) / stretch])
+    absences = np.minimum(values[:, ABSENCE], 0.0)
+    return Rows(
+        ids,
+        origins,
+        places,
+        matrices=shapes * (is_hit / variances)[:, None],
+        lags=lags * is_hit * (1 - values[:, EARLINESS].clip(0.0, 1.0)),
+        supports=supports,
+        peaks=np.where(is_hit, values[:, PEAK], absences),
+        absences=absences,
+        scatters=values[:, SCATTER] * (variances * supports)[:, None],
+        scores=values[:, SCORE] * is_hit,
+        confirmed=confirmed,
+    )
+
+
+def _to_births(births: Tracks, blank: Part) -> np.ndarray:
+    roots = np.linalg.cholesky(births.covariances)[:, _LOWER[0], _LOWER[1]]
+    means = births.means - (blank.x, blank.y, 0.0, 0.0)
+    return np.column_stack([means, roots, births.log_odds]).astype(np.float32)
+
+
+def _from_births(parts: Sequence[Part], extent_sigma: float) -> Tracks:
+    if not parts:
+        return Tracks.empty()
+    ids = np.concatenate([part.birth_ids for part in parts])
+    rows = np.concatenate([part.births for part in parts]).reshape(-1, BIRTH_WIDTH).astype(float)
+    rows[:, :2] += np.repeat([(p.x, p.y) for p in parts], [len(p.birth_ids) for p in parts], axis=0)
+    roots = np.zeros((len(ids), 4, 4))
+    roots[:, _LOWER[0], _LOWER[1]] = rows[:, 4:14]
+    covariances, log_odds = roots @ roots.swapaxes(1, 2), rows[:, 14].clip(max=0.0)
+    tracks = Tracks.new(ids, rows[:, :4], covariances, log_odds, extent_sigma)
+    return tracks.take(np.unique(ids, return_index=True)[1])
+
+
+def _rounded(values: FloatArray) -> np.ndarray:
+    return np.rint(values).clip(-MOST, MOST).astype(np.int16)
+
+
+def _cuts(sizes: IntArray, room: int) -> list[int]:
+    """Where to cut a list of items so that each piece fits the room, the two ends included."""
+    ends, cuts = np.cumsum(sizes), [0]
+    while len(cuts) == 1 or cuts[-1] < len(sizes):
+        used = ends[cuts[-1] - 1] if cuts[-1] else 0
+        cuts.append(int(ends.searchsorted(used + room, "right")))
+    return cuts

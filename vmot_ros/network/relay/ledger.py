@@ -1,0 +1,116 @@
+"""The rows of the last few scans, and the tracks that follow from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from vmot_ros.core.row_filter import News, RowFilter, State, Step
+from vmot_ros.core.types import IntArray
+from vmot_ros.network.relay.coding import decode
+from vmot_ros.network.relay.part import Part
+
+NO_IDS: IntArray = np.empty(0, np.int64)
+MOST_PARTS_A_SCAN = 20_000  # from all origins together; more are dropped
+
+
+class _Outcome(NamedTuple):
+    """What a scan leaves to the next."""
+
+    state: State
+    sighted: Mapping[str, tuple[int, IntArray]]  # by origin: its last scan, and what it reported
+
+
+@dataclass
+class _Page:
+    parts: dict[tuple[int, str, int, int], Part] = field(default_factory=dict)
+    news: News | None = None  # of all the parts, once decoded
+    step: Step | None = None
+    outcome: _Outcome | None = None  # None: to be filtered again, as are all later pages
+
+
+class Ledger:
+    """Parts may be filed in any order, and twice: the tracks depend only on which ones are here.
+
+    Filtering waits until tracks are asked for, and then starts from the oldest scan that changed.
+    """
+
+    def __init__(self, row_filter: RowFilter, start: State, lag: int, extent_sigma: float) -> None:
+        self._filter = row_filter
+        self._lag = lag  # scans
+        self._extent_sigma = extent_sigma
+        self._pages: dict[int, _Page] = {}
+        self._checkpoint = _Outcome(start, {})
+        self.closed = -(2**63)  # this scan and those before it take no more rows
+
+    def file(self, part: Part) -> bool:
+        """Whether the part was new, and in time."""
+        if part.scan <= self.closed:
+            return False
+        page = self._pages.setdefault(part.scan, _Page())
+        if part.key in page.parts or len(page.parts) >= MOST_PARTS_A_SCAN:
+            return False
+        page.parts[part.key] = part
+        page.news = page.outcome = None
+        return True
+
+    def state_before(self, scan: int) -> State:
+        return self._outcome_before(scan).state
+
+    def step(self, scan: int) -> Step:
+        """The update of a scan for which something is filed."""
+        self._outcome_before(scan + 1)
+        step = self._pages[scan].step
+        assert step is not None
+        return step
+
+    def draft(self, scan: int, revision: int) -> Step:
+        """The same from the revisions up to this one, however many more have come already."""
+        parts = [part for part in self._parts(scan) if part.revision <= revision]
+        news = decode(parts, self._extent_sigma)
+        return self._advance(self._outcome_before(scan), scan, parts, news)[0]
+
+    def close(self, scan: int) -> list[Step]:
+        """Make this scan and those before it final. Returns their updates."""
+        self._checkpoint = self._outcome_before(scan + 1)
+        self.closed = max(self.closed, scan)
+        pages = [self._pages.pop(each) for each in sorted(self._pages) if each <= scan]
+        return [page.step for page in pages if page.step]
+
+    def _parts(self, scan: int) -> list[Part]:
+        parts = self._pages[scan].parts
+        return [parts[key] for key in sorted(parts)]
+
+    def _outcome_before(self, end: int) -> _Outcome:
+        outcome, changed = self._checkpoint, False
+        for scan in sorted(self._pages):
+            page = self._pages[scan]
+            if changed:
+                page.outcome = None
+            if scan >= end:
+                continue
+            if page.outcome is None:
+                parts, changed = self._parts(scan), True
+                page.news = page.news or decode(parts, self._extent_sigma)
+                page.step, page.outcome = self._advance(outcome, scan, parts, page.news)
+            outcome = page.outcome
+        return outcome
+
+    def _advance(
+        self, before: _Outcome, scan: int, parts: list[Part], news: News
+    ) -> tuple[Step, _Outcome]:
+        sighted: dict[str, tuple[int, IntArray]] = {}
+        for part in parts:
+            ids = part.ids[: part.confirmed]
+            if part.origin in sighted:
+                ids = np.concatenate([sighted[part.origin][1], ids])
+            sighted[part.origin] = scan, ids
+        unheard = {
+            origin: last
+            for origin, last in before.sighted.items()
+            if origin not in sighted and scan - last[0] <= self._lag
+        }
+        awaited = np.sort(np.concatenate([NO_IDS, *(ids for _, ids in unheard.values())]))
+        step = self._filter.step(before.state, scan, news, awaited)
+        return step, _Outcome(step.state, sighted | unheard)

@@ -1,0 +1,93 @@
+"""One sensor's word on one scan, as it travels. msg/ScanRows.msg describes the fields."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmot_ros.core.types import IntArray
+from vmot_ros.limits import MAX_COORDINATE, MAX_ITERATIONS, MAX_TIME
+
+LARGEST_PART = 1_000  # bytes; with any sender's name, it fits in a message
+MOST_PARTS = 2_000  # of one revision: above what the limit on tracks can fill
+MOST_HOPS = 255  # where the count stops
+# The arrays in their order on the wire, with the type code of each.
+ARRAYS = {"ids": "q", "birth_ids": "q", "aliases": "q", "missed": "I", "births": "f", "values": "h"}
+BIRTH_WIDTH = 15
+ABSENCE_BIT = 1  # of `shared` and `columns`
+
+
+def after_sequence(offset: int, count: int, size: int) -> int:
+    """The CDR offset behind a length and its `count` numbers of `size` bytes, each aligned."""
+    offset += -offset % 4 + 4
+    return offset + -offset % size + count * size if count else offset
+
+
+@dataclass(eq=False)
+class Part:
+    """Arrays are flat, as on the wire, and are not to be written to. Any content can be held."""
+
+    scan: int
+    x: float
+    y: float
+    radius: float
+    origin: str
+    step: float = 0.0
+    lag: float = 0.0
+    part: int = 0
+    parts: int = 1
+    revision: int = 0
+    last: bool = True
+    hops: int = 0
+    reset: int = 0
+    shared: int = 0
+    columns: int = 0
+    confirmed: int = 0
+    ids: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    birth_ids: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    aliases: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    missed: NDArray[np.uint32] = field(default_factory=lambda: np.empty(0, np.uint32))
+    births: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+    values: NDArray[np.int16] = field(default_factory=lambda: np.empty(0, np.int16))
+
+    @property
+    def key(self) -> tuple[int, str, int, int]:
+        """The same for every copy, whichever way it came."""
+        return self.scan, self.origin, self.revision, self.part
+
+    @cached_property
+    def size(self) -> int:
+        """Bytes as serialised, from a start that is a multiple of 8."""
+        offset = after_sequence(28, len(self.origin.encode()) + 1, 1)
+        offset += -offset % 4 + 26
+        for name in ARRAYS:
+            array = getattr(self, name)
+            offset = after_sequence(offset, len(array), array.itemsize)
+        return offset
+
+    @cached_property
+    def defect(self) -> str | None:
+        """Why no sound node can have made this, if so. Any `values` stand for a possible row."""
+        if not self.origin or self.size > LARGEST_PART:
+            return f"rows have no origin, or take more than {LARGEST_PART} bytes"
+        if not (0 <= self.part < self.parts <= MOST_PARTS and 0 <= self.revision < MAX_ITERATIONS):
+            return "part or revision is out of range"
+        if not (abs(self.x) <= MAX_COORDINATE >= abs(self.y) and 0 <= self.radius <= math.inf):
+            return "x, y or radius is NaN or an absurd number"
+        if not (0 <= self.lag <= MAX_TIME and 0 <= self.step <= MAX_COORDINATE):
+            return "lag or step is negative, NaN or an absurd number"
+        if not 0 <= self.confirmed <= len(self.ids) or self.shared & self.columns:
+            return "confirmed is more than there are ids, or a column is both shared and not"
+        count = self.shared.bit_count() + len(self.ids) * self.columns.bit_count()
+        if len(self.values) != count + len(self.missed) * (self.columns & ABSENCE_BIT):
+            return f"values has the wrong length for {len(self.ids)} ids"
+        if len(self.births) != BIRTH_WIDTH * len(self.birth_ids) or len(self.aliases) % 2:
+            return "births or aliases has the wrong length"
+        ids = np.concatenate([self.ids, self.birth_ids, self.aliases])
+        if len(ids) and not 0 <= ids.min() <= ids.max() < 2**53:
+            return "an id is out of range"
+        if not (np.abs(self.births) <= 2 * MAX_COORDINATE).all():
+            return "births hold NaN, infinity or an absurd number"
+        return None

@@ -1,0 +1,186 @@
+"""One node's side of relay fusion."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from vmot_ros.core.aliases import Aliases
+from vmot_ros.core.row_filter import News, RowFilter, State
+from vmot_ros.core.types import scan_time
+from vmot_ros.network.peer import Output, Peer
+from vmot_ros.network.relay.arrivals import FINAL, Arrivals
+from vmot_ros.network.relay.author import Author
+from vmot_ros.network.relay.coding import encode
+from vmot_ros.network.relay.ledger import Ledger
+from vmot_ros.network.relay.message import NO_ROUTES, RelayMessage, RouteList
+from vmot_ros.network.relay.part import MOST_HOPS, Part
+from vmot_ros.network.relay.routes import Routes
+from vmot_ros.network.relay.surroundings import Surroundings
+
+DEADLINE = 0.5  # periods for which an update waits for prompt rows, unless the scenario says
+LATEST_PROMPT = 0.9  # periods; to wait for rows that always take longer would fall behind
+HURRY = 0.3  # share of the deadline by which an update that starts late shortens it
+HOLD = 0.002  # s for which rows to pass on wait for others, to share a message with them
+CATCH_UP_AT = 0.6  # periods after an update; late rows are then filtered, ahead of the next one
+
+
+class RelayPeer(Peer[RelayMessage]):
+    @property
+    def wake_time(self) -> float:
+        update = super().wake_time if self._revision is None else self._deadline
+        return min(update, self._dispatch_time, self._catch_up_time)
+
+    def _start_afresh(self) -> None:
+        super()._start_afresh()
+        team, tracker, model = self._team, self._tracker, self._sensors[self._name]
+        self._lag = team.fusion.lag_scans(team.period)
+        self._pacer.allow_lag(self._lag)
+        self._surroundings = Surroundings(model, team.fusion.range)
+        holds = None if team.fusion.range is None else self._surroundings.holds
+        row_filter = RowFilter(tracker.tuning, tracker.known_sigmas, 2 * self._lag, holds)
+        start = State(tracker.time, tracker.tracks, Aliases.empty())
+        self._ledger = Ledger(row_filter, start, self._lag, tracker.tuning.extent_sigma)
+        self._author = Author(tracker, self._terms.iterations > 1)
+        self._routes = Routes(self._name, {n: team.neighbours(n) for n in self._neighbours})
+        everyone = team.reachable_from(self._name) if holds is None else self._neighbours
+        self._arrivals = Arrivals(name for name in everyone if name != self._name)
+        self._outbox: dict[tuple, tuple[Part, set[str]]] = {}  # with the neighbours that have it
+        self._dispatch_time = math.inf
+        self._catch_up_time = math.inf  # when to filter the rows that came after their update
+        self._reported, self._rest_time = 0, -math.inf
+        self._revision: int | None = None  # that is awaited; None between updates
+        self._due = self._budget = 0.0  # steady seconds, of the update under way
+        self._deadline = math.inf  # of the revision that is awaited
+        self._reset_scan: int | None = None  # the first after the last reset
+        self._is_resetting = False
+        self._durations: deque[float] = deque(maxlen=4)
+
+    def _end_all_tracks(self) -> None:
+        self._is_resetting = True
+
+    def _admit(self, message: RelayMessage, now: float) -> None:
+        sender = message.sender
+        skew = self._routes.hear(message, self._pacer.clock(now))
+        if not math.isnan(skew):
+            self.health.clock_skew[sender] = skew
+        self.health.complaints.pop(sender, None)
+        self._pacer.announce(message.scan, now)
+        for part in message.parts:
+            if part.origin == self._name or part.scan < message.scan - 2 * self._lag:
+                continue
+            if not self._surroundings.wants(part):
+                continue
+            self._routes.note(part, sender)
+            if self._ledger.file(part):
+                self._arrivals.note(part, now)
+                if self._revision is None and part.scan <= self._reported and now < self._rest_time:
+                    self._catch_up_time = self._rest_time
+                if not (part.revision or part.part):
+                    self._routes.count_scan()
+                if self._routes.is_needed(part, (sender,)):
+                    self._outbox[part.key] = part, {sender}
+                    self._dispatch_time = min(self._dispatch_time, now + HOLD)
+            elif part.key in self._outbox:
+                self._outbox[part.key][1].add(sender)
+
+    def _work(self, now: float, output: Output) -> None:
+        while True:
+            if self._revision is not None:
+                if self._arrivals.missing and now < self._deadline:
+                    break
+                if self._revision == FINAL:
+                    self._report(now, output)
+                else:
+                    self._revise(self._revision, now, output)
+            elif (plan := self._pacer.plan()) and plan[1] <= now:
+                self._begin(plan[0], now, output)
+            else:
+                break
+        if now >= self._dispatch_time:
+            self._send([], NO_ROUTES, now, output)
+        elif now >= self._catch_up_time:
+            self._ledger.state_before(self._reported + 1)
+            self._catch_up_time = math.inf
+
+    def _begin(self, index: int, now: float, output: Output) -> None:
+        pacer, period, iterations = self._pacer, self._terms.period, self._terms.iterations
+        self._budget = (self._team.fusion.deadline or DEADLINE * period) * pacer.pace
+        self._due = min(max(pacer.due(index), now - HURRY * self._budget), now)
+        patience = min(self._budget / iterations, LATEST_PROMPT * period * pacer.pace)
+        self._arrivals.begin(index, self._due + patience)
+        self._routes.begin_update()
+        self._catch_up_time = math.inf
+        scans = pacer.start(index, now)
+        self._surroundings.follow(scans)
+        self._ledger.close(index - 1 - (self._lag if self._neighbours else 0))
+
+        state = self._ledger.state_before(index)
+        if self._is_resetting:
+            self._reset_scan, self._is_resetting = index, False
+            state = state._replace(tracks=state.tracks.take(np.empty(0, np.int64)))
+        news = self._author.weigh(state, index, scans)
+        aliases = state.aliases.take(state.aliases.wanted >= index - self._lag)
+        news = replace(news, aliases=np.column_stack([aliases.old, aliases.new]))
+        self._publish(news, 0, iterations == 1, now, output)
+
+    def _revise(self, awaited: int, now: float, output: Output) -> None:
+        rows = self._author.revise(self._ledger.draft(self._index, awaited))
+        is_last = awaited + 2 == self._terms.iterations or not len(rows)
+        self._publish(News(rows), awaited + 1, is_last, now, output)
+
+    def _publish(self, news: News, revision: int, last: bool, now: float, output: Output) -> None:
+        """File and send a revision of this node's own, and turn to await the others'."""
+        index, iterations = self._index, self._terms.iterations
+        since_reset = math.inf if self._reset_scan is None else index - self._reset_scan
+        blank = Part(
+            index, *self._surroundings.disc(news), self._name, revision=revision, last=last
+        )
+        blank.reset = int(since_reset) + 1 if since_reset < self._lag else 0
+        parts = encode(blank, news)
+        for part in parts:
+            self._ledger.file(part)
+        if self._neighbours:
+            self._send(parts, NO_ROUTES if revision else self._routes.announcement(), now, output)
+        self._revision = FINAL if last else revision
+        self._deadline = self._due + self._budget * (1 if last else (revision + 1) / iterations)
+        self._arrivals.await_revision(self._revision)
+
+    def _send(self, own: list[Part], routes: RouteList, now: float, output: Output) -> None:
+        parts = own + [
+            replace(part, hops=min(part.hops + 1, MOST_HOPS))
+            for part, holders in self._outbox.values()
+            if self._routes.is_needed(part, holders)
+        ]
+        self._outbox, self._dispatch_time = {}, math.inf
+        if parts:
+            scan = max(part.scan for part in parts)
+            scan = scan if self._pacer.index is None else max(scan, self._pacer.index)
+            clock, reach = self._pacer.clock(now), self._surroundings.range
+            empty = RelayMessage(self._name, scan, self._terms, clock, reach, routes)
+            output.messages.extend(empty.carrying(parts))
+
+    def _report(self, now: float, output: Output) -> None:
+        step, health, routes = self._ledger.step(self._index), self.health, self._routes
+        self._revision, self._reported = None, self._index
+        self._rest_time = self._due + CATCH_UP_AT * self._terms.period * self._pacer.pace
+        self._author.learn(step)
+        tracks = step.state.tracks
+        if self._terms.known_targets and self._team.fusion.range is not None:
+            recent = tracks.unseen <= self._tracker.tuning.coast_time
+            tracks = tracks.take(recent & self._surroundings.holds(tracks.means[:, :2]))
+        time = scan_time(self._index, self._terms.period)
+        output.estimates.append(tracks.estimate(self._name, time))
+        health.latency = now - self._pacer.started
+        self._durations.append(health.latency)
+        self._pacer.duration = min(self._durations)
+        health.neighbours_heard = tuple(filter(routes.is_heard, self._neighbours))
+        health.neighbours_silent = tuple(n for n in self._neighbours if not routes.is_heard(n))
+        health.live_sensors = 1 + len(routes.origins)
+        health.loss = routes.loss
+
+    @property
+    def _index(self) -> int:
+        assert self._pacer.index is not None
+        return self._pacer.index
