@@ -63,13 +63,16 @@ class Clusters(Table):
 
 
 class Births:
-    def __init__(self, tuning: Tuning) -> None:
+    """No seed's log-odds rise above `ceiling`."""
+
+    def __init__(self, tuning: Tuning, ceiling: float = 0.0) -> None:
+        self._ceiling = ceiling
         self._tuning = tuning
-        self._seeds = Seeds.empty()
+        self.seeds = Seeds.empty()
 
     def propose(self, window: Window, unexplained: FloatArray, seconds: float) -> Seeds:
         """Priors for this update: the odds do not yet count the window's points."""
-        old, tuning = self._seeds, self._tuning
+        old, tuning = self.seeds, self._tuning
         means, covariances = predict(old.means, old.covariances, seconds, tuning.acceleration_sigma)
         old = Seeds(means, covariances, old.log_odds, old.ages + seconds)
         old = old.take(old.ages <= max(tuning.coast_time, SEED_PERIODS * tuning.period))
@@ -94,8 +97,8 @@ class Births:
         # A proposed seed stays too: a track has one hypothesis, and may follow the wrong point.
         log_odds = np.log(density) + clusters.log_ratio
         state = _condition(parents, clusters, clusters.noise / clusters.sizes[:, None])
-        seeds = Seeds(*state, log_odds.clip(max=0), np.zeros(len(density))).join(old)
-        self._seeds = seeds.take(_strongest(seeds.log_odds, LEAST_LOG_ODDS, MOST_SEEDS))
+        seeds = Seeds(*state, log_odds.clip(max=self._ceiling), np.zeros(len(density))).join(old)
+        self.seeds = seeds.take(_strongest(seeds.log_odds, LEAST_LOG_ODDS, MOST_SEEDS))
 
         chosen = _strongest(np.where(best, log_odds, -np.inf), PROPOSAL_LOG_ODDS, MOST_PROPOSALS)
         if not len(chosen):

@@ -108,9 +108,7 @@ class Finder(Tracker):
         self.tracks = lifecycle.survivors(self.tracks, seconds, tuning)
         super()._predict(index, seconds)
 
-        weights = self._weigh(self._window.visibility(self.tracks.means, self.tracks.covariances))
-        unexplained = self._gated().unexplained(weights, self.beliefs.presence)
-        seeds = self._births.propose(self._window, unexplained, seconds)
+        seeds = self._births.propose(self._window, self._unexplained(), seconds)
         if len(seeds.ages):
             ids = lifecycle.new_ids(index, self.node, len(seeds.ages))
             born = Tracks.new(

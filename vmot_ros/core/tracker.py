@@ -10,15 +10,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
+from vmot_ros.core import omega
 from vmot_ros.core.association import Association, Weights
 from vmot_ros.core.beliefs import Beliefs
 from vmot_ros.core.models import KnownTargets, SensorModel, TargetModel
 from vmot_ros.core.motion import predict_tracks
 from vmot_ros.core.rates import Rates
+from vmot_ros.core.recovery import Recovery
 from vmot_ros.core.rows import Rows
 from vmot_ros.core.tracks import CONFIRMED, Tracks, is_possible_state, locate
 from vmot_ros.core.tuning import Tuning
-from vmot_ros.core.types import BoolArray, Estimate, FloatArray, Scan, scan_time
+from vmot_ros.core.types import BoolArray, Estimate, FloatArray, IntArray, Scan, scan_time
 from vmot_ros.core.window import Window
 from vmot_ros.limits import MAX_TRACKS
 
@@ -29,7 +31,10 @@ _NO_TRACKS = Tracks.empty()
 
 
 class Tracker:
-    """The paper's tracker: the targets are known, and none comes or goes."""
+    """The paper's tracker: the targets are known, and none comes or goes.
+
+    Unless `recovers` is false, one whose track has strayed is looked for again.
+    """
 
     def __init__(
         self,
@@ -38,6 +43,7 @@ class Tracker:
         sensors: Mapping[str, SensorModel],
         targets: TargetModel,
         known: KnownTargets | None = None,
+        recovers: bool = True,
     ) -> None:
         self.node = node
         self.tuning = Tuning.of(targets, sensors.values(), period)
@@ -45,12 +51,15 @@ class Tracker:
         self.known_sigmas: FloatArray | None = None  # of each known target's acceleration
         self.time: float | None = None
         self.tracks = Tracks.empty()  # during an update, the prediction
+        self._recovery: Recovery | None = None
         if known is not None:
             order = np.argsort(known.ids)
             self.time, self.known_sigmas = known.time, known.acceleration_sigmas[order]
             self.tracks = Tracks.new(
                 known.ids, known.means, known.covariances, CERTAIN, targets.extent_sigma, CONFIRMED
             ).take(order)
+            if recovers:
+                self._recovery = Recovery(self.tracks, known.time, self.known_sigmas, self.tuning)
         self.beliefs = Beliefs.before(self.tracks)
         self.proposed = _NO_TRACKS  # the priors that this node has added in this update
         self._window = Window((), self._rates, 0.0, 0.0)
@@ -72,6 +81,10 @@ class Tracker:
         self._window = Window(scans, self._rates, time, self.tuning.extent_sigma)
         self.proposed = _NO_TRACKS
         self._predict(index, seconds)
+        if self._recovery and self._recovery.doubted.any() and scans:
+            search = self.tracks, time, self._window, self._unexplained(), seconds
+            self.proposed = self._recovery.search(*search)
+            self._replace(self.proposed)
 
     def resume(self, tracks: Tracks, time: float | None) -> None:
         """Between updates: go on from these tracks, which were filtered elsewhere."""
@@ -99,6 +112,8 @@ class Tracker:
         beliefs = self.beliefs
         beliefs.update(self.tracks, sums * beliefs.counted[:, None], gate)
         beliefs.passes = beliefs.passes + beliefs.counted
+        if self._recovery:
+            beliefs.sums = omega.widen(sums, beliefs.sums.shape[1])[:, : beliefs.sums.shape[1]]
 
     def settle(self, decisive: bool) -> None:
         """Merge and end tracks between iterations; if `decisive`, choose those to report."""
@@ -107,8 +122,10 @@ class Tracker:
         beliefs = self.beliefs
         beliefs.distrust(self.tracks, ~is_possible_state(beliefs.means, beliefs.covariances))
         self.learn_rates()
-        self.tracks = self._conclude()
         assert self.time is not None
+        self.note_finds(self.tracks.ids[self.found_again], self.time)
+        self.tracks = self._conclude()
+        self.review(self.tracks, self.time, beliefs)
         return self.tracks.estimate(self.node, self.time)
 
     def learn_rates(self) -> None:
@@ -128,6 +145,36 @@ class Tracker:
         sightings = (visibility * trusted).sum(axis=1)
         for look, *tallies in zip(window.looks, false_points, true_points, sightings, strict=True):
             look.rates.learn(*tallies)
+
+    def review(self, tracks: Tracks, time: float, beliefs: Beliefs) -> None:
+        """Note from an update's outcome which known targets' tracks seem to have strayed."""
+        if self._recovery:
+            rate = self._window.look_rate @ np.where(
+                self._window.look_detector, 1.0, self._window.look_unhidden
+            )
+            self._recovery.note(tracks, time, beliefs.sums, float(rate))
+
+    def note_finds(self, ids: IntArray, time: float) -> None:
+        """Some node has found these known targets again."""
+        if self._recovery and len(ids):
+            self._recovery.note_finds(np.isin(self.tracks.ids, ids), time)
+
+    @property
+    def found_again(self) -> BoolArray:
+        """The known targets whose prior has been replaced in this update, here or elsewhere."""
+        return (self.tracks.log_odds < CERTAIN) & (self._recovery is not None)
+
+    def adopt_finds(self, offered: Tracks, may_refuse: bool) -> bool:
+        """Take a neighbour's finds; the surest wins. If it `may_refuse`, this node keeps the
+        tracks of which it is certain."""
+        if not self._recovery:
+            return False
+        rows, held = locate(self.tracks.ids, offered.ids)
+        ours = np.where(self.found_again, self.tracks.log_odds, -np.inf)[rows]
+        wanted = held & ~(self._recovery.certain[rows] & may_refuse)
+        wanted &= (ours < offered.log_odds) & (offered.log_odds < CERTAIN)
+        self._replace(offered.take(wanted))
+        return bool(wanted.any())
 
     def adopt(self, offered: Tracks) -> bool:
         """Take a neighbour's predictions that are new or far better. Says if any was better."""
@@ -150,7 +197,12 @@ class Tracker:
         self._association = None
 
     def _conclude(self) -> Tracks:
-        return replace(self.tracks, means=self.beliefs.means, covariances=self.beliefs.covariances)
+        return replace(
+            self.tracks,
+            means=self.beliefs.means,
+            covariances=self.beliefs.covariances,
+            log_odds=np.full(len(self.tracks), CERTAIN),
+        )
 
     def _gated(self) -> Association:
         if self._association is None:
@@ -168,6 +220,15 @@ class Tracker:
     def _weigh(self, visibility: FloatArray | None = None) -> Weights:
         beliefs = self.beliefs
         return self._gated().weigh(beliefs.means, *self._reference(), beliefs.presence, visibility)
+
+    def _unexplained(self) -> FloatArray:
+        """The chance that no predicted track made each point."""
+        weights = self._weigh(self._window.visibility(self.tracks.means, self.tracks.covariances))
+        return self._gated().unexplained(weights, self.beliefs.presence)
+
+    def _replace(self, priors: Tracks) -> None:
+        if len(priors):
+            self._edit(~locate(priors.ids, self.tracks.ids)[1], priors)
 
     def _edit(self, kept: BoolArray, added: Tracks | None = None) -> None:
         """Drop and add tracks during an update, keeping them in order of id."""

@@ -1,5 +1,6 @@
 """What a node knows about its own state and its links."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 
@@ -12,6 +13,7 @@ class Health:
     live_sensors: int = 1  # in this node's part of the network, itself included
     neighbours_heard: tuple[str, ...] = ()  # in the last update
     neighbours_silent: tuple[str, ...] = ()
+    neighbours_slow: tuple[str, ...] = ()  # whose messages keep missing their rounds
     loss: float = 0.0  # recent share of live neighbours' messages that missed their round
     momentum: float = 0.0
     disagreement: float = 0.0  # relative change that the last round still made; 0 is agreement
@@ -21,3 +23,10 @@ class Health:
     messages_rejected: int = 0
     complaints: dict[str, str] = field(default_factory=dict)  # by neighbour: why it is rejected
     clock_skew: dict[str, float] = field(default_factory=dict)  # s that each neighbour is ahead
+
+
+def slow_link_advice(neighbours: Iterable[str]) -> str:
+    return (
+        f"the link to {', '.join(neighbours)} is too slow for rounds of messages; "
+        '"fusion: relay" would serve better'
+    )

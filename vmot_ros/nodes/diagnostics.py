@@ -3,7 +3,7 @@
 import math
 import time
 
-from vmot_ros.network.health import Health
+from vmot_ros.network.health import Health, slow_link_advice
 from vmot_ros.nodes.base import BYTES_SENT, LOSS, SCANS_DROPPED, UPDATES
 from vmot_ros.nodes.timing import RateMeter
 
@@ -72,6 +72,8 @@ class TrackerDiagnostics:
             problems.append("scans are being dropped")
         if health.neighbours_silent:
             problems.append(f"silent: {', '.join(health.neighbours_silent)}")
+        if health.neighbours_slow:
+            problems.append(slow_link_advice(health.neighbours_slow))
         if health.loss > HIGH_LOSS:
             problems.append(f"{health.loss:.0%} of the neighbours' messages are lost or late")
         for name, skew in health.clock_skew.items():

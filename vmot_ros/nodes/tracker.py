@@ -11,6 +11,7 @@ from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
 from vmot_ros.msg import Detections
 from vmot_ros.network.agent import Agent
+from vmot_ros.network.health import slow_link_advice
 from vmot_ros.network.peer import Output
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.base import (
@@ -82,6 +83,8 @@ class TrackerNode(ReportingNode):
     def report(self) -> None:
         self._look_for_other_methods()
         super().report()
+        if slow := self._agent.health.neighbours_slow:
+            self.warn("slow links", slow_link_advice(slow))
         for neighbour, complaint in self._agent.health.complaints.items():
             if neighbour in self.scenario.sensors:
                 self.warn(f"neighbour {neighbour}", f"ignoring {neighbour}: {complaint}")

@@ -1,6 +1,7 @@
 """The paper's two schemes on perfect, fixed links, where M rounds are one matrix product.
 
-The tracks are those of the in-process network, at a tenth of its cost.
+The tracks are those of the in-process network, at a tenth of its cost. As in the paper, though, a
+target that is lost is not looked for again.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,7 +22,7 @@ def track_in_lockstep(team: Team, scans: Iterable[Scan]) -> Iterator[Estimate]:
     iterations, rounds = team.schedule
     mixing = np.linalg.matrix_power(metropolis_matrix(team), rounds)
     trackers = [
-        Tracker(name, team.period, {name: model}, team.targets, team.known_targets)
+        Tracker(name, team.period, {name: model}, team.targets, team.known_targets, recovers=False)
         for name, model in team.sensors.items()
     ]
     for index, group in groupby(scans, lambda scan: scan_index(scan.time, team.period)):

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import logging
 import math
 import random
 from collections import deque
@@ -11,10 +12,13 @@ from dataclasses import replace
 from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.network.agent import Agent
+from vmot_ros.network.health import slow_link_advice
 from vmot_ros.network.pacing import horizon
 from vmot_ros.network.peer import AnyMessage, Output
 from vmot_ros.scenario import Scenario
 from vmot_ros.sim.radio import Radio
+
+_log = logging.getLogger(__name__)
 
 
 def track(scenario: Scenario, scans: Iterable[Scan], *, seed: int = 0) -> Iterator[Estimate]:
@@ -40,6 +44,7 @@ class Network:
         self._touched: dict[str, None] = {}  # nodes whose timers may have changed, in order
         self._timers: dict[str, float] = {}
         self._estimates: deque[Estimate] = deque()
+        self._has_advised = False
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:
         latest = math.inf
@@ -95,6 +100,9 @@ class Network:
     def _handle(self, node: str, output: Output) -> None:
         self._touched[node] = None
         self._estimates.extend(output.estimates)
+        if not self._has_advised and (slow := self.agents[node].health.neighbours_slow):
+            self._has_advised = True
+            _log.warning("%s: %s", node, slow_link_advice(slow))
         for message in output.messages:
             for receiver in self._neighbours[node]:
                 for delay in self._radio.delays(node, receiver, self._origin + self._now):

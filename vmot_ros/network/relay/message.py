@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmot_ros.limits import MAX_TIME
-from vmot_ros.network.relay.part import Part, after_sequence
+from vmot_ros.network import cdr
+from vmot_ros.network.relay.part import Part
 from vmot_ros.network.settings import Terms
 
 LARGEST_MESSAGE = 1_200  # bytes; with the headers of RTPS, UDP and IP, within one Ethernet frame
@@ -43,14 +44,11 @@ class RelayMessage:
 
     @cached_property
     def size(self) -> int:
-        offset = after_sequence(30, len(self.sender.encode()) + 1, 1)
-        offset += -offset % 4 + 8
-        for array in self.routes[2:]:
-            offset = after_sequence(offset, len(array), array.itemsize)
-        offset = after_sequence(offset, 0, 8)
+        offset = cdr.after_numbers(cdr.after_text(30, self.sender), 4, 2)
+        offset = cdr.after_numbers(cdr.after_arrays(offset, self.routes[2:]), 4)
         for part in self.parts:
-            offset += -offset % 8 + part.size
-        return 4 + offset
+            offset = cdr.after_numbers(offset, 8, 0) + part.size
+        return cdr.HEADER + offset
 
     @cached_property
     def defect(self) -> str | None:

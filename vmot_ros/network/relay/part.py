@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from vmot_ros.core.types import IntArray
 from vmot_ros.limits import MAX_COORDINATE, MAX_ITERATIONS, MAX_TIME
+from vmot_ros.network import cdr
 
 LARGEST_PART = 1_000  # bytes; with any sender's name, it fits in a message
 MOST_PARTS = 2_000  # of one revision: above what the limit on tracks can fill
@@ -17,12 +18,6 @@ MOST_HOPS = 255  # where the count stops
 ARRAYS = {"ids": "q", "birth_ids": "q", "aliases": "q", "missed": "I", "births": "f", "values": "h"}
 BIRTH_WIDTH = 15
 ABSENCE_BIT = 1  # of `shared` and `columns`
-
-
-def after_sequence(offset: int, count: int, size: int) -> int:
-    """The CDR offset behind a length and its `count` numbers of `size` bytes, each aligned."""
-    offset += -offset % 4 + 4
-    return offset + -offset % size + count * size if count else offset
 
 
 @dataclass(eq=False)
@@ -60,12 +55,8 @@ class Part:
     @cached_property
     def size(self) -> int:
         """Bytes as serialised, from a start that is a multiple of 8."""
-        offset = after_sequence(28, len(self.origin.encode()) + 1, 1)
-        offset += -offset % 4 + 26
-        for name in ARRAYS:
-            array = getattr(self, name)
-            offset = after_sequence(offset, len(array), array.itemsize)
-        return offset
+        offset = cdr.after_numbers(cdr.after_text(28, self.origin), 4, 6) + 2
+        return cdr.after_arrays(offset, (getattr(self, name) for name in ARRAYS))
 
     @cached_property
     def defect(self) -> str | None:

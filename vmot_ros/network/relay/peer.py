@@ -19,9 +19,9 @@ from vmot_ros.network.relay.part import MOST_HOPS, Part
 from vmot_ros.network.relay.routes import Routes
 from vmot_ros.network.relay.surroundings import Surroundings
 
-DEADLINE = 0.5  # periods for which an update waits for prompt rows, unless the scenario says
-LATEST_PROMPT = 0.9  # periods; to wait for rows that always take longer would fall behind
-HURRY = 0.3  # share of the deadline by which an update that starts late shortens it
+# Unless the scenario says, an update waits for prompt rows so many periods for each iteration.
+DEADLINE = 0.5
+LONGEST_WAIT = 0.9  # periods in all; to wait for rows that always take longer would fall behind
 HOLD = 0.002  # s for which rows to pass on wait for others, to share a message with them
 CATCH_UP_AT = 0.6  # periods after an update; late rows are then filtered, ahead of the next one
 
@@ -48,10 +48,10 @@ class RelayPeer(Peer[RelayMessage]):
         self._arrivals = Arrivals(name for name in everyone if name != self._name)
         self._outbox: dict[tuple, tuple[Part, set[str]]] = {}  # with the neighbours that have it
         self._dispatch_time = math.inf
-        self._catch_up_time = math.inf  # when to filter the rows that came after their update
-        self._reported, self._rest_time = 0, -math.inf
+        self._quiet_time = -math.inf  # between the last report and the next scan
+        self._catch_up_time = math.inf  # the same, once late rows have come
         self._revision: int | None = None  # that is awaited; None between updates
-        self._due = self._budget = 0.0  # steady seconds, of the update under way
+        self._budget = 0.0  # steady seconds for which the update under way may wait
         self._deadline = math.inf  # of the revision that is awaited
         self._reset_scan: int | None = None  # the first after the last reset
         self._is_resetting = False
@@ -73,10 +73,10 @@ class RelayPeer(Peer[RelayMessage]):
             if not self._surroundings.wants(part):
                 continue
             self._routes.note(part, sender)
-            if self._ledger.file(part):
+            if self._file(part):
                 self._arrivals.note(part, now)
-                if self._revision is None and part.scan <= self._reported and now < self._rest_time:
-                    self._catch_up_time = self._rest_time
+                if now < self._quiet_time and part.scan <= self._index:
+                    self._catch_up_time = self._quiet_time
                 if not (part.revision or part.part):
                     self._routes.count_scan()
                 if self._routes.is_needed(part, (sender,)):
@@ -84,6 +84,11 @@ class RelayPeer(Peer[RelayMessage]):
                     self._dispatch_time = min(self._dispatch_time, now + HOLD)
             elif part.key in self._outbox:
                 self._outbox[part.key][1].add(sender)
+
+    def _file(self, part: Part) -> bool:
+        if is_new := self._ledger.file(part):
+            self._tracker.note_finds(part.birth_ids, scan_time(part.scan, self._terms.period))
+        return is_new
 
     def _work(self, now: float, output: Output) -> None:
         while True:
@@ -101,20 +106,22 @@ class RelayPeer(Peer[RelayMessage]):
         if now >= self._dispatch_time:
             self._send([], NO_ROUTES, now, output)
         elif now >= self._catch_up_time:
-            self._ledger.state_before(self._reported + 1)
+            self._ledger.state_before(self._index + 1)
             self._catch_up_time = math.inf
 
     def _begin(self, index: int, now: float, output: Output) -> None:
         pacer, period, iterations = self._pacer, self._terms.period, self._terms.iterations
-        self._budget = (self._team.fusion.deadline or DEADLINE * period) * pacer.pace
-        self._due = min(max(pacer.due(index), now - HURRY * self._budget), now)
-        patience = min(self._budget / iterations, LATEST_PROMPT * period * pacer.pace)
-        self._arrivals.begin(index, self._due + patience)
+        deadline = self._team.fusion.deadline or min(DEADLINE * iterations, LONGEST_WAIT) * period
+        self._budget = deadline * pacer.pace
+        patience = min(deadline / iterations, LONGEST_WAIT * period) * pacer.pace
+        self._arrivals.begin(index, now + patience)
         self._routes.begin_update()
-        self._catch_up_time = math.inf
+        self._quiet_time, self._catch_up_time = -math.inf, math.inf
         scans = pacer.start(index, now)
         self._surroundings.follow(scans)
-        self._ledger.close(index - 1 - (self._lag if self._neighbours else 0))
+        for step in self._ledger.close(index - 1 - (self._lag if self._neighbours else 0)):
+            assert step.state.time is not None
+            self._tracker.review(step.state.tracks, step.state.time, step.beliefs)
 
         state = self._ledger.state_before(index)
         if self._is_resetting:
@@ -140,11 +147,12 @@ class RelayPeer(Peer[RelayMessage]):
         blank.reset = int(since_reset) + 1 if since_reset < self._lag else 0
         parts = encode(blank, news)
         for part in parts:
-            self._ledger.file(part)
+            self._file(part)
         if self._neighbours:
             self._send(parts, NO_ROUTES if revision else self._routes.announcement(), now, output)
         self._revision = FINAL if last else revision
-        self._deadline = self._due + self._budget * (1 if last else (revision + 1) / iterations)
+        share = 1 if last else (revision + 1) / iterations
+        self._deadline = self._pacer.started + share * self._budget
         self._arrivals.await_revision(self._revision)
 
     def _send(self, own: list[Part], routes: RouteList, now: float, output: Output) -> None:
@@ -163,8 +171,8 @@ class RelayPeer(Peer[RelayMessage]):
 
     def _report(self, now: float, output: Output) -> None:
         step, health, routes = self._ledger.step(self._index), self.health, self._routes
-        self._revision, self._reported = None, self._index
-        self._rest_time = self._due + CATCH_UP_AT * self._terms.period * self._pacer.pace
+        self._revision = None
+        self._quiet_time = self._pacer.started + CATCH_UP_AT * self._terms.period * self._pacer.pace
         self._author.learn(step)
         tracks = step.state.tracks
         if self._terms.known_targets and self._team.fusion.range is not None:

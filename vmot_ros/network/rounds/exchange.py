@@ -52,16 +52,17 @@ class Exchange:
         self.disagreement = 0.0
         self.partners: list[Neighbour] = []  # of the round under way
         self._awaited: list[Neighbour] = []
+        self._tried: list[np.uint32] = []  # keys of the neighbours on trial that were heard
         self._before = before
-        self._has_updated = False
+        self._has_updated = self._has_decided = False
         self.hops = 0  # rounds in which news of a member came
         self._wants_states_until = protocol.rounds if is_stale else 0
         self._strangers = {n.name for n in links.neighbours.values() if not n.is_remembered}
         self._mixer = self._new_mixer()
 
     def speak(self, clock: float) -> Message:
-        self.partners = self._links.in_use(self.scan, self.round)
-        self._awaited = self.partners
+        self._awaited = self._links.in_use(self.scan, self.round)
+        self.partners = [each for each in self._awaited if not each.is_set_aside]
         if isinstance(self._mixer, Accelerated):
             self.steering.steer(self.round, self.partners, self.hops)
             # The first step has nothing to carry on, and momentum would only overshoot.
@@ -74,7 +75,7 @@ class Exchange:
             self.round,
             self._protocol,
             len(self.partners),
-            self.members,
+            np.union1d(self.members, self._tried)[:MAX_SENSORS] if self._tried else self.members,
             self._mixer.ids,
             rows.shape[1],
             rows.ravel(),
@@ -94,7 +95,7 @@ class Exchange:
     def listen(self) -> Estimate | None:
         """Close the round with what has come. After the last round, the update's result."""
         tracker, mixer = self._tracker, self._mixer
-        messages = self._links.collect(self.scan, self.round)
+        messages = self._without_trials(self._links.collect(self.scan, self.round))
         if self._strangers and self._strangers.intersection(m.sender for m in messages):
             self._strangers.difference_update(message.sender for message in messages)
             self._wants_states_until = self.round + 1 + self._protocol.rounds
@@ -112,6 +113,16 @@ class Exchange:
         self.round += 1
         return self._end_iteration() if self.round % self._protocol.rounds == 0 else None
 
+    def _without_trials(self, messages: list[Message]) -> list[Message]:
+        """A neighbour on trial is told that it was heard, and nothing that it says is used."""
+        used = []
+        for message in messages:
+            if not self._links.neighbours[message.sender].is_set_aside:
+                used.append(message)
+            elif (key := np.uint32(key_of(message.sender))) not in self._tried:
+                self._tried.append(key)
+        return used
+
     def _new_mixer(self) -> Mixer:
         tracker = self._tracker
         if self._protocol.fusion == "average":
@@ -121,7 +132,7 @@ class Exchange:
         if self._protocol.fusion == "consensus":
             return Consensus(tracker.tracks.ids, tracker.statistics())
         mixer = Accelerated(tracker.tracks.ids, tracker.statistics())
-        partners = self._links.in_use(self.scan, 0)
+        partners = [each for each in self._links.in_use(self.scan, 0) if not each.is_set_aside]
         for partner in partners:
             if partner.late and partner.last:
                 strength = link_weight(len(partners), partner.last.degree)
@@ -148,6 +159,8 @@ class Exchange:
         average = mixer.result()
         if isinstance(mixer, MomentAverage):
             tracker.beliefs.means, tracker.beliefs.covariances = from_moments(mixer.average)
+            # Some nodes' part in the average is from before they heard of the find.
+            tracker.beliefs.distrust(tracker.tracks, tracker.found_again)
             return tracker.finish()
         if average is not None:
             # The paper's consensus scales by N from the first iteration on, however few its rounds.
@@ -158,9 +171,10 @@ class Exchange:
             tracker.update(mixer.local)
         iteration = self.round // protocol.rounds
         # Deciding one iteration early leaves the last one's rounds to spread the decisions.
-        decisive = protocol.iterations - (protocol.iterations > 2)
-        if iteration <= decisive:
-            tracker.settle(iteration == decisive)
+        is_early = protocol.iterations > 2 and len(self.members) > 1
+        if not self._has_decided:
+            self._has_decided = iteration >= protocol.iterations - is_early
+            tracker.settle(self._has_decided)
         if iteration == protocol.iterations:
             return tracker.finish()
         self._follow_tracks(0)

@@ -3,6 +3,7 @@
 Every message lists its sender's ids. A node answers a difference: with the state of a track that
 the neighbour lacks, or with word that a track has ended. It goes on answering until the lists
 match, so the one rule covers births, lost messages, restarts and a network that was split.
+The state of a known target that was found again is told in every round of that update.
 """
 
 from collections.abc import Sequence
@@ -34,6 +35,8 @@ def tell(message: Message, tracker: Tracker, neighbours: Sequence[Neighbour]) ->
             others = np.concatenate(list(lists.values()))
             others = np.unique(others[~locate(ids, others)[1]])
             message.deleted = others[tracker.has_ended(others)]
+    elif lacking is None:
+        lacking = tracker.found_again
     if lacking is not None and lacking.any():
         message.state_ids = ids[lacking]
         message.state_width = STATE_WIDTH
@@ -48,6 +51,9 @@ def hear(messages: Sequence[Message], tracker: Tracker, wants_states: bool) -> b
             tracker.end(message.deleted)
     for message in messages:
         offered = message.state_ids
+        if len(offered) and not isinstance(tracker, Finder):
+            # An average of two far-apart states would lie near neither.
+            revised |= tracker.adopt_finds(message.offered, message.protocol.fusion != "average")
         if len(offered) and (wants_states or not locate(tracker.tracks.ids, offered)[1].all()):
             revised |= tracker.adopt(message.offered)
     if isinstance(tracker, Finder):

@@ -12,6 +12,7 @@ from vmot_ros.core.linalg import all_semidefinite, unpack
 from vmot_ros.core.tracks import STATE_WIDTH, Tracks, is_possible_state
 from vmot_ros.core.types import FloatArray, IntArray
 from vmot_ros.limits import MAX_SENSORS, MAX_TIME, MAX_TRACKS
+from vmot_ros.network import cdr
 from vmot_ros.network.settings import Terms
 
 NO_IDS: IntArray = np.empty(0, np.int64)
@@ -19,7 +20,6 @@ NO_FLAGS: NDArray[np.uint8] = np.empty(0, np.uint8)
 NO_VALUES: FloatArray = np.empty(0)
 MOMENT_WIDTH = 14  # a row of `average`: a mean and a packed covariance
 LARGEST_VALUE = 1e30
-FIXED_BYTES = 112  # of the serialised scalars, array lengths and padding, about
 
 
 @dataclass(eq=False)
@@ -53,12 +53,15 @@ class Message:
         rows = self.states.reshape(len(self.state_ids), self.state_width)
         return Tracks.from_rows(self.state_ids, rows)
 
-    @property
+    @cached_property
     def size(self) -> int:
-        """Bytes on the wire, before DDS adds its headers."""
-        words = len(self.ids) + len(self.values) + len(self.state_ids) + len(self.states)
-        words += len(self.deleted)
-        return FIXED_BYTES + 8 * words + 4 * len(self.members) + len(self.confirmed)
+        """Bytes as serialised, before DDS adds its headers."""
+        offset = cdr.after_numbers(cdr.after_text(0, self.sender), 8, 4)  # up to the period
+        offset = cdr.after_numbers(cdr.after_text(offset, self.protocol.fusion), 2, 4) + 1
+        offset = cdr.after_arrays(offset, (self.members, self.ids)) + 1
+        offset = cdr.after_numbers(cdr.after_arrays(offset, (self.values,)), 8)
+        offset = cdr.after_arrays(offset, (self.confirmed, self.state_ids)) + 1
+        return cdr.HEADER + cdr.after_arrays(offset, (self.states, self.deleted))
 
     @cached_property
     def defect(self) -> str | None:

@@ -57,6 +57,8 @@ class RoundsPeer(Peer[Message]):
             neighbour.heard = True
             neighbour.put(message)
             pacer.announce(message.scan, now)
+        else:
+            neighbour.overdue = True
 
     def _work(self, now: float, output: Output) -> None:
         while True:
@@ -104,7 +106,9 @@ class RoundsPeer(Peer[Message]):
             return
         # The first rounds also wait for the neighbours' sensors, which an empty update would not.
         self._pacer.duration = 2 * (now - self._halfway)
+        self._links.finish(exchange.scan)
         neighbours = self._links.neighbours.values()
+        health.neighbours_slow = tuple(each.name for each in neighbours if each.is_slow)
         health.neighbours_heard = tuple(each.name for each in neighbours if each.heard)
         health.neighbours_silent = tuple(each.name for each in neighbours if not each.heard)
         health.live_sensors = len(exchange.members)
