@@ -1,27 +1,21 @@
 """Five hosts on a bad network: 20% of the packets between them are lost, and they split.
 
-    sudo .venv/bin/python benchmarks/namespaces.py [--loss 0.2] [--split 10]
+    sudo .venv/bin/python benchmarks/namespaces.py [--loss 0.2] [--split 10] [--fusion relay]
 
-Needs root, iproute2 and nftables. Each host is a network namespace with one sensor and its tracker,
-on Fast DDS's ordinary multicast discovery. A sixth namespace holds the bridge, the scene and the
-evaluator, whose packets are spared, as a robot's own sensor would be. Nothing leads out of the
-namespaces, and they are removed at the end. The exit status is 1 if a check fails.
+Needs root and iproute2. Each host has one sensor and its tracker; the hub has the scene and the
+evaluator. The exit status is 1 if a check fails.
 """
 
 import argparse
 import json
-import os
-import signal
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 import yaml
+from hosts import HUB, environment, hosts, inside
 
 from vmot_ros.cli.children import Children, command
 from vmot_ros.deployment.processes import Options, network_processes
@@ -33,8 +27,6 @@ from vmot_ros.sim.scene import simulate
 
 HOSTS = "abcde"
 ONE_SIDE = "ab"
-HUB = "hub"
-ADDRESSES = {name: f"10.77.0.{i}" for i, name in enumerate([*HOSTS, HUB], 1)}
 PERIOD = 1.0  # s
 SETTLING = 5  # scans, after the start and after the split heals
 SPLIT_START = 20  # s
@@ -42,7 +34,7 @@ AFTER_SPLIT = 20  # s
 START_UP = 120  # s that a run may take beyond its scene
 
 
-def scenario_settings(split: int) -> dict:
+def scenario_settings(split: int, fusion: str) -> dict:
     """Eight targets on lanes of their own. Two appear during the split, and get an id each side."""
     targets = [
         {"position": [-40, 10 * lane - 35], "velocity": [0.5 + lane / 20, 0]} for lane in range(8)
@@ -51,6 +43,7 @@ def scenario_settings(split: int) -> dict:
         late["start"] = SPLIT_START + 2
     return {
         "period": PERIOD,
+        "fusion": fusion,
         "motion": {"acceleration_sigma": 0.1},
         "sensor_defaults": {
             "noise_sigma": 0.5,
@@ -64,60 +57,14 @@ def scenario_settings(split: int) -> dict:
     }
 
 
-def namespace(name: str) -> str:
-    return f"vmot{os.getpid()}-{name}"
-
-
-def inside(name: str) -> list[str]:
-    return ["ip", "netns", "exec", namespace(name)]
-
-
-def ip(name: str, words: str) -> None:
-    subprocess.run(["ip", "-n", namespace(name), *words.split()], check=True)
-
-
-@contextmanager
-def hosts() -> Iterator[None]:
-    with ExitStack() as stack:
-        for name in ADDRESSES:
-            subprocess.run(["ip", "netns", "add", namespace(name)], check=True)
-            stack.callback(subprocess.run, ["ip", "netns", "delete", namespace(name)])
-        ip(HUB, "link add lan type bridge mcast_snooping 0")
-        for name in HOSTS:
-            ip(HUB, f"link add to-{name} type veth peer name lan netns {namespace(name)}")
-            ip(HUB, f"link set to-{name} master lan up")
-        for name, address in ADDRESSES.items():
-            ip(name, f"address add {address}/24 dev lan")
-            ip(name, "link set lo up")
-            ip(name, "link set lan up")
-            ip(name, "route add 224.0.0.0/4 dev lan")
-        yield
-
-
-def impair(loss: float, split: bool) -> None:
-    """The hook comes before reassembly, so a message is lost with any one of its fragments."""
-    for name in HOSTS:
-        rules = ["flush ruleset", "add table ip radio"]
-        rules += ["add chain ip radio air { type filter hook prerouting priority -500; }"]
-        for other in HOSTS.replace(name, ""):
-            cut = split and (name in ONE_SIDE) != (other in ONE_SIDE)
-            lot = "" if cut else f"numgen random mod 1000 < {round(1000 * loss)}"
-            rules.append(f"add rule ip radio air ip saddr {ADDRESSES[other]} {lot} drop")
-        script = "\n".join(rules) + "\n"
-        subprocess.run([*inside(name), "nft", "-f", "-"], input=script, text=True, check=True)
-
-
 def run(path: Path, scenario: Scenario, loss: float, split: int) -> list[dict]:
     """The evaluator's rows. The loss is there from the start, so discovery suffers it too."""
     report = path.with_name("report.jsonl")
     report.touch()
-    # Real hosts share no memory; these would, and their ports in it would clash.
-    unset = ("ROS_", "FASTRTPS_", "FASTDDS_", "RMW_")
-    environment = {key: value for key, value in os.environ.items() if not key.startswith(unset)}
-    environment["FASTDDS_BUILTIN_TRANSPORTS"] = "UDPv4"
     limit = time.monotonic() + scenario.scene.duration + START_UP
-    with hosts(), Children(environment) as children:
-        impair(loss, is_split := False)
+    with hosts(HOSTS) as radio, Children(environment()) as children:
+        radio.impair(loss)
+        is_split = False
         for process in network_processes(path, scenario, Options(report=report, speed=1.0)):
             child = children.start([*inside(process.namespace or HUB), *command(process)])
             if process.ends_run:
@@ -129,7 +76,8 @@ def run(path: Path, scenario: Scenario, loss: float, split: int) -> list[dict]:
                 return rows
             now = rows[-1]["time"] if rows else 0
             if is_split != (SPLIT_START <= now < SPLIT_START + split):
-                impair(loss, is_split := not is_split)
+                is_split = not is_split
+                radio.impair(loss, cut_off=ONE_SIDE * is_split)
             time.sleep(0.05)
 
 
@@ -169,13 +117,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--loss", type=float, default=0.2, help="share of packets, each way")
     parser.add_argument("--split", type=int, default=10, help="seconds")
+    parser.add_argument("--fusion", choices=["relay", "accelerated"], default="relay")
     arguments = parser.parse_args()
-    if os.geteuid():
-        sys.exit("making network namespaces needs root")
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwinds, and so cleans up
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "scenario.yaml")
-        path.write_text(yaml.safe_dump(scenario_settings(arguments.split)))
+        path.write_text(yaml.safe_dump(scenario_settings(arguments.split, arguments.fusion)))
         scenario = load_scenario(path)
         rows = run(path, scenario, arguments.loss, arguments.split)
     if not rows or rows[-1]["time"] < scenario.scene.duration:

@@ -119,7 +119,7 @@ def test_each_tracker_hears_only_its_own_sensor_and_its_neighbours(ros, tmp_path
         ("/b", "tracker"): {"/b/detections", "/a/omega", "/c/omega", "/clock"},
         ("/c", "tracker"): {"/c/detections", "/b/omega", "/clock"},
         ("/a", "sensor"): {"/a/scene", "/clock"},
-        ("/", "scene"): {"/clock"},  # it paces no round
+        ("/", "scene"): {"/clock", "/a/progress", "/b/progress", "/c/progress"},
     }
     nodes = {(name, space) for space, name in expected}
     ros.wait_for(lambda: nodes <= set(ros.node.get_node_names_and_namespaces()), "the graph")

@@ -118,7 +118,7 @@ def run_network(path: Path, scenario: Scenario, options: Options) -> int:
         )
         status, summary = supervise(processes, environment, updates)
     if status != BAD_INPUT:
-        print(summary.text(len(scenario.nodes), speed))
+        print(summary.text(len(scenario.nodes), speed, scenario.fusion.range is not None))
     if _version(options.output) != before:
         print(f"{'tracks':<10} {options.output}")
     return status

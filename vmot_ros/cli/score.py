@@ -40,6 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--skip", type=float, default=0.0, metavar="S", help="leave out the first seconds")
     add("--period", type=float, metavar="S", help="interpolate the truth to the tracks' period")
     add("--nodes", nargs="+", default=(), metavar="NODE", help="score these even with no rows")
+    add("--site", action="store_true", help="put the nodes' tracks together, for fusion.range")
     add("--json", action="store_true", help="print JSON, with shares from 0 to 1")
 
 
@@ -57,6 +58,7 @@ def run(arguments: Namespace) -> int:
         skip=arguments.skip,
         nodes=arguments.nodes,
         period=arguments.period,
+        site=arguments.site,
     )
     if arguments.json:
         nodes = {node: _plain(each) for node, each in report.nodes.items()}
@@ -66,9 +68,10 @@ def run(arguments: Namespace) -> int:
         return 0
     settings = f"cut-off {arguments.cutoff:g} m, order {arguments.order:g}, gate {gate:g} m"
     print(f"{report.times} times, {settings}\n{_table(report)}")
-    if len(report.nodes) > 1:
+    if len(report.nodes) > 1 or arguments.site:
+        agree = "that hold a target give it one id" if arguments.site else "hold the same ids"
         print(
-            f"All nodes hold the same ids at {report.same_ids:.1%} of the times, "
+            f"All nodes {agree} at {report.same_ids:.1%} of the times, "
             f"and lie {report.disagreement:.3g} m from their average."
         )
     return 0

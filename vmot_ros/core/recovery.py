@@ -1,8 +1,9 @@
 """Finding a known target again, after its track has strayed.
 
-A track comes into doubt while it gets far fewer points than it should, or sits on another track.
-The points that no track explains are then searched for a target, as if for a birth. Since there are
-no targets but the known ones, one that is found belongs to a track in doubt.
+A track comes into doubt while it gets far fewer points than it should, as it does too where
+it shares its target with another. The points that no track explains are then searched for a target,
+as if for a birth. Since there are no targets but the known ones, one that is found belongs to a
+track in doubt.
 """
 
 import math
@@ -21,8 +22,10 @@ from vmot_ros.core.types import BoolArray, FloatArray
 from vmot_ros.core.window import Window, pairs_within
 
 STRAY_RATE = 1 / 3  # share of the expected points that a track on no target is taken to get
+SHARED_RATE = 1 / 2  # the same, for each of two tracks on one target
 WELL_SEEN = 0.8  # a track is expected to get half the points of this quantile of all tracks
 DOUBTED, LOST, MOST_DOUBT = 4.0, 10.0, 15.0  # log-odds that a track has strayed
+STEEPEST = 1.5  # rise of those in one update, so that no one scan puts a track in doubt
 SURE, SUREST = 3.0, 50.0  # log-odds that unexplained points are a track's target
 # The chance that a lost track's target is anywhere, and not near where the track was last sound:
 # if the track lies in view, and if it does not.
@@ -62,14 +65,16 @@ class Recovery:
         tuning, (last, then) = self._tuning, self._last
         variance = tuning.noise_variance + tuning.extent_sigma**2
         points = np.maximum(sums[:, omega.MATRIX] @ PACKED_IDENTITY * variance / 2, 0.0)
-        expected = max(own_rate, float(np.quantile(points, WELL_SEEN)) / 2)
-        change = points * math.log(STRAY_RATE) + expected * (1 - STRAY_RATE)
         places = tracks.means[:, :2]
-        crowd = pairs_within(places, places, np.full(len(places), CROWDED * math.sqrt(variance)))[0]
-        change[np.bincount(crowd) > 1] = 1.0
+        radii = np.full(len(places), CROWDED * math.sqrt(variance))
+        crowded = np.bincount(pairs_within(places, places, radii)[0]) > 1
+        typical, well_seen = np.quantile(points, [0.5, WELL_SEEN])
+        expected = np.maximum(own_rate, np.where(crowded, typical, well_seen / 2))
+        share = np.where(crowded, SHARED_RATE, STRAY_RATE)
+        change = points * np.log(share) + expected * (1 - share)  # a ratio of Poisson likelihoods
         change[time < self._found] = 0.0
         was_certain = self.certain
-        self._doubts = (self._doubts + change).clip(0.0, MOST_DOUBT)
+        self._doubts = (self._doubts + np.minimum(change, STEEPEST)).clip(0.0, MOST_DOUBT)
 
         # A state is trusted only once the next update has borne it out.
         trusted = was_certain & self.certain

@@ -18,6 +18,7 @@ from vmot_ros.evaluation.metrics_sets import (
     ospa,
     set_distances,
 )
+from vmot_ros.evaluation.site import SITE, site_picture
 from vmot_ros.scenario import Truth
 
 __all__ = ["DEFAULT_CUTOFF", "Gospa", "Report", "Score", "gospa", "offsets", "ospa", "score"]
@@ -63,12 +64,15 @@ def score(
     skip: float = 0.0,
     nodes: Iterable[str] = (),
     period: float | None = None,
+    site: bool = False,
 ) -> Report:
     """Score every node at each of the truth's times. Where it has no estimate, it has no tracks.
 
     `gate` (m, by default the cut-off) decides a match for MOTA and IDF1. `skip` leaves out the
     first seconds. `nodes` names nodes to score even if they never held a track. With `period`, the
-    truth is first interpolated to the whole multiples of that.
+    truth is first interpolated to the whole multiples of that. With `site`, the nodes' tracks are
+    put together and scored as those of one node, and the same ids are asked only of the nodes that
+    hold a target.
     """
     gate = cutoff if gate is None else gate
     set_distances(np.empty((0, 0)), cutoff, order)  # refuses a bad cut-off before it is a bad gate
@@ -85,9 +89,15 @@ def score(
     if not skip >= 0 or first == len(times):
         raise InputError(f"skip must be from 0 to {times[-1] - times[0]:g} s, not {skip:g}")
     frames, held = frames[first:], {node: series[first:] for node, series in held.items()}
+    same_ids, disagreement = _agreement(zip(*held.values(), strict=True))
+    if site:
+        reports = (list(filter(None, each)) for each in zip(*held.values(), strict=True))
+        pictures = [site_picture(each) if each else None for each in reports]
+        held = {SITE: [each.estimate if each else None for each in pictures]}
+        same_ids = float(np.mean([each.same_ids if each else True for each in pictures]))
     scores = {node: _score(frames, series, cutoff, order, gate) for node, series in held.items()}
     mean = Score(*np.mean(list(scores.values()), axis=0).tolist())
-    return Report(scores, mean, len(frames), *_agreement(zip(*held.values(), strict=True)))
+    return Report(scores, mean, len(frames), same_ids, disagreement)
 
 
 def offsets(estimates: Sequence[Estimate]) -> FloatArray:

@@ -28,8 +28,11 @@ class Summary:
     def latencies(self) -> list[float]:
         return [latency for row in self.rows for latency in row["latencies"]]
 
-    def text(self, nodes: int, speed: float = 1.0) -> str:
-        """For a network of so many `nodes`, whose scene was asked for this `speed`."""
+    def text(self, nodes: int, speed: float = 1.0, is_site: bool = False) -> str:
+        """For a network of so many `nodes`, whose scene was asked for this `speed`.
+
+        `is_site` says that the rows score the whole site's tracks, and not each node's.
+        """
         rows = self.rows
         if not rows:
             return "No node reported an update."
@@ -38,7 +41,8 @@ class Summary:
         who = "the one node" if nodes == 1 else f"all {nodes} nodes"
         lines = {"updates": f"{complete} {of} reported by {who}"}
         if errors := [row["ospa"] for row in rows if row["ospa"] is not None]:
-            lines["OSPA"] = f"{np.mean(errors):.3g} m, mean over nodes and updates"
+            over = "updates, for the whole site" if is_site else "nodes and updates"
+            lines["OSPA"] = f"{np.mean(errors):.3g} m, mean over {over}"
         if nodes > 1:
             same = np.mean([row["same_ids"] for row in rows])
             apart = max(row["disagreement"] for row in rows)

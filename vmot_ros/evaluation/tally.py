@@ -9,6 +9,7 @@ import numpy as np
 
 from vmot_ros.core.types import STAMP_TOLERANCE, Estimate, FloatArray, scan_index, scan_time
 from vmot_ros.evaluation.metrics import offsets, ospa
+from vmot_ros.evaluation.site import site_picture
 from vmot_ros.scenario import Scenario, Truth
 
 HISTORY = 1000  # updates for which truth and times are kept
@@ -20,10 +21,11 @@ class Row(NamedTuple):
     time: float  # s
     nodes: int
     tracks: float  # mean over the nodes
-    ospa: float | None  # m, mean over the nodes; None without truth
+    ospa: float | None  # m, mean over the nodes, or of the site with fusion.range; needs truth
     same_ids: bool
     disagreement: float  # m, the farthest that a node puts a track from the nodes' mean
     latencies: list[float]  # s from the update's last scan to each node's tracks; needs a scene
+    estimates: list[Estimate]
 
 
 @dataclass
@@ -40,6 +42,7 @@ class Tally:
         self._period, self._nodes = scenario.period, len(scenario.nodes)
         self._patience = patience  # s of wall time for which a missing node is awaited
         self._cutoff = cutoff
+        self._is_site = scenario.fusion.range is not None  # whether each node holds only a part
         self._open: dict[int, _Update] = {}
         self._overdue: deque[tuple[int, set[str]]] = deque(maxlen=HISTORY)  # and who was in time
         self._truth: dict[int, FloatArray] = {}
@@ -92,17 +95,22 @@ class Tally:
     def _row(self, index: int, update: _Update) -> Row:
         estimates = list(update.estimates.values())
         truth, start = self._truth.get(index), self._scans_sent.get(index)
-        error = None
+        scored, error = estimates, None
+        same_ids = all(np.array_equal(e.ids, estimates[0].ids) for e in estimates)
+        if self._is_site:
+            picture = site_picture(estimates)
+            scored, same_ids = [picture.estimate], picture.same_ids
         if truth is not None:
-            error = float(np.mean([ospa(e.means[:, :2], truth, self._cutoff) for e in estimates]))
+            error = float(np.mean([ospa(e.means[:, :2], truth, self._cutoff) for e in scored]))
         return Row(
             time=scan_time(index, self._period),
             nodes=len(estimates),
             tracks=float(np.mean([len(e.ids) for e in estimates])),
             ospa=error,
-            same_ids=all(np.array_equal(e.ids, estimates[0].ids) for e in estimates),
+            same_ids=same_ids,
             disagreement=float(offsets(estimates).max(initial=0.0)),
             latencies=[] if start is None else [round(sent - start, 6) for sent in update.sent],
+            estimates=estimates,
         )
 
 

@@ -16,6 +16,7 @@ from std_msgs.msg import Float64, Header
 
 from vmot_ros.core.types import Estimate, Pose
 from vmot_ros.errors import InputError
+from vmot_ros.evaluation.site import site_picture
 from vmot_ros.evaluation.summary import Summary, progress
 from vmot_ros.evaluation.tally import Row, Tally
 from vmot_ros.io.writers import TrackWriter
@@ -31,7 +32,12 @@ from vmot_ros.nodes.base import (
     read_statuses,
     without_publisher,
 )
-from vmot_ros.nodes.conversion import from_ground_truth, from_stamp, from_track_array
+from vmot_ros.nodes.conversion import (
+    from_ground_truth,
+    from_stamp,
+    from_track_array,
+    to_track_array,
+)
 from vmot_ros.nodes.markers import MarkerPublisher
 from vmot_ros.nodes.parameters import declare
 from vmot_ros.nodes.timing import steady_timer
@@ -72,6 +78,7 @@ class EvaluatorNode(ReportingNode):
         self._scene_speed: float | None = None  # that it has reached so far
 
         self._measures = [self.create_publisher(Float64, f"~/{m}", qos.TRACKS) for m in MEASURES]
+        self._site = self.create_publisher(TrackArray, "~/tracks", qos.TRACKS)
         self._picture = NetworkPicture(self, scenario)
         subscribe: Callable[..., Subscription] = self.create_subscription
         self._tracks = [
@@ -142,6 +149,9 @@ class EvaluatorNode(ReportingNode):
         for row in self._tally.take_rows(math.inf if finished else now):
             self._write_row(row)
             self._picture.draw()
+            if self._site.get_subscription_count():
+                site = site_picture(row.estimates).estimate
+                self._site.publish(to_track_array(site, self.scenario.frame))
             latency = max(row.latencies, default=None)
             values = (row.ospa, row.disagreement, latency)
             for publisher, value in zip(self._measures, values, strict=True):
@@ -149,7 +159,9 @@ class EvaluatorNode(ReportingNode):
                     publisher.publish(Float64(data=value))
         if finished:
             self._poll.cancel()
-            text = self._summary.text(len(self.scenario.nodes), self._speed)
+            text = self._summary.text(
+                len(self.scenario.nodes), self._speed, self.scenario.fusion.range is not None
+            )
             self.get_logger().info(f"finished\n{text}")
             self._on_finish()
 
@@ -175,6 +187,7 @@ class EvaluatorNode(ReportingNode):
             "loss": loss.mean(),
             "speed": self._scene_speed,
         }
+        del entry["estimates"]
         self._summary.add(entry)
         self.get_logger().info(f"{row.time:.12g} s: {progress(entry)}", throttle_duration_sec=0.9)
         if self._report is not None:
