@@ -8,83 +8,85 @@ MOTA has a 0.5 m gate, and leaves out the first 2 s of the 20.
 """
 
 import argparse
-import json
-import subprocess
+import pickle
 import sys
 import tempfile
-from functools import partial
+import time
 from pathlib import Path
 
 import numpy as np
 from hall_scene import hall_yaml, simulate_hall
 from hosts import HUB, environment, hosts, inside
 
-from vmot_ros import load_scenario, read_tracks, score
+from vmot_ros import load_scenario, score
 from vmot_ros.cli.children import Children, command
 from vmot_ros.deployment.processes import Options, network_processes
 from vmot_ros.io.writers import write_frames
 
 GATE, SKIP = 0.5, 2.0
 PATIENCE = 180.0  # s, for one run
-# The hub's watchers would be on a desk; here they share the robots' two cores.
-WATCHER = ["nice", "-n", "19"]
+SETTLING = 1.0  # s after the scene's end
 
 
-def listen(names: list[str]) -> None:
-    """For each scan and each array of tracks, print node, topic, stamp and time of sending."""
+def listen(names: list[str], path: str) -> None:
+    """Save each node's tracks and latencies. Until the scene is over, they wait in DDS's queues,
+    so that reading them takes no time from the robots."""
     import rclpy
-    from rclpy.executors import ExternalShutdownException
+    from std_msgs.msg import Header
     from vmot_ros.msg import Detections, TrackArray
 
-    def show(name: str, topic: str, message: bytes, info: dict) -> None:
-        stamp = message[4:12].hex()  # the header comes first
-        print(json.dumps([name, topic, stamp, info["source_timestamp"] / 1e9]), flush=True)
+    from vmot_ros.nodes import qos
+    from vmot_ros.nodes.conversion import from_stamp, from_track_array
+
+    scans, estimates, latencies, ends = {}, [], {}, []
+
+    def on_scan(message: Detections, info: dict) -> None:
+        scans[message.sensor, from_stamp(message.header.stamp)] = info["source_timestamp"]
+
+    def on_tracks(message: TrackArray, info: dict) -> None:
+        estimates.append((from_track_array(message), info["source_timestamp"]))
 
     rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
-    node = rclpy.create_node("listener")
+    reader, waiter = rclpy.create_node("reader"), rclpy.create_node("waiter")
     for name in names:
-        for kind, topic in (Detections, "detections"), (TrackArray, "tracks"):
-            node.create_subscription(
-                kind, f"/{name}/{topic}", partial(show, name, topic), 100, raw=True
-            )
-    try:
-        rclpy.spin(node)
-    except ExternalShutdownException:
-        return
+        reader.create_subscription(Detections, f"/{name}/detections", on_scan, 1000)
+        reader.create_subscription(TrackArray, f"/{name}/tracks", on_tracks, 1000)
+    waiter.create_subscription(Header, "/scene/end", lambda end: ends.append(end), qos.LATCHED)
+    while not ends:
+        rclpy.spin_once(waiter)
+    time.sleep(SETTLING)
+    count = -1
+    while count < (count := len(scans) + len(estimates)):
+        rclpy.spin_once(reader, timeout_sec=SETTLING)
+    sent = {(estimate.node, estimate.time): stamp for estimate, stamp in estimates}
+    for key, stamp in scans.items():
+        latencies.setdefault(key[0], []).append((sent.get(key, np.inf) - stamp) / 1e6)
+    Path(path).write_bytes(pickle.dumps(([estimate for estimate, _ in estimates], latencies)))
 
 
 def run(seed: int, arguments: argparse.Namespace, folder: Path) -> list[tuple[float, ...]]:
     """For each node: MOTA, IDF1, and the median and the 95th percentile of its latency in ms."""
     scene = simulate_hall(seed)
-    path, scans, truth, poses, tracks, log = (
-        folder / name for name in ("hall.yaml", "d.csv", "t.csv", "p.csv", "tracks.csv", "log")
+    path, scans, truth, poses, result = (
+        folder / name for name in ("hall.yaml", "scans.csv", "truth.csv", "poses.csv", "result")
     )
     path.write_text(hall_yaml(arguments.ring))
     write_frames(scene.scans, scans, truth, poses)
     scenario = load_scenario(path)
-    options = Options(replay=scans, poses=poses, output=tracks, speed=1.0)
-    with hosts(scenario.nodes) as radio, Children(environment()) as children, log.open("w") as out:
+    options = Options(replay=scans, poses=poses, speed=1.0, evaluator=False)
+    with hosts(scenario.nodes) as radio, Children(environment()) as children:
         radio.impair(arguments.loss, arguments.delay)
-        words = [sys.executable, __file__, "--listen", *scenario.nodes]
-        children.start([*inside(HUB), *WATCHER, *words], stdout=out, stderr=subprocess.DEVNULL)
+        words = [sys.executable, __file__, "--listen", str(result), *scenario.nodes]
+        listener = children.start([*inside(HUB), *words])
         for process in network_processes(path, scenario, options):
-            prefix = [*inside(process.namespace or HUB), *WATCHER * process.ends_run]
-            child = children.start([*prefix, *command(process)])
-            if process.ends_run:
-                evaluator = child
-        evaluator.wait(PATIENCE)
-    sent = {tuple(line[:3]): line[3] for line in map(json.loads, log.read_text().splitlines())}
-    report = score(scene.truth, read_tracks(tracks), gate=GATE, skip=SKIP, nodes=scenario.nodes)
-    rows = []
-    for node, result in report.nodes.items():
-        latencies = [
-            sent.get((name, "tracks", stamp), np.inf) - time
-            for (name, topic, stamp), time in sent.items()
-            if (name, topic) == (node, "detections")
-        ]
-        quantiles = np.percentile(latencies, [50, 95], method="higher")
-        rows.append((100 * result.mota, 100 * result.idf1, *(1e3 * quantiles)))
-    return rows
+            children.start([*inside(process.namespace or HUB), *command(process)])
+        listener.wait(PATIENCE)
+    estimates, latencies = pickle.loads(result.read_bytes())
+    report = score(scene.truth, estimates, gate=GATE, skip=SKIP, nodes=scenario.nodes)
+    return [
+        (100 * each.mota, 100 * each.idf1, *np.percentile(latencies[n], [50, 95], method="higher"))
+        for n, each in report.nodes.items()
+    ]
 
 
 def main() -> None:
@@ -96,7 +98,7 @@ def main() -> None:
     parser.add_argument("--listen", nargs="+", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.listen:
-        return listen(arguments.listen)
+        return listen(arguments.listen[1:], arguments.listen[0])
     for seed in range(arguments.seeds):
         with tempfile.TemporaryDirectory() as folder:
             mota, idf1, median, high = np.transpose(run(seed, arguments, Path(folder)))

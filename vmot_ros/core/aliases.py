@@ -1,6 +1,6 @@
 """The ids that were merged into others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Aliases(Table):
         """After some sensor has sent rows under these ids."""
         used = locate(np.sort(ids), self.old)[1]
         touched, wanted = (np.where(used, scan, each) for each in (self.touched, self.wanted))
-        return replace(self, touched=touched, wanted=wanted)
+        return self.changed(touched=touched, wanted=wanted)
 
     def with_pairs(self, pairs: IntArray, scan: int, wanted: IntArray | int = NEVER) -> "Aliases":
         """After learning that the ids in each of (n, 2) `pairs` stand for one target."""

@@ -47,9 +47,8 @@ class Seeds(Table):
     log_odds: FloatArray
     ages: FloatArray  # s since the last point
 
-    @classmethod
-    def empty(cls) -> "Seeds":
-        return cls(np.empty((0, 4)), np.empty((0, 4, 4)), np.empty(0), np.empty(0))
+
+NO_SEEDS = Seeds(np.empty((0, 4)), np.empty((0, 4, 4)), np.empty(0), np.empty(0))
 
 
 @dataclass(eq=False)
@@ -68,23 +67,28 @@ class Births:
     def __init__(self, tuning: Tuning, ceiling: float = 0.0) -> None:
         self._ceiling = ceiling
         self._tuning = tuning
-        self.seeds = Seeds.empty()
+        self.seeds = NO_SEEDS
 
-    def propose(self, window: Window, unexplained: FloatArray, seconds: float) -> Seeds:
-        """Priors for this update: the odds do not yet count the window's points."""
+    def propose(
+        self, window: Window, unexplained: FloatArray, seconds: float, least: float
+    ) -> Seeds:
+        """Priors for this update, of the seeds whose log-odds are above `least`. Their own odds do
+        not yet count the window's points."""
         old, tuning = self.seeds, self._tuning
         means, covariances = predict(old.means, old.covariances, seconds, tuning.acceleration_sigma)
         old = Seeds(means, covariances, old.log_odds, old.ages + seconds)
         old = old.take(old.ages <= max(tuning.coast_time, SEED_PERIODS * tuning.period))
 
+        before = old.log_odds
+        old.log_odds = before + window.absence(old.means, old.covariances)
+        if not (unexplained > LEAST_UNEXPLAINED).any():
+            self.seeds = old.take(old.log_odds > LEAST_LOG_ODDS)
+            return NO_SEEDS
+
         clusters = _clusters(window, unexplained, tuning)
         parents, density = _orphans(clusters, tuning), clusters.birth_density
         best = np.ones(len(density), bool)
-        old.log_odds, before = (
-            old.log_odds + window.absence(old.means, old.covariances),
-            old.log_odds,
-        )
-        if len(density) and len(before):
+        if len(before):
             # Each cluster gives two seeds. In dense clutter a chain is at first the less likely.
             rows, inherited = _likeliest_parents(old, before, clusters)
             best = np.concatenate([inherited <= density, inherited > density])
@@ -100,9 +104,9 @@ class Births:
         seeds = Seeds(*state, log_odds.clip(max=self._ceiling), np.zeros(len(density))).join(old)
         self.seeds = seeds.take(_strongest(seeds.log_odds, LEAST_LOG_ODDS, MOST_SEEDS))
 
-        chosen = _strongest(np.where(best, log_odds, -np.inf), PROPOSAL_LOG_ODDS, MOST_PROPOSALS)
+        chosen = _strongest(np.where(best, log_odds, -np.inf), least, MOST_PROPOSALS)
         if not len(chosen):
-            return Seeds.empty()
+            return NO_SEEDS
         chosen.sort()  # so that no rounding in the odds can change an id
         parents, clusters = parents.take(chosen), clusters.take(chosen)
         spread = PROPOSAL_SPREAD * clusters.noise

@@ -31,10 +31,8 @@ class Finder(Tracker):
         self._tombstones: dict[int, int] = {}  # id: the scan in which it ended
 
     def statistics(self) -> FloatArray:
-        beliefs, window = self.beliefs, self._window
-        beliefs.counted[:] = True
-        visibility = window.visibility(beliefs.means, beliefs.covariances)
-        weights, gated = self._weigh(visibility), self._gated()
+        self.beliefs.counted[:] = True
+        (weights, visibility), gated = self._weigh_in_view(), self._gated()
         return gated.add_existence(gated.statistics(weights), weights, visibility)
 
     def update(self, sums: FloatArray, is_sound: bool = True) -> None:
@@ -105,10 +103,12 @@ class Finder(Tracker):
             for track, scan in self._tombstones.items()
             if index - scan < TOMBSTONE_SCANS
         }
-        self.tracks = lifecycle.survivors(self.tracks, seconds, tuning)
+        self.tracks = lifecycle.survivors(self.tracks.possible(), seconds, tuning)
         super()._predict(index, seconds)
 
-        seeds = self._births.propose(self._window, self._unexplained(), seconds)
+        seeds = self._births.propose(
+            self._window, self._unexplained(), seconds, self.least_proposal
+        )
         if len(seeds.ages):
             ids = lifecycle.new_ids(index, self.node, len(seeds.ages))
             born = Tracks.new(

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -17,7 +16,6 @@ from vmot_ros.core.tracks import (
     LOST,
     TENTATIVE,
     Tracks,
-    is_possible_state,
 )
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
@@ -50,10 +48,10 @@ def age(ids: IntArray, scan: int) -> IntArray:
 def survivors(tracks: Tracks, seconds: float, tuning: Tuning) -> Tracks:
     """The tracks that are still held `seconds` later, with their existence and age as of then."""
     existence = expit(tracks.log_odds) * SURVIVAL ** (seconds / tuning.period)
-    aged = replace(
-        tracks, log_odds=logit(np.maximum(existence, 1e-12)), unseen=tracks.unseen + seconds
+    aged = tracks.changed(
+        log_odds=logit(np.maximum(existence, 1e-12)), unseen=tracks.unseen + seconds
     )
-    kept = is_possible_state(aged.means, aged.covariances) & ~expired(aged, tuning)
+    kept = ~expired(aged, tuning)
     return aged if kept.all() else aged.take(kept)
 
 
@@ -91,8 +89,7 @@ def conclude(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> Tracks:
     status = np.where(beliefs.confirmed, CONFIRMED, np.where(prior.status == TENTATIVE, 0, LOST))
     least = np.array([-math.inf, KEEP_LOG_ODDS, LOST_LOG_ODDS])[status]
     extents, extent_points = _extents(prior, beliefs, tuning)
-    return replace(
-        prior,
+    return prior.changed(
         means=prior.means + sighting * shift,
         covariances=covariances,
         log_odds=np.maximum(prior.log_odds + beliefs.evidence, least),

@@ -27,6 +27,7 @@ FULL_WIDTH = 20
 LAG_COLUMNS = slice(12, 20)
 STRONGEST = 1e12  # information against the prior's, beyond which rounding would ruin the update
 NEGLIGIBLE = 1e-9  # an eigenvalue this far below the largest is rounding error
+_ADJUGATE_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
 def widen(statistics: FloatArray, width: int) -> FloatArray:
@@ -54,16 +55,25 @@ def update(
         scale = (STRONGEST / np.maximum(strength, STRONGEST))[:, None]
         matrix, vector = matrix * scale[:, None], vector * scale
     system = np.eye(size) + matrix @ top[:, :, :size]
-    solved = np.linalg.solve(system, np.concatenate([matrix @ top, vector[:, :, None]], axis=2))
+    solved, volume = _solve(system, np.concatenate([matrix @ top, vector[:, :, None]], axis=2))
     change = top.swapaxes(1, 2) @ solved
     shift = change[:, :, 4]
     posterior = covariances - change[:, :, :4]
     gain = np.einsum("naa->n", solved[:, :, :size])  # tr(JΣ)
     distance = np.einsum("na,na->n", shift[:, :size], solved[:, :, 4])  # of the shift, squared
-    divergence = 0.5 * (np.log(np.maximum(np.linalg.det(system), 1.0)) - gain + distance)
+    divergence = 0.5 * (np.log(np.maximum(volume, 1.0)) - gain + distance)
     if gate < math.inf and (wild := (distance > gate**2 * gain) & (gain < 1)).any():
         shift[wild], posterior[wild], divergence[wild] = 0.0, covariances[wild], 0.0
     return means + shift, (posterior + posterior.swapaxes(1, 2)) / 2, divergence
+
+
+def _solve(system: FloatArray, right: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A⁻¹B and det A. For the usual 2 × 2, LAPACK's overhead would be most of the update's time."""
+    if system.shape[1] > 2:
+        return np.asarray(np.linalg.solve(system, right), np.float64), np.linalg.det(system)
+    volume = system[:, 0, 0] * system[:, 1, 1] - system[:, 0, 1] * system[:, 1, 0]
+    adjugate = system[:, ::-1, ::-1].swapaxes(1, 2) * _ADJUGATE_SIGNS
+    return adjugate @ right / np.maximum(volume, 1.0)[:, None, None], volume
 
 
 def _information(means: FloatArray, sums: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -7,7 +7,6 @@ track in doubt.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -90,7 +89,7 @@ class Recovery:
     ) -> Tracks:
         """New priors for the tracks that are found again, with the log-odds of each find."""
         self._births = self._births or Births(self._tuning, SUREST)
-        self._births.propose(window, unexplained, seconds)
+        self._births.propose(window, unexplained, seconds, math.inf)
         seeds = self._births.seeds
         seeds, rows = seeds.take(seeds.ages == 0), np.flatnonzero(self.doubted)
         since = self._tuning.seconds_between(self._last[1], time)
@@ -106,7 +105,7 @@ class Recovery:
         log_odds[log_odds < SURE] = 0.0
         lost, seed = linear_sum_assignment(log_odds, maximize=True)
         lost, seed = (each[log_odds[lost, seed] > 0] for each in (lost, seed))
-        rows, seeds = rows[lost], replace(seeds.take(seed), log_odds=log_odds[lost, seed])
-        priors = replace(prior.take(rows), means=seeds.means, log_odds=seeds.log_odds)
+        rows, seeds = rows[lost], seeds.take(seed).changed(log_odds=log_odds[lost, seed])
+        priors = prior.take(rows).changed(means=seeds.means, log_odds=seeds.log_odds)
         priors.covariances = SPREAD * seeds.covariances
         return priors.take(priors.is_possible())

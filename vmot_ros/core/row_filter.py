@@ -5,7 +5,7 @@ half, the weighing of points, has been done by each sensor against the tracks th
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from vmot_ros.core.births import PROPOSAL_LOG_ODDS, first_sight
 from vmot_ros.core.linalg import inverse
 from vmot_ros.core.motion import predict_tracks
 from vmot_ros.core.rows import Rows
-from vmot_ros.core.tracks import CONFIRMED, TENTATIVE, Tracks, is_possible_state, locate
+from vmot_ros.core.tracks import CONFIRMED, NO_TRACKS, TENTATIVE, Tracks, is_possible_state, locate
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray, scan_time
 from vmot_ros.limits import MAX_TRACKS
@@ -31,7 +31,7 @@ class News:
     """All that the sensors have said of one scan."""
 
     rows: Rows  # at most one for each origin and id
-    births: Tracks = field(default_factory=Tracks.empty)  # priors; or known targets, found again
+    births: Tracks = NO_TRACKS  # priors; or known targets, found again
     aliases: IntArray = field(default_factory=lambda: np.empty((0, 2), np.int64))
     reset: int | None = None  # tracks from before this scan have been ended
 
@@ -82,7 +82,7 @@ class RowFilter:
         if len(aliases):
             aliases = aliases.with_use_of(news.rows.ids, scan)
             aliases = aliases.take(scan - aliases.touched <= self._memory)
-        if len(news.aliases):
+        if len(news.aliases) and np.ptp(aliases.resolve(news.aliases), axis=1).any():
             aliases = aliases.with_pairs(news.aliases, scan)
             prior = _renamed(prior, aliases)
         rows = _resolved(news.rows, aliases)
@@ -109,9 +109,10 @@ class RowFilter:
             found, held = locate(prior.ids, news.births.ids)
             prior = _moved(prior, found[held], news.births.take(held))
         prior, beliefs, _ = self._weigh(prior, news.rows)
+        beliefs.distrust(prior, ~is_possible_state(beliefs.means, beliefs.covariances))
         seen = beliefs.sums[:, omega.SUPPORT] >= LEAST_SUPPORT
         unseen = np.where(seen, 0.0, prior.unseen + seconds)
-        tracks = replace(prior, means=beliefs.means, covariances=beliefs.covariances, unseen=unseen)
+        tracks = prior.changed(means=beliefs.means, covariances=beliefs.covariances, unseen=unseen)
         return prior, beliefs, tracks
 
     def _with_newcomers(
@@ -130,8 +131,7 @@ class RowFilter:
         vouched &= prior.status == TENTATIVE
         if not vouched.any():
             return prior
-        return replace(
-            prior,
+        return prior.changed(
             status=np.where(vouched, CONFIRMED, prior.status),
             log_odds=np.where(vouched, np.maximum(prior.log_odds, 0.0), prior.log_odds),
         )
@@ -168,7 +168,6 @@ class RowFilter:
             beliefs.weigh_existence(prior, sums)
         else:
             beliefs.sums = sums
-        beliefs.distrust(prior, ~is_possible_state(beliefs.means, beliefs.covariances))
         return prior, beliefs, rows
 
     def _settle_disputes(
@@ -183,7 +182,7 @@ class RowFilter:
         margin = np.bincount(track[order], votes, len(prior))
         disputed = np.where(margin > 0, prior.disputed + 1, prior.disputed * (margin == 0))
         moves = (margin > 0) & ((disputed >= DISPUTED_SCANS) | (prior.status != CONFIRMED))
-        prior = replace(prior, disputed=disputed * ~moves)
+        prior = prior.changed(disputed=disputed * ~moves)
         order = order[wild[order] & moves[track[order]]]
         moved, first = np.unique(track[order], return_index=True)
         return _moved(prior, moved, self._sighted(rows.take(order[first]))) if len(moved) else prior
@@ -217,7 +216,7 @@ class RowFilter:
         )
         if self._holds is not None:
             refuted |= ~self._holds(tracks.means[:, :2])
-        return tracks.take(~refuted) if refuted.any() else tracks
+        return (tracks.take(~refuted) if refuted.any() else tracks).possible()
 
 
 def _resolved(rows: Rows, aliases: Aliases) -> Rows:
@@ -225,17 +224,17 @@ def _resolved(rows: Rows, aliases: Aliases) -> Rows:
     ids = aliases.resolve(rows.ids)
     if ids is rows.ids or (ids == rows.ids).all():
         return rows
-    return replace(rows, ids=ids).last_of_each(rows.peaks)
+    return rows.changed(ids=ids).last_of_each(rows.peaks)
 
 
 def _renamed(tracks: Tracks, aliases: Aliases) -> Tracks:
     """Under their present ids. Of two that then share one, the one that was seen last stays."""
     ids = aliases.resolve(tracks.ids)
     order = np.lexsort((tracks.unseen, ids))
-    return replace(tracks, ids=ids).take(order[np.unique(ids[order], return_index=True)[1]])
+    return tracks.changed(ids=ids).take(order[np.unique(ids[order], return_index=True)[1]])
 
 
 def _moved(tracks: Tracks, rows: IntArray, states: Tracks) -> Tracks:
     means, covariances = tracks.means.copy(), tracks.covariances.copy()
     means[rows], covariances[rows] = states.means, states.covariances
-    return replace(tracks, means=means, covariances=covariances)
+    return tracks.changed(means=means, covariances=covariances)

@@ -8,7 +8,7 @@ where x is the track's position at the time of the scan. Whoever has the rows of
 add them up, whatever state each sensor weighed its points against.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -117,7 +117,7 @@ class Rows(Table):
         tags = -1 - ids % 2**TAG_BITS
         order = np.argsort(tags)
         rows, found = locate(tags[order], self.ids)
-        return replace(self, ids=np.where(found, ids[order[rows]], self.ids))
+        return self.changed(ids=np.where(found, ids[order[rows]], self.ids))
 
     def distances(self, means: FloatArray, covariances: FloatArray) -> FloatArray:
         """Each row's squared Mahalanobis distance from its own state, as one of its points."""

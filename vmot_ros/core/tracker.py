@@ -5,7 +5,6 @@ One update is `begin`, then `statistics` and `update` in turn, then `finish`.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
@@ -13,12 +12,13 @@ from scipy.special import expit
 from vmot_ros.core import omega
 from vmot_ros.core.association import Association, Weights
 from vmot_ros.core.beliefs import Beliefs
+from vmot_ros.core.births import PROPOSAL_LOG_ODDS
 from vmot_ros.core.models import KnownTargets, SensorModel, TargetModel
 from vmot_ros.core.motion import predict_tracks
 from vmot_ros.core.rates import Rates
 from vmot_ros.core.recovery import Recovery
 from vmot_ros.core.rows import Rows
-from vmot_ros.core.tracks import CONFIRMED, Tracks, is_possible_state, locate
+from vmot_ros.core.tracks import CONFIRMED, NO_TRACKS, Tracks, is_possible_state, locate
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, Estimate, FloatArray, IntArray, Scan, scan_time
 from vmot_ros.core.window import Window
@@ -27,7 +27,6 @@ from vmot_ros.limits import MAX_TRACKS
 CERTAIN = 700.0  # log-odds of a known target
 UNSOUND_GATE = 6.0  # σ
 BETTER = 0.5  # a neighbour's prediction replaces ours at this ratio of position variances
-_NO_TRACKS = Tracks.empty()
 
 
 class Tracker:
@@ -50,7 +49,7 @@ class Tracker:
         self._rates = {name: Rates(model) for name, model in sensors.items()}
         self.known_sigmas: FloatArray | None = None  # of each known target's acceleration
         self.time: float | None = None
-        self.tracks = Tracks.empty()  # during an update, the prediction
+        self.tracks = NO_TRACKS  # during an update, the prediction
         self._recovery: Recovery | None = None
         if known is not None:
             order = np.argsort(known.ids)
@@ -61,9 +60,11 @@ class Tracker:
             if recovers:
                 self._recovery = Recovery(self.tracks, known.time, self.known_sigmas, self.tuning)
         self.beliefs = Beliefs.before(self.tracks)
-        self.proposed = _NO_TRACKS  # the priors that this node has added in this update
+        self.proposed = NO_TRACKS  # the priors that this node has added in this update
         self._window = Window((), self._rates, 0.0, 0.0)
         self._association: Association | None = None
+        self._in_view: tuple[Weights, FloatArray] | None = None  # for the beliefs as they stand
+        self.least_proposal = PROPOSAL_LOG_ODDS
 
     @property
     def _sigmas(self) -> FloatArray | float:
@@ -79,7 +80,7 @@ class Tracker:
         seconds = self.tuning.seconds_between(self.time, time)
         self.time = time
         self._window = Window(scans, self._rates, time, self.tuning.extent_sigma)
-        self.proposed = _NO_TRACKS
+        self.proposed = NO_TRACKS
         self._predict(index, seconds)
         if self._recovery and self._recovery.doubted.any() and scans:
             search = self.tracks, time, self._window, self._unexplained(), seconds
@@ -92,7 +93,8 @@ class Tracker:
 
     def take_over(self, prior: Tracks, beliefs: Beliefs) -> None:
         """Within an update: go on from these, which were filtered elsewhere."""
-        self.tracks, self.beliefs, self._association = prior, beliefs, None
+        self.tracks, self.beliefs = prior, beliefs
+        self._association = self._in_view = None
 
     def statistics(self) -> FloatArray:
         """This node's Ω (tracks, columns), from its own points and the current states."""
@@ -112,6 +114,7 @@ class Tracker:
         beliefs = self.beliefs
         beliefs.update(self.tracks, sums * beliefs.counted[:, None], gate)
         beliefs.passes = beliefs.passes + beliefs.counted
+        self._in_view = None
         if self._recovery:
             beliefs.sums = omega.widen(sums, beliefs.sums.shape[1])[:, : beliefs.sums.shape[1]]
 
@@ -121,21 +124,19 @@ class Tracker:
     def finish(self) -> Estimate:
         beliefs = self.beliefs
         beliefs.distrust(self.tracks, ~is_possible_state(beliefs.means, beliefs.covariances))
-        self.learn_rates()
+        self.learn_rates(expit(self.tracks.log_odds + beliefs.evidence))
         assert self.time is not None
         self.note_finds(self.tracks.ids[self.found_again], self.time)
         self.tracks = self._conclude()
         self.review(self.tracks, self.time, beliefs)
         return self.tracks.estimate(self.node, self.time)
 
-    def learn_rates(self) -> None:
-        """Count this update towards the rates that the scenario leaves open."""
-        window, beliefs = self._window, self.beliefs
+    def learn_rates(self, existence: FloatArray) -> None:
+        """Count this update towards the open rates, given the chance that each track exists."""
+        window = self._window
         if not any(look.rates.is_learning for look in window.looks):
             return
-        visibility = window.visibility(beliefs.means, beliefs.covariances)
-        weights = self._weigh(visibility)
-        existence = expit(self.tracks.log_odds + beliefs.evidence)
+        weights, visibility = self._weigh_in_view()
         points = self._gated().points_by_look(weights)
         counts = np.bincount(window.look, minlength=len(window.looks))
         false_points = np.maximum(counts - points @ existence, 0.0)
@@ -192,13 +193,11 @@ class Tracker:
         return np.zeros(len(offered), bool)
 
     def _predict(self, index: int, seconds: float) -> None:
-        self.tracks = predict_tracks(self.tracks, seconds, self._sigmas)
-        self.beliefs = Beliefs.before(self.tracks)
-        self._association = None
+        prior = predict_tracks(self.tracks, seconds, self._sigmas)
+        self.take_over(prior, Beliefs.before(prior))
 
     def _conclude(self) -> Tracks:
-        return replace(
-            self.tracks,
+        return self.tracks.changed(
             means=self.beliefs.means,
             covariances=self.beliefs.covariances,
             log_odds=np.full(len(self.tracks), CERTAIN),
@@ -221,10 +220,16 @@ class Tracker:
         beliefs = self.beliefs
         return self._gated().weigh(beliefs.means, *self._reference(), beliefs.presence, visibility)
 
+    def _weigh_in_view(self) -> tuple[Weights, FloatArray]:
+        """The weights that allow for each track being out of view, and its visibility."""
+        if self._in_view is None:
+            visibility = self._window.visibility(self.beliefs.means, self.beliefs.covariances)
+            self._in_view = self._weigh(visibility), visibility
+        return self._in_view
+
     def _unexplained(self) -> FloatArray:
         """The chance that no predicted track made each point."""
-        weights = self._weigh(self._window.visibility(self.tracks.means, self.tracks.covariances))
-        return self._gated().unexplained(weights, self.beliefs.presence)
+        return self._gated().unexplained(self._weigh_in_view()[0], self.beliefs.presence)
 
     def _replace(self, priors: Tracks) -> None:
         if len(priors):
@@ -238,7 +243,7 @@ class Tracker:
             rows = np.concatenate([rows, len(tracks) + np.arange(len(added))])
             tracks, beliefs = tracks.join(added), beliefs.join(Beliefs.before(added))
             rows = rows[np.argsort(tracks.ids[rows])]
-        self.tracks, self.beliefs, self._association = tracks.take(rows), beliefs.take(rows), None
+        self.take_over(tracks.take(rows), beliefs.take(rows))
 
 
 def _variance(tracks: Tracks) -> FloatArray:

@@ -21,7 +21,13 @@ class Table:
     """A dataclass whose fields are arrays with one row for each track."""
 
     def take(self: T, rows: IntArray | BoolArray) -> T:
-        return type(self)(*[column[rows] for column in vars(self).values()])
+        if rows.dtype == bool:
+            rows = rows.nonzero()[0]
+        return type(self)(*[column.take(rows, 0) for column in vars(self).values()])
+
+    def changed(self: T, **columns: np.ndarray) -> T:
+        """A copy with other columns. It takes a tenth of the time of dataclasses.replace."""
+        return type(self)(**vars(self) | columns)
 
     def join(self: T, other: T) -> T:
         columns = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -68,10 +74,6 @@ class Tracks(Table):
         )
 
     @classmethod
-    def empty(cls) -> "Tracks":
-        return cls.new(np.empty(0, np.int64), np.empty((0, 4)), np.empty((0, 4, 4)), 0.0)
-
-    @classmethod
     def from_rows(cls, ids: IntArray, rows: FloatArray) -> "Tracks":
         """The inverse of `to_rows`."""
         return cls(
@@ -104,6 +106,11 @@ class Tracks(Table):
             & (self.status <= LOST)
         )
 
+    def possible(self) -> "Tracks":
+        """Without those that rounding or wild statistics have ruined."""
+        sound = is_possible_state(self.means, self.covariances)
+        return self if sound.all() else self.take(sound)
+
     def without(self, rows: IntArray) -> "Tracks":
         return self.take(np.delete(np.arange(len(self)), rows))
 
@@ -115,6 +122,9 @@ class Tracks(Table):
 
     def __len__(self) -> int:
         return len(self.ids)
+
+
+NO_TRACKS = Tracks.new(np.empty(0, np.int64), np.empty((0, 4)), np.empty((0, 4, 4)), 0.0)
 
 
 def is_possible_state(means: FloatArray, covariances: FloatArray) -> BoolArray:

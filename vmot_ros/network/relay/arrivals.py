@@ -29,6 +29,7 @@ class Arrivals:
         self._scan: int | None = None  # of the update that began last
         self._limit = math.inf  # until when rows for it count as prompt
         self._revision = 0
+        self.prompt: list[str] = []  # the origins that are waited for
         self.missing: set[str] = set()  # the prompt origins whose revision is still awaited
 
     def note(self, part: Part, now: float) -> None:
@@ -57,13 +58,12 @@ class Arrivals:
             }
         self._scans = {each: came for each, came in self._scans.items() if each >= scan}
         self._scan, self._limit = scan, limit
+        self.prompt = [origin for origin, share in self._shares.items() if share >= USUALLY]
         self._scans.setdefault(scan, {})
 
     def await_revision(self, revision: int) -> None:
         assert self._scan is not None
         came, self._revision = self._scans[self._scan], revision
         self.missing = {
-            origin
-            for origin, share in self._shares.items()
-            if share >= USUALLY and (origin not in came or came[origin].revision < revision)
+            each for each in self.prompt if each not in came or came[each].revision < revision
         }

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import expit
 
+from vmot_ros.core.births import PROPOSAL_LOG_ODDS
 from vmot_ros.core.linalg import position_spreads, quadratic, transform, unpack
 from vmot_ros.core.row_filter import News, State, Step
 from vmot_ros.core.rows import Rows
@@ -12,7 +14,7 @@ from vmot_ros.core.tracks import CONFIRMED, locate
 from vmot_ros.core.types import FloatArray, Scan
 from vmot_ros.network.graph import key_of
 
-PASSES = 2  # over the sensor's own points, for a scan's first rows
+LONE_PROPOSAL = -1.0  # log-odds from which a node that is alone proposes a seed
 SCATTER_SCANS = 4  # targets with no extent_sigma have their scatter sent in one scan of so many
 FAINT = 0.1  # points; a row with fewer is left to the revision, if there is to be one
 # A revision sends the rows that would change their track by more than one of these.
@@ -22,18 +24,26 @@ DOUBT = 12.0  # log-odds of existence, either way, within which it is
 
 
 class Author:
-    def __init__(self, tracker: Tracker, will_revise: bool) -> None:
+    def __init__(self, tracker: Tracker, gives_points: bool, will_revise: bool) -> None:
+        self._gives_points = gives_points
         self._tracker = tracker
         self._will_revise = will_revise
         self._index = 0
         self._sent = Rows.empty()  # of this scan, as they stand after all revisions
 
-    def weigh(self, state: State, index: int, scans: Sequence[Scan]) -> News:
-        """The first rows of a scan, against the tracks as they were before it."""
+    def weigh(self, state: State, index: int, scans: Sequence[Scan], is_alone: bool) -> News:
+        """The first rows of a scan, against the tracks as they were before it.
+
+        A node `is_alone` if no other's rows come in time. Nobody can then help it to judge a weak
+        proposal, and it keeps that among its seeds until it has more points.
+        """
         tracker = self._tracker
+        lone = min(LONE_PROPOSAL, tracker.tuning.confirm_log_odds - 2)
+        tracker.least_proposal = max(lone, PROPOSAL_LOG_ODDS) if is_alone else PROPOSAL_LOG_ODDS
         tracker.resume(state.tracks, state.time)
         tracker.begin(index, scans)
-        for _ in range(PASSES - 1 if scans else 0):
+        # A second pass finds the middle of a cloud of points, and drops the needless proposals.
+        if len(tracker.proposed) or (self._gives_points and scans):
             tracker.update(tracker.statistics())
             tracker.settle(decisive=False)
         self._index = index
@@ -42,7 +52,7 @@ class Author:
             # A miss matters only where the others' rows leave doubt, which the revision will see.
             sure = tracker.tracks.ids[tracker.tracks.status == CONFIRMED]
             rows = rows.take((rows.supports > FAINT) | ~locate(sure, rows.ids)[1])
-        self._sent = rows.take(np.argsort(rows.ids))
+        self._sent = rows
         proposed = tracker.proposed
         return News(rows, proposed.take(locate(tracker.tracks.ids, proposed.ids)[1]))
 
@@ -59,14 +69,17 @@ class Author:
         gone = changed[~locate(np.sort(fresh.ids), changed)[1]]
         withdrawn = Rows.misses(gone, np.zeros_like(gone), np.zeros(len(gone)))
         rows = fresh.take(locate(changed, fresh.ids)[1]).join(withdrawn)
-        standing = self._sent.take(~locate(changed, self._sent.ids)[1]).join(rows)
-        self._sent = standing.take(np.argsort(standing.ids))
+        self._sent = self._sent.take(~locate(changed, self._sent.ids)[1]).join(rows)
         return rows
 
     def learn(self, step: Step) -> None:
         """Count the scan towards the sensor's rates."""
-        self._tracker.take_over(step.prior, step.beliefs)
-        self._tracker.learn_rates()
+        ids, existence = (
+            self._tracker.tracks.ids,
+            expit(step.prior.log_odds + step.beliefs.evidence),
+        )
+        rows, held = locate(step.prior.ids, step.state.aliases.resolve(ids))
+        self._tracker.learn_rates(np.append(existence, 0.0)[np.where(held, rows, -1)])
 
     def _rows(self) -> Rows:
         tracker = self._tracker

@@ -10,7 +10,7 @@ import numpy as np
 from vmot_ros.core.linalg import determinant
 from vmot_ros.core.row_filter import News
 from vmot_ros.core.rows import TAG_BITS, Rows
-from vmot_ros.core.tracks import Tracks
+from vmot_ros.core.tracks import NO_TRACKS, Tracks
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 from vmot_ros.network.graph import key_of
 from vmot_ros.network.relay.part import BIRTH_WIDTH, LARGEST_PART, Part
@@ -90,7 +90,8 @@ def decode(parts: Sequence[Part], extent_sigma: float) -> News:
         )
         shared, columns = _columns_in(part.shared), _columns_in(part.columns)
         values[start:end, shared] = part.values[: len(shared)]
-        table, absences = np.split(part.values[first:], [len(part.ids) * width])
+        last = first + len(part.ids) * width
+        table, absences = part.values[first:last], part.values[last:]
         values[start:middle, columns] = table.reshape(len(part.ids), width)[:, : len(columns)]
         values[middle : middle + len(absences), ABSENCE] = absences
         ids[start:middle], ids[middle:end] = part.ids, -1 - part.missed.astype(np.int64)
@@ -165,6 +166,8 @@ def _from_values(
 
 
 def _to_births(births: Tracks, blank: Part) -> np.ndarray:
+    if not len(births):
+        return np.empty((0, BIRTH_WIDTH), np.float32)
     roots = np.linalg.cholesky(births.covariances)[:, _LOWER[0], _LOWER[1]]
     means = births.means - (blank.x, blank.y, 0.0, 0.0)
     return np.column_stack([means, roots, births.log_odds]).astype(np.float32)
@@ -172,7 +175,7 @@ def _to_births(births: Tracks, blank: Part) -> np.ndarray:
 
 def _from_births(parts: Sequence[Part], extent_sigma: float) -> Tracks:
     if not parts:
-        return Tracks.empty()
+        return NO_TRACKS
     ids = np.concatenate([part.birth_ids for part in parts])
     rows = np.concatenate([part.births for part in parts]).reshape(-1, BIRTH_WIDTH).astype(float)
     rows[:, :2] += np.repeat([(p.x, p.y) for p in parts], [len(p.birth_ids) for p in parts], axis=0)
@@ -189,8 +192,10 @@ def _rounded(values: FloatArray) -> np.ndarray:
 
 def _cuts(sizes: IntArray, room: int) -> list[int]:
     """Where to cut a list of items so that each piece fits the room, the two ends included."""
-    ends, cuts = np.cumsum(sizes), [0]
-    while len(cuts) == 1 or cuts[-1] < len(sizes):
-        used = ends[cuts[-1] - 1] if cuts[-1] else 0
-        cuts.append(int(ends.searchsorted(used + room, "right")))
-    return cuts
+    cuts, used = [0], 0
+    for index, size in enumerate(sizes.tolist()):
+        if used + size > room:
+            cuts.append(index)
+            used = 0
+        used += size
+    return [*cuts, len(sizes)]

@@ -42,7 +42,7 @@ class RelayPeer(Peer[RelayMessage]):
         row_filter = RowFilter(tracker.tuning, tracker.known_sigmas, 2 * self._lag, holds)
         start = State(tracker.time, tracker.tracks, Aliases.empty())
         self._ledger = Ledger(row_filter, start, self._lag, tracker.tuning.extent_sigma)
-        self._author = Author(tracker, self._terms.iterations > 1)
+        self._author = Author(tracker, model.kind == "points", self._terms.iterations > 1)
         self._routes = Routes(self._name, {n: team.neighbours(n) for n in self._neighbours})
         everyone = team.reachable_from(self._name) if holds is None else self._neighbours
         self._arrivals = Arrivals(name for name in everyone if name != self._name)
@@ -127,7 +127,7 @@ class RelayPeer(Peer[RelayMessage]):
         if self._is_resetting:
             self._reset_scan, self._is_resetting = index, False
             state = state._replace(tracks=state.tracks.take(np.empty(0, np.int64)))
-        news = self._author.weigh(state, index, scans)
+        news = self._author.weigh(state, index, scans, is_alone=not self._arrivals.prompt)
         aliases = state.aliases.take(state.aliases.wanted >= index - self._lag)
         news = replace(news, aliases=np.column_stack([aliases.old, aliases.new]))
         self._publish(news, 0, iterations == 1, now, output)
