@@ -32,12 +32,8 @@ RADIOS = {
     "100-150 ms": Faults(delay=0.1, jitter=0.05),
     "40-80 ms, 30% loss": Faults(delay=0.04, jitter=0.04, loss=0.3),
 }
-SLOW = {f"{ms} ms": Faults(delay=ms / 1e3) for ms in (30, 40, 50, 75, 100, 200)} | {
-    "40-80 ms, 1% loss": RADIOS["40-80 ms, 1% loss"],
-    "20-80 ms": Faults(delay=0.02, jitter=0.06),
-    "50-200 ms": Faults(delay=0.05, jitter=0.15),
-    "0-200 ms": Faults(jitter=0.2),
-}
+SLOW = {f"{ms} ms": Faults(delay=ms / 1e3) for ms in (50, 100, 200)}
+SLOW["50-200 ms"] = Faults(delay=0.05, jitter=0.15)
 
 
 def measure(scenario: Scenario, scene: Simulation, seed: int) -> list[np.ndarray]:
@@ -66,7 +62,7 @@ def main() -> None:
     parser.add_argument("--fusion", choices=FUSIONS, default="relay")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--slow", action="store_true", help="other delays, of up to two periods")
+    parser.add_argument("--slow", action="store_true", help="delays of half a period to two")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)  # the advice on slow links, in every run
     cases = {"each robot alone": replace(hall_scenario(fusion=arguments.fusion), links=())}

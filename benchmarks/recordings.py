@@ -4,6 +4,7 @@ Usage: python benchmarks/recordings.py FOLDER, where FOLDER holds v2v4real/<sequ
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import motmetrics
@@ -15,6 +16,7 @@ from vmot_ros.evaluation.metrics import score
 from vmot_ros.io.resources import config_path
 from vmot_ros.io.scenario import load_scenario
 from vmot_ros.io.tables import read_detections, read_truth
+from vmot_ros.network.faults import Faults
 from vmot_ros.scenario import Scenario, Truth
 from vmot_ros.sim.network import track
 
@@ -74,5 +76,8 @@ def robots(scenario: Scenario, folder: Path) -> None:
 
 if __name__ == "__main__":
     data = Path(sys.argv[1])
-    cars(load_scenario(config_path("v2v4real.yaml")), sorted((data / "v2v4real").iterdir()))
+    v2v4real = load_scenario(config_path("v2v4real.yaml"))
+    for delay in (0.0, 0.1):
+        print(f"With {1e3 * delay:.0f} ms of delay:")
+        cars(replace(v2v4real, faults=Faults(delay=delay)), sorted((data / "v2v4real").iterdir()))
     robots(load_scenario(config_path("mrclam.yaml")), data / "mrclam")

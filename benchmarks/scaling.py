@@ -77,6 +77,12 @@ def network() -> None:
 
 
 def endurance() -> None:
+    for method in ("relay", "accelerated"):
+        print(method)
+        endure(method)
+
+
+def endure(method: str) -> None:
     scenario = paper_scenario(
         0,
         4,
@@ -88,7 +94,8 @@ def endurance() -> None:
         scans=10_000,
         lifetime=30,
     )
-    scenario = replace(scenario.with_fusion(rounds=3), faults=replace(scenario.faults, loss=0.1))
+    faults = replace(scenario.faults, loss=0.1)
+    scenario = replace(scenario.with_fusion(method, rounds=3), faults=faults)
     scans = (frame for frame in frames(scenario) if isinstance(frame, Scan))
     for estimate in track(scenario, scans):
         if estimate.node == scenario.nodes[0] and estimate.time % 1_000 == 0:

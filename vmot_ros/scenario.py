@@ -9,6 +9,7 @@ from vmot_ros.core.types import FloatArray
 from vmot_ros.errors import InputError
 from vmot_ros.limits import MAX_ITERATIONS, MAX_ROUNDS
 from vmot_ros.network.faults import Faults
+from vmot_ros.network.graph import key_of
 from vmot_ros.network.settings import FUSIONS, Fusion
 from vmot_ros.network.team import Team
 from vmot_ros.sensing.settings import InputSettings
@@ -95,6 +96,10 @@ class Scenario(Team):
                 f'fusion.link_uptime below 1 needs the method "consensus" or "average", not '
                 f'"{fusion.method}"; faults.outage takes links down under any method'
             )
+        keys: dict[int, str] = {}
+        for name in self.sensors if fusion.method == "relay" else ():
+            if (other := keys.setdefault(key_of(name), name)) != name:
+                return f'relay cannot tell "{other}" from "{name}" by their CRC-32; rename one'
         for key in ("lag", "range"):
             if getattr(fusion, key) is not None and fusion.method != "relay":
                 return f'fusion.{key} needs the method "relay", not "{fusion.method}"'

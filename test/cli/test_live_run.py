@@ -51,7 +51,13 @@ def assert_same_tracks(path, scenario, scans):
 
 @pytest.mark.parametrize(
     ("method", "known"),
-    [("accelerated", True), ("consensus", True), ("consensus", False), ("centralised", False)],
+    [
+        ("accelerated", True),
+        ("consensus", True),
+        ("consensus", False),
+        ("centralised", False),
+        ("relay", False),
+    ],
 )
 def test_replay_gives_the_tracks_of_the_in_process_network(tmp_path, method, known):
     folder = tmp_path / 'odd: "name" #1 é'  # paths reach the nodes through ROS's YAML parser

@@ -4,15 +4,38 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import all_ids, assert_valid, at, id_near, of, scan, simulated, small_paper
+from scenes import all_ids, assert_valid, at, id_near, of, scan, small_paper
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from vmot_ros import Pose, Scan, parse_scenario, score, simulate, track
+import vmot_ros
+from vmot_ros import Pose, Scan, parse_scenario, score, simulate
 from vmot_ros.core.views import Polygon, Sector
 from vmot_ros.sim.network import Network
 
 KINDS = ["points", "detector"]
+
+
+@pytest.fixture(params=["accelerated", "relay"])
+def method(request):
+    return request.param
+
+
+@pytest.fixture
+def track(method):
+    return lambda scenario, scans: vmot_ros.track(scenario.with_fusion(method), scans)
+
+
+@pytest.fixture
+def simulated(track):
+    """A scenario's simulation, and the estimates that its network makes of it."""
+
+    def run(text, seed=0):
+        scenario = parse_scenario(text)
+        scene = simulate(scenario, seed)
+        return scene, list(track(scenario, scene.scans))
+
+    return run
 
 
 def pair(kind, scene, extra="", sensors="{a: {}, b: {}}", period=1):
@@ -29,7 +52,7 @@ scene: {{sensor_defaults: {{{rates}, clutter_rate: 2}}, confined: false, {scene}
 """
 
 
-def test_every_node_finds_every_target_under_the_same_ids():
+def test_every_node_finds_every_target_under_the_same_ids(track):
     scenario, scene = small_paper(known=False, scans=12, sensors=10, links=16)
     estimates = list(track(scenario, scene.scans))
     report = score(scene.truth, estimates, skip=5)
@@ -39,14 +62,14 @@ def test_every_node_finds_every_target_under_the_same_ids():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_clutter_alone_confirms_nothing(kind):
+def test_clutter_alone_confirms_nothing(kind, simulated):
     _, estimates = simulated(pair(kind, "duration: 100, targets: 0").replace("rate: 2", "rate: 40"))
     assert len(estimates) == 200
     assert not all_ids(estimates)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_target_is_reported_while_it_lives_and_not_after(kind):
+def test_a_target_is_reported_while_it_lives_and_not_after(kind, simulated):
     target = "{position: [0, 0], velocity: [2, 0], start: 5, end: 15}"
     _, estimates = simulated(pair(kind, f"duration: 25, scripted: [{target}]"))
     counts = {e.time: len(e.ids) for e in of(estimates, "a")}
@@ -56,7 +79,7 @@ def test_a_target_is_reported_while_it_lives_and_not_after(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(3))
-def test_two_targets_that_pass_within_one_sigma_both_survive(kind, seed):
+def test_two_targets_that_pass_within_one_sigma_both_survive(kind, seed, simulated):
     targets = "{position: [-30, 0], velocity: [2, 0]}, {position: [30, 0.5], velocity: [-2, 0]}"
     _, estimates = simulated(pair(kind, f"duration: 30, scripted: [{targets}]"), seed)
     before, after = at(estimates, 8)[0], at(estimates, 30)[0]
@@ -66,7 +89,9 @@ def test_two_targets_that_pass_within_one_sigma_both_survive(kind, seed):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_still_target_keeps_its_id_while_another_passes_and_the_sensor_starts_and_stops(kind):
+def test_a_still_target_keeps_its_id_while_another_passes_and_the_sensor_starts_and_stops(
+    kind, track
+):
     scenario = parse_scenario(
         f"""
         period: 0.1
@@ -88,8 +113,8 @@ def test_a_still_target_keeps_its_id_while_another_passes_and_the_sensor_starts_
     assert len(all_ids(estimates)) == 2
 
 
-@pytest.mark.parametrize("method", ["accelerated", "centralised"])
-def test_a_fast_target_seen_half_a_period_apart_has_no_bias(method):
+@pytest.mark.parametrize("method", ["accelerated", "centralised", "relay"])
+def test_a_fast_target_seen_half_a_period_apart_has_no_bias(method, track):
     target = "{position: [-150, 0], velocity: [30, 0]}"
     scene = f"duration: 10, scripted: [{target}], sensors: {{b: {{phase: 0.1}}}}"
     scenario = parse_scenario(pair("detector", scene, period=0.2)).with_fusion(method)
@@ -100,7 +125,7 @@ def test_a_fast_target_seen_half_a_period_apart_has_no_bias(method):
 
 
 @pytest.mark.parametrize("known", [True, False])
-def test_moving_the_scene_by_utm_offsets_changes_nothing(known):
+def test_moving_the_scene_by_utm_offsets_changes_nothing(known, track):
     scenario, scene = small_paper(known=known)
     offset = np.array([500_000.0, 9_000_000.0, 0.0, 0.0])
     moved = replace(
@@ -127,7 +152,7 @@ def test_moving_the_scene_by_utm_offsets_changes_nothing(known):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("noise", ["noise_sigma: 1", "range_sigma: 1, bearing_sigma: 0.01"])
-def test_mean_position_nees_lies_between_1_5_and_3(kind, noise):
+def test_mean_position_nees_lies_between_1_5_and_3(kind, noise, simulated):
     scene = "duration: 40, targets: 12, speed_sigma: 1, start_area: [-120, -120, 120, 120], "
     text = pair(
         kind, scene + "sensors: {b: {phase: 0.5}}", sensors="{a: {}, b: {position: [99, 0]}}"
@@ -146,7 +171,7 @@ def test_mean_position_nees_lies_between_1_5_and_3(kind, noise):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("gap", [-5, 12, 30])
-def test_a_target_keeps_its_id_from_one_view_to_another_even_across_a_gap(kind, gap):
+def test_a_target_keeps_its_id_from_one_view_to_another_even_across_a_gap(kind, gap, simulated):
     views = f"{{a: {{area: [-60, -30, 0, 30]}}, b: {{area: [{gap}, -30, 90, 30]}}}}"
     scene = "duration: 45, scripted: [{position: [-40, 0], velocity: [2, 0]}]"
     _, estimates = simulated(pair(kind, scene, sensors=views))
@@ -156,7 +181,7 @@ def test_a_target_keeps_its_id_from_one_view_to_another_even_across_a_gap(kind, 
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_target_that_was_hidden_in_plain_view_is_found_again_under_its_id(kind):
+def test_a_target_that_was_hidden_in_plain_view_is_found_again_under_its_id(kind, track):
     scenario = parse_scenario(pair(kind, "duration: 30, scripted: [{position: [9, 9]}]"))
     scans = [scan(s.sensor, s.time) if 10 < s.time < 19 else s for s in simulate(scenario).scans]
     estimates = of(track(scenario, scans), "a")
@@ -164,7 +189,7 @@ def test_a_target_that_was_hidden_in_plain_view_is_found_again_under_its_id(kind
     assert len(all_ids(estimates)) == 1
 
 
-def test_an_objects_extent_is_learned_while_a_detector_watches_it_too():
+def test_an_objects_extent_is_learned_while_a_detector_watches_it_too(track):
     scenario = parse_scenario(
         """
         period: 0.1
@@ -181,7 +206,7 @@ def test_an_objects_extent_is_learned_while_a_detector_watches_it_too():
         assert extent == pytest.approx(np.diag([1.0, 0.25]), abs=0.2)
 
 
-def test_a_scenario_of_three_lines_learns_its_rates_and_its_area():
+def test_a_scenario_of_three_lines_learns_its_rates_and_its_area(track):
     scenario, scene = small_paper(known=False, scans=20, sensors=8, links=28)
     names = ", ".join(f"{name}: {{noise_sigma: 10}}" for name in scenario.sensors)
     short = parse_scenario(f"period: 1\nmotion: {{acceleration_sigma: 5}}\nsensors: {{{names}}}")
@@ -193,16 +218,16 @@ def test_a_scenario_of_three_lines_learns_its_rates_and_its_area():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_learned_rates_come_close_to_the_true_ones(kind):
+def test_learned_rates_come_close_to_the_true_ones(kind, method):
     scenario = parse_scenario(pair(kind, "duration: 80, targets: 5, speed_sigma: 0.5"))
-    network = Network(scenario)
+    network = Network(scenario.with_fusion(method))
     assert len(all_ids(network.run(simulate(scenario).scans))) >= 5
     rates = network.agents["a"]._peer._tracker._rates["a"]
     assert rates.clutter_rate(0) == pytest.approx(2, rel=0.25)
     assert rates.target_rate == pytest.approx(3 if kind == "points" else 0.95, rel=0.1)
 
 
-def test_a_target_is_found_where_clutter_fills_all_that_it_could_have_reached():
+def test_a_target_is_found_where_clutter_fills_all_that_it_could_have_reached(simulated):
     sensors = "{a: {area: [-30, -30, 30, 30]}}"
     scene = "duration: 30, scripted: [{position: [-20, 0], velocity: [1.5, 0]}]"
     _, estimates = simulated(
@@ -211,14 +236,14 @@ def test_a_target_is_found_where_clutter_fills_all_that_it_could_have_reached():
     assert estimates[-1].means[:, :2] == pytest.approx(np.array([[25, 0]]), abs=3)
 
 
-def test_a_detection_with_its_own_covariance_counts_by_it():
+def test_a_detection_with_its_own_covariance_counts_by_it(track):
     scenario = parse_scenario("period: 1\nsensors: {a: {kind: detector, noise_sigma: 1}}")
     sharp_in_x = np.diag([1e-4, 4.0])[None]
     *_, last = track(scenario, [scan("a", t, [0, 0], covariances=sharp_in_x) for t in range(1, 12)])
     assert last.covariances[0, 0, 0] < 2e-4 < 1 < last.covariances[0, 1, 1] < 4
 
 
-def test_zero_covariances_and_identical_points_give_one_valid_track():
+def test_zero_covariances_and_identical_points_give_one_valid_track(track):
     scenario = parse_scenario("period: 1\nsensors: {a: {noise_sigma: 0.1}}")
     scans = [scan("a", t, *[[3, 4]] * 9, covariances=np.zeros((9, 2, 2))) for t in range(1, 9)]
     estimates = list(track(scenario, scans))
@@ -230,7 +255,7 @@ def test_zero_covariances_and_identical_points_give_one_valid_track():
     ("targets", "places"),
     [("{}", [0]), ("{min_quality: 9}", []), ("{min_quality: -1.5, group_distance: 9}", [0, 6])],
 )
-def test_a_box_that_keeps_scoring_poorly_is_reported_only_in_good_company(targets, places):
+def test_a_box_that_keeps_scoring_poorly_is_reported_only_in_good_company(targets, places, track):
     sensor = "{kind: detector, noise_sigma: 0.2}"
     scenario = parse_scenario(f"period: 0.1\ntargets: {targets}\nsensors: {{a: {sensor}}}")
     boxes, scores = [[0, 0], [6, 0], [40, 0]], np.array([0.9, 0.32, 0.32])
@@ -238,7 +263,7 @@ def test_a_box_that_keeps_scoring_poorly_is_reported_only_in_good_company(target
     assert sorted(last.means[:, 0].round()) == places
 
 
-def test_a_track_is_not_reported_before_its_confirm_time():
+def test_a_track_is_not_reported_before_its_confirm_time(track):
     text = "period: 0.1\ntargets: {confirm_time: %s}\nsensors: {a: {noise_sigma: 0.05}}"
     scans = [
         scan("a", k / 10, *np.random.default_rng(k).normal(0, 0.05, (9, 2))) for k in range(20)

@@ -40,6 +40,13 @@ def test_the_quick_form_draws_five_figures_and_bears_out_the_papers_ranking(tmp_
     assert ospa["accelerated", "2"] < ospa["consensus", "2"]  # too much momentum would swing
     # 20 rounds of 50 ids and 50 × 5 values, and a small header.
     assert 48_000 < int(rows["accelerated", "5"]["bytes_per_scan"]) < 53_000
+    assert ospa["relay", "0"] == pytest.approx(ospa["centralised", "0"], rel=0.05)
+    assert int(rows["relay", "0"]["most_bytes_per_scan"]) < int(
+        rows["centralised", "0"]["bytes_per_scan"]
+    )
+    with (tmp_path / "new" / "unknown_targets.csv").open() as stream:
+        central, relay = (float(row["ospa"]) for row in csv.DictReader(stream))
+    assert relay < 1.2 * central
 
 
 def test_an_impossible_number_of_links_is_refused(tmp_path, capsys):

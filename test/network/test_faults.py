@@ -26,6 +26,11 @@ def test_a_random_fault_schedule_gives_valid_tracks(seed):
     check_schedule(seed)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_a_random_fault_schedule_gives_valid_tracks_with_relay(seed):
+    check_schedule(seed, "relay")
+
+
 @pytest.mark.parametrize("known", [True, False])
 def test_delay_and_repeats_within_the_deadline_change_nothing(known):
     scenario, scene = small_paper(known=known, scans=5)

@@ -3,17 +3,22 @@
 import dataclasses
 import math
 import struct
+from itertools import pairwise
+from unittest import mock
 
 import numpy as np
 import pytest
+from live_support import scenario_of
 from rclpy.serialization import deserialize_message, serialize_message
 from vmot_ros.msg import OmegaStatistics
 
+from vmot_ros import Agent, simulate, track
 from vmot_ros.core.types import Estimate, Pose, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.settings import Terms
 from vmot_ros.nodes import conversion, outputs
+from vmot_ros.nodes.channels import from_relay, to_relay
 from vmot_ros.nodes.wire import read_omega
 
 COVARIANCES = np.array([[[2.0, 0.5], [0.5, 1.0]], [[3.0, -1.0], [-1.0, 4.0]]])
@@ -130,3 +135,30 @@ def test_a_box_has_its_tracks_id_extent_and_covariance():
     assert abs(box.bbox.center.orientation.z) == pytest.approx(math.sqrt(0.5))
     assert box.results[0].pose.covariance[[0, 1, 6, 7]].tolist() == [0, 1, 4, 5]
     assert point.bbox.size.x > 0
+
+
+def relay_messages():
+    """Those of a small network, with names of every alignment, births, misses and passing on."""
+    names = ["a", "bb", "ccc", "dddd", "eeeee"]
+    links = [list(pair) for pair in pairwise(names)]
+    scenario = scenario_of(names, links=links, fusion={"method": "relay"})
+    messages, receive = [], Agent.receive
+    with mock.patch.object(
+        Agent, "receive", lambda self, m, now: messages.append(m) or receive(self, m, now)
+    ):
+        list(track(scenario, simulate(scenario).scans))
+    assert max(len(message.parts) for message in messages) > 1
+    return messages
+
+
+def test_a_relay_message_survives():
+    for message in relay_messages():
+        assert_same(from_relay(sent(to_relay(message))), message)
+
+
+def test_a_messages_size_is_that_which_rclpy_gives_it():
+    rng = np.random.default_rng(2)
+    for message in (random_message(rng) for _ in range(200)):
+        assert message.size == len(serialize_message(conversion.to_omega(message)))
+    for message in relay_messages():
+        assert message.size == len(serialize_message(to_relay(message)))

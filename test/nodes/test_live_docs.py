@@ -33,6 +33,7 @@ def test_the_tables_list_every_topic_parameter_and_diagnostic_value(ros, tmp_pat
     scenario = load_scenario(scenario_file(tmp_path, "a"))
     tracker = ros.add(TrackerNode(scenario, "a", **ros.node_kwargs()))
     others = [SceneSensorNode(scenario, "a", **ros.node_kwargs())]
+    others.append(TrackerNode(scenario.with_fusion("relay"), "a", **ros.node_kwargs()))
     others += [kind(scenario, **ros.node_kwargs()) for kind in (SceneNode, EvaluatorNode)]
     nodes = [tracker, *map(ros.add, others)]
 

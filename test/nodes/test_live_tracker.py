@@ -220,3 +220,30 @@ def test_parameters_take_numbers_in_any_spelling_and_refuse_the_rest(ros):
             declare(node, name, default, "A rate.")
     descriptor = node.describe_parameter("whole")
     assert (descriptor.description, descriptor.read_only) == ("A rate.", True)
+
+
+def test_a_neighbour_on_the_other_topic_is_named_for_its_fusion(ros):
+    scenario = scenario_of("ab", fusion={"deadline": 0.05})
+    bench = Bench(ros, scenario)
+    ros.add(TrackerNode(scenario.with_fusion("relay"), "b", **ros.node_kwargs()))
+    bench.update(3)
+    statuses = ros.diagnostics()
+    complaint = "ignoring b: its fusion is relay, but ours is accelerated"
+    ros.wait_for(lambda: complaint in statuses.get("/a/tracker", {}).get("message", ""), statuses)
+
+
+def test_a_scene_waits_for_a_tracker_that_cannot_keep_up_and_says_so(ros, monkeypatch, capfd):
+    add_scan = Agent.add_scan
+    monkeypatch.setattr(Agent, "add_scan", lambda *all_: time.sleep(0.02) or add_scan(*all_))
+    scenario = scenario_of("ab", fusion={"method": "relay", "range": 1}, scene={"duration": 6})
+    ends, sites = [], ros.listen(TrackArray, "/evaluator/tracks")
+    ros.add(EvaluatorNode(scenario, 500, lambda: ends.append(1), **ros.node_kwargs()))
+    ros.add(SceneNode(scenario, 500, **ros.node_kwargs(wait_for_evaluator=True)))
+    for name in "ab":
+        ros.add(SceneSensorNode(scenario, name, **ros.node_kwargs()))
+        ros.add(TrackerNode(scenario, name, 500, **ros.node_kwargs()))
+    ros.wait_for(lambda: ends and len(sites) == 24)
+    assert (sites[-1].node, len(sites[-1].tracks)) == ("site", 2)
+    summary = capfd.readouterr().err
+    assert "24 of 24 reported by all 2 nodes" in summary
+    assert "not 500: the scene waited for its trackers" in summary

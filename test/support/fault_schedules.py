@@ -1,4 +1,4 @@
-"""Seeded random fault schedules on small scenes. As a script, it runs the number given."""
+"""Seeded random fault schedules on small scenes. As a script, it takes a count and a method."""
 
 import multiprocessing
 import sys
@@ -15,7 +15,7 @@ from vmot_ros.scenario import SceneSensor
 SCANS = 8
 
 
-def check_schedule(seed):
+def check_schedule(seed, method=None):
     rng = np.random.default_rng(seed)
 
     def sometimes(most):
@@ -25,7 +25,8 @@ def check_schedule(seed):
         return sorted(rng.uniform(-1, SCANS + 2, 2).tolist())
 
     count = int(rng.integers(2, 7))
-    method = rng.choice(["accelerated"] * 6 + ["consensus", "average", "centralised"])
+    drawn = rng.choice(["accelerated"] * 6 + ["consensus", "average", "centralised"])
+    method = method or drawn
     known = method == "average" or rng.random() < 0.3
     links = int(rng.integers(count - 1, count * (count - 1) // 2 + 1))
     scenario, _ = small_paper(seed, known, SCANS, count, links, targets=3, area=600.0**2)
@@ -55,6 +56,9 @@ def check_schedule(seed):
             sensors={n: SceneSensor(rng.choice([0.4, 1, 1, 2]), sometimes(0.4)) for n in names},
         ),
     )
+    if method == "relay":
+        fusion = replace(scenario.fusion, lag=sometimes(6) or None, range=sometimes(300) or None)
+        scenario = replace(scenario, fusion=fusion)
     scans = simulate(scenario, seed).scans
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # NumPy warns of overflow and of NaN
@@ -68,7 +72,7 @@ def check_schedule(seed):
 
 def _outcome(seed):
     try:
-        return check_schedule(seed)
+        return check_schedule(seed, *sys.argv[2:])
     except Exception as error:
         print(f"seed {seed}: {error!r}", flush=True)
         return None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmot_ros import Scan, paper_scenario, parse_scenario, simulate, track
+from vmot_ros import Scan, paper_scenario, simulate
 from vmot_ros.network.faults import Faults
 
 
@@ -25,13 +25,6 @@ def small_paper(seed=0, known=True, scans=8, sensors=6, links=8, targets=6, **mo
 
 def with_faults(scenario, **faults):
     return replace(scenario, faults=Faults(**faults))
-
-
-def simulated(text, seed=0):
-    """A scenario's simulation, and the estimates that its network makes of it."""
-    scenario = parse_scenario(text)
-    scene = simulate(scenario, seed)
-    return scene, list(track(scenario, scene.scans))
 
 
 def scan(sensor, time, *points, **more):

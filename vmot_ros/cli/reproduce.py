@@ -5,7 +5,7 @@ from pathlib import Path
 
 from vmot_ros.cli import options
 from vmot_ros.errors import InputError
-from vmot_ros.evaluation.experiment import FULL, QUICK, run_experiment
+from vmot_ros.evaluation.experiment import FULL, QUICK, UNKNOWN, Result, run_experiment
 from vmot_ros.evaluation.figures import SUMMARY_COLUMNS, summary_row, write_figures, write_tables
 from vmot_ros.io.atomic import make_folder
 from vmot_ros.sim.scene import paper_scenario
@@ -20,25 +20,40 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         default=Path("out/reproduce"),
         metavar="FOLDER",
-        help="for five figures and two CSV files (default: %(default)s)",
+        help="for five figures and three CSV files (default: %(default)s)",
     )
     parser.add_argument(
         "--quick", action="store_true", help="2 measurement sets of 10 scans, and fewer schemes"
     )
     parser.add_argument("--links", type=int, default=60, metavar="N", help="(default: 60)")
+    parser.add_argument("--sets", type=int, metavar="N", help="of measurements (default: 10)")
     options.add_seed(parser, "the graph and the targets' paths")
 
 
 def run(arguments: Namespace) -> int:
     if arguments.links not in LINKS:
         raise InputError(f"--links must be from {LINKS[0]} to {LINKS[-1]}, not {arguments.links}")
+    if arguments.sets is not None and arguments.sets < 2:
+        raise InputError(f"--sets must be 2 or more, not {arguments.sets}")
     folder = make_folder(arguments.output)
-    schemes, sets, scans = (QUICK, 2, 10) if arguments.quick else (FULL, 20, 50)
+    schemes, sets, scans = (QUICK, 2, 10) if arguments.quick else (FULL, 10, 50)
+    sets = arguments.sets or sets
     scenario = paper_scenario(arguments.seed, arguments.links, scans=scans)
     with options.progress_bar("tracking") as progress:
         results = run_experiment(scenario, schemes, sets, progress)
-    write_tables(folder, results)
+    to_find = paper_scenario(arguments.seed, arguments.links, known=False, scans=scans)
+    with options.progress_bar("finding") as progress:
+        unknown = run_experiment(to_find, UNKNOWN, sets, progress)
+    write_tables(folder, results, unknown)
     write_figures(folder, scenario, results)
+    _print_table("Known targets, as in the paper:", results)
+    _print_table("Unknown targets:", unknown)
+    print(f"The figures and tables are in {folder}")
+    return 0
+
+
+def _print_table(title: str, results: list[Result]) -> None:
+    print(title)
     for row in [SUMMARY_COLUMNS, *map(summary_row, results)]:
         print(
             *(
@@ -46,5 +61,3 @@ def run(arguments: Namespace) -> int:
                 for cell, name in zip(row, SUMMARY_COLUMNS, strict=True)
             )
         )
-    print(f"The figures and tables are in {folder}")
-    return 0

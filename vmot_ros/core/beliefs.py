@@ -11,6 +11,7 @@ from vmot_ros.core.tracks import TENTATIVE, Table, Tracks
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 
 LEAST_SUPPORT = 0.5  # points, for a track to count as seen
+LEAST_SHARE = 0.25  # points, for it to be a candidate for merging
 
 
 @dataclass(eq=False)
@@ -45,6 +46,11 @@ class Beliefs(Table):
     @property
     def seen(self) -> BoolArray:
         return (self.sums[:, omega.SUPPORT] * self.sighting) >= LEAST_SUPPORT
+
+    @property
+    def claims(self) -> BoolArray:
+        """Whether each track has a share in some point, as each of several on one target has."""
+        return self.sums[:, omega.SUPPORT] >= LEAST_SHARE
 
     def update(self, prior: Tracks, sums: FloatArray, gate: float = math.inf) -> None:
         """The states that `sums` make of the prediction. See omega.update for the `gate`."""

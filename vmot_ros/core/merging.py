@@ -55,9 +55,9 @@ NO_MERGES = Merges(np.empty(0, np.int64), np.empty(0, np.int64))
 def newborn_duplicates(
     prior: Tracks, beliefs: Beliefs, newborn: BoolArray, tuning: Tuning
 ) -> Merges:
-    """Where a proposal stands on an earlier one, or on a track that is seen."""
+    """Where a proposal stands on an earlier one, or on a track that has points."""
     variance = tuning.noise_variance + tuning.extent_sigma**2
-    old, young = _close_pairs(beliefs, newborn | beliefs.seen, variance, tuning.separation)
+    old, young = _close_pairs(beliefs, newborn | beliefs.claims, variance, tuning.separation)
     if not len(old):
         return NO_MERGES
     swap = newborn[old] & ~newborn[young]  # where the scan's bits in the ids have wrapped
@@ -90,7 +90,7 @@ def twins(
     track's evidence is weighed with the other present, so it is poor only if one would do. Where
     that need not be so, `never_together` tells the pairs that no sensor has weighed together.
     """
-    old, young = _close_pairs(beliefs, beliefs.seen, 0.0, tuning.separation)
+    old, young = _close_pairs(beliefs, beliefs.claims, 0.0, tuning.separation)
     if not len(old):
         return NO_MERGES, np.zeros(len(prior), bool)
     offsets = beliefs.means[young] - beliefs.means[old]

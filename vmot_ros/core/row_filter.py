@@ -68,7 +68,7 @@ class RowFilter:
         self._holds = holds
 
     def step(self, state: State, scan: int, news: News, awaited: IntArray) -> Step:
-        """`awaited` has the ascending ids that were last seen by sensors not yet heard from."""
+        """`awaited` has the ascending ids that were seen lately by sensors not yet heard from."""
         tuning, time = self._tuning, scan_time(scan, self._tuning.period)
         seconds = tuning.seconds_between(state.time, time)
         if self._sigmas is not None:

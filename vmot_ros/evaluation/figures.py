@@ -22,6 +22,7 @@ COLOURS = {
     "consensus": "#2f6db5",
     "average": "#e09f3e",
     "accelerated": "#d1495b",
+    "relay": "#2a9d68",
 }
 SUMMARY_COLUMNS = [
     "fusion",
@@ -31,6 +32,7 @@ SUMMARY_COLUMNS = [
     "bytes_per_scan",
     "ospa",
     "ospa_error",
+    "most_bytes_per_scan",
 ]
 
 
@@ -50,7 +52,8 @@ def write_figures(folder: Path, scenario: Scenario, results: Sequence[Result]) -
         axes.set_ylim(bottom=0)
         axes.legend(frameon=False)
     with _axes(folder / "4_ospa_by_rounds.png", "rounds per scan", "mean OSPA (m)") as axes:
-        _against(axes, results, lambda result: result.rounds_per_scan)
+        in_rounds = [result for result in results if result.scheme.method != "relay"]
+        _against(axes, in_rounds, lambda result: result.rounds_per_scan)
         axes.legend(frameon=False)
     with _axes(
         folder / "5_ospa_by_bytes.png", "kB sent per node and scan", "mean OSPA (m)"
@@ -61,7 +64,9 @@ def write_figures(folder: Path, scenario: Scenario, results: Sequence[Result]) -
         axes.legend(frameon=False)
 
 
-def write_tables(folder: Path, results: Sequence[Result]) -> None:
+def write_tables(folder: Path, results: Sequence[Result], unknown: Sequence[Result]) -> None:
+    """`unknown` are the results for targets that have to be found."""
+    _write_csv(folder / "unknown_targets.csv", SUMMARY_COLUMNS, map(summary_row, unknown))
     _write_csv(folder / "summary.csv", SUMMARY_COLUMNS, map(summary_row, results))
     rows = (
         (*result.scheme, seed, scan + 1, f"{value:.4f}")
@@ -72,11 +77,12 @@ def write_tables(folder: Path, results: Sequence[Result]) -> None:
 
 
 def summary_row(result: Result) -> tuple[object, ...]:
-    """The last value is the standard error of the mean over the measurement sets."""
+    """The OSPA's error is the standard error of its mean over the measurement sets."""
     means = result.ospa.mean(axis=1)
     error = means.std(ddof=1) / np.sqrt(len(means))
     sizes = result.rounds_per_scan, round(result.bytes_per_scan)
-    return (*result.scheme, *sizes, f"{means.mean():.3f}", f"{error:.3f}")
+    scores = f"{means.mean():.3f}", f"{error:.3f}"
+    return (*result.scheme, *sizes, *scores, round(result.most_bytes_per_scan))
 
 
 def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -106,8 +112,9 @@ def _against(axes: Axes, results: Sequence[Result], cost: Callable[[Result], flo
     """Each scheme's OSPA against its cost, over the centralised result, which is returned."""
     (central,) = (result for result in results if result.scheme.method == "centralised")
     axes.axhline(central.ospa.mean(), ls=":", color=COLOURS["centralised"], label="centralised")
-    for method in ("average", "consensus", "accelerated"):
-        own = [result for result in results if result.scheme.method == method]
+    for method in ("average", "consensus", "accelerated", "relay"):
+        if not (own := [result for result in results if result.scheme.method == method]):
+            continue
         points = np.array([(cost(result), result.ospa.mean()) for result in own])
         axes.plot(*points.T, "o-", color=COLOURS[method], label=method)
         for result, point in zip(own, points, strict=True):
@@ -122,4 +129,6 @@ def _against(axes: Axes, results: Sequence[Result], cost: Callable[[Result], flo
 def _schedule(scheme: Scheme) -> str:
     if scheme.method == "average":
         return f"M = {scheme.rounds}"
+    if scheme.method == "relay":
+        return f"I = {scheme.iterations}"
     return f"{scheme.iterations} × {scheme.rounds}"

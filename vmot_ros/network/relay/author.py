@@ -15,10 +15,12 @@ from vmot_ros.core.types import FloatArray, Scan
 from vmot_ros.network.graph import key_of
 
 LONE_PROPOSAL = -1.0  # log-odds from which a node that is alone proposes a seed
+REFUTED = -10.0  # nats: the miss that is sent for a track that is to end
+PROPOSAL_PASSES = 2  # beyond the first, in a scan with proposals
 SCATTER_SCANS = 4  # targets with no extent_sigma have their scatter sent in one scan of so many
 FAINT = 0.1  # points; a row with fewer is left to the revision, if there is to be one
 # A revision sends the rows that would change their track by more than one of these.
-LEAST_SHIFT = 0.03  # of the position, in its standard deviations
+LEAST_SHIFT = 0.04  # of the position, in its standard deviations
 LEAST_EVIDENCE = 0.5  # nats, if the track's existence is in doubt
 DOUBT = 12.0  # log-odds of existence, either way, within which it is
 
@@ -42,8 +44,10 @@ class Author:
         tracker.least_proposal = max(lone, PROPOSAL_LOG_ODDS) if is_alone else PROPOSAL_LOG_ODDS
         tracker.resume(state.tracks, state.time)
         tracker.begin(index, scans)
-        # A second pass finds the middle of a cloud of points, and drops the needless proposals.
-        if len(tracker.proposed) or (self._gives_points and scans):
+        held = tracker.tracks.ids
+        # More passes find the middle of a cloud of points, and drop the needless proposals.
+        more = PROPOSAL_PASSES if len(tracker.proposed) else int(self._gives_points and bool(scans))
+        for _ in range(more):
             tracker.update(tracker.statistics())
             tracker.settle(decisive=False)
         self._index = index
@@ -52,8 +56,12 @@ class Author:
             # A miss matters only where the others' rows leave doubt, which the revision will see.
             sure = tracker.tracks.ids[tracker.tracks.status == CONFIRMED]
             rows = rows.take((rows.supports > FAINT) | ~locate(sure, rows.ids)[1])
-        self._sent = rows
         proposed = tracker.proposed
+        if len(tracker.tracks) < len(held):
+            # A stray point's track that gave way to a proposal here must end at the others too.
+            ended = np.setdiff1d(held, np.concatenate([tracker.tracks.ids, proposed.ids]))
+            rows = rows.join(Rows.misses(ended, np.zeros_like(ended), np.full(len(ended), REFUTED)))
+        self._sent = rows
         return News(rows, proposed.take(locate(tracker.tracks.ids, proposed.ids)[1]))
 
     def revise(self, step: Step) -> Rows:

@@ -23,6 +23,7 @@ MOST = 32767  # steps
 STEPS = np.array([256, 1, 1, 1024, 1024, 32, 2048, 2048, 1024, 1024, 1024, 32, MOST, MOST, MOST])
 COARSE = 0.1  # of a row's σ; a place's step above this calls for the fine columns
 ROUND = 0.15  # stretch and correlation below which all of a scan's rows are sent as circles
+THINNEST = 7.0  # the most of either; beyond it, rounding would ruin the determinant
 _BITS = 1 << np.arange(len(STEPS))
 _LOWER = np.tril_indices(4)
 _PADDING = 16  # bytes, the most that aligning a part's arrays can add
@@ -147,7 +148,8 @@ def _from_values(
 ) -> Rows:
     is_hit = ids >= 0
     variances, supports = 4 ** values[:, SIGMA], 2 ** values[:, SUPPORT] * is_hit
-    stretch, turn = np.exp(values[:, STRETCH]), values[:, CORRELATION]
+    stretch, turn = values[:, SHAPE].clip(-THINNEST, THINNEST).T
+    stretch = np.exp(stretch)
     shapes = np.column_stack([np.cosh(turn) * stretch, np.sinh(turn), np.cosh(turn) / stretch])
     absences = np.minimum(values[:, ABSENCE], 0.0)
     return Rows(

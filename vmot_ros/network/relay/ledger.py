@@ -15,11 +15,19 @@ NO_IDS: IntArray = np.empty(0, np.int64)
 MOST_PARTS_A_SCAN = 20_000  # from all origins together; more are dropped
 
 
+class _Sightings(NamedTuple):
+    """The reported tracks that one origin saw in its last two scans."""
+
+    scan: int
+    now: list[IntArray]
+    before: list[IntArray]
+
+
 class _Outcome(NamedTuple):
     """What a scan leaves to the next."""
 
     state: State
-    sighted: Mapping[str, tuple[int, IntArray]]  # by origin: its last scan, and what it reported
+    sightings: Mapping[str, _Sightings]  # by origin
 
 
 @dataclass
@@ -100,17 +108,14 @@ class Ledger:
     def _advance(
         self, before: _Outcome, scan: int, parts: list[Part], news: News
     ) -> tuple[Step, _Outcome]:
-        sighted: dict[str, tuple[int, IntArray]] = {}
+        seen: dict[str, list[IntArray]] = {}
         for part in parts:
-            ids = part.ids[: part.confirmed]
-            if part.origin in sighted:
-                ids = np.concatenate([sighted[part.origin][1], ids])
-            sighted[part.origin] = scan, ids
-        unheard = {
-            origin: last
-            for origin, last in before.sighted.items()
-            if origin not in sighted and scan - last[0] <= self._lag
-        }
-        awaited = np.sort(np.concatenate([NO_IDS, *(ids for _, ids in unheard.values())]))
-        step = self._filter.step(before.state, scan, news, awaited)
-        return step, _Outcome(step.state, sighted | unheard)
+            seen.setdefault(part.origin, []).append(part.ids[: part.confirmed])
+        sightings = {o: s for o, s in before.sightings.items() if scan - s.scan <= self._lag}
+        unheard = [last for origin, last in sightings.items() if origin not in seen]
+        awaited = np.concatenate([NO_IDS, *(ids for s in unheard for ids in (*s.now, *s.before))])
+        step = self._filter.step(before.state, scan, news, np.sort(awaited))
+        for origin, ids in seen.items():
+            earlier = sightings[origin].now if origin in sightings else []
+            sightings[origin] = _Sightings(scan, ids, earlier)
+        return step, _Outcome(step.state, sightings)

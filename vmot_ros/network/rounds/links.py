@@ -47,7 +47,7 @@ class Neighbour:
 
     @property
     def is_slow(self) -> bool:
-        return self.late_updates >= LATE_UPDATES
+        return self.late_updates >= LATE_UPDATES or (self.is_set_aside and self.is_remembered)
 
     def judge(self, is_trial: bool) -> None:
         """By whether it has answered, in an update in which it spoke."""
@@ -114,8 +114,8 @@ class Links:
         for each in self.neighbours.values():
             if each.heard and self._is_judging:
                 each.judge(is_trial=scan % TRIAL_SCANS == 0)
-            is_late = each.is_set_aside or (each.late if each.heard else each.overdue)
-            each.late_updates = (each.late_updates + 1) * (is_late and (each.heard or each.overdue))
+            is_late = each.late if each.heard else each.overdue
+            each.late_updates = (each.late_updates + 1) * is_late
             each.has_answered = each.overdue = False
 
     def in_use(self, scan: int, round_: int) -> list[Neighbour]:

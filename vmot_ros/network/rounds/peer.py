@@ -110,7 +110,9 @@ class RoundsPeer(Peer[Message]):
         neighbours = self._links.neighbours.values()
         health.neighbours_slow = tuple(each.name for each in neighbours if each.is_slow)
         health.neighbours_heard = tuple(each.name for each in neighbours if each.heard)
-        health.neighbours_silent = tuple(each.name for each in neighbours if not each.heard)
+        health.neighbours_silent = tuple(
+            each.name for each in neighbours if not (each.heard or each.is_slow)
+        )
         health.live_sensors = len(exchange.members)
         health.loss = self._links.loss
         health.momentum = exchange.steering.beta
