@@ -23,7 +23,7 @@ from vmot_ros.io.scenario import load_scenario
 from vmot_ros.network.faults import Crash, Faults, Split
 from vmot_ros.network.graph import components
 from vmot_ros.scenario import Scenario
-from vmot_ros.sim.network import track
+from vmot_ros.sim.network import Network, track
 from vmot_ros.sim.scene import Simulation, paper_scenario, simulate
 
 Figures = dict[str, float]
@@ -62,6 +62,26 @@ def unknown_targets(seed: int) -> Figures:
         "OSPA, centralised": central.mean.ospa,
         "share of all scans with the same ids": score(scene.truth, estimates).same_ids,
     }
+
+
+def relay(seed: int) -> Figures:
+    """The paper's scene with two iterations. Unknown targets are scored from the first scan too."""
+    figures = {}
+    for name in ("known", "unknown"):
+        scenario = paper_scenario(seed, known=name == "known")
+        scene, network = simulate(scenario, seed), Network(scenario.with_fusion("relay", 2))
+        runs = list(network.run(scene.scans)), run(scenario.with_fusion("centralised"), scene)
+        for skip in (0.0, SETTLED) if name == "unknown" else (0.0,):
+            worst, central = (
+                max(node.ospa for node in score(scene.truth, each, skip=skip).nodes.values())
+                for each in runs
+            )
+            figures[f"{name}, after {skip:g} s: OSPA, worst node"] = worst
+            figures[f"{name}, after {skip:g} s: OSPA, centralised"] = central
+        sent = [a.health.bytes_sent / 1e3 / len(scene.truth) for a in network.agents.values()]
+        figures[f"{name}: kB a scan, mean node"] = float(np.mean(sent))
+        figures[f"{name}: kB a scan, worst node"] = max(sent)
+    return figures
 
 
 def clutter_alone(seed: int) -> Figures:
@@ -170,6 +190,7 @@ def _duplicates(estimate: Estimate, targets: np.ndarray) -> int:
 CASES = (
     few_rounds,
     unknown_targets,
+    relay,
     clutter_alone,
     partial_views,
     loss,

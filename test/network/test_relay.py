@@ -442,3 +442,9 @@ def test_a_relay_scenario_can_be_run_under_another_method():
     scenario, _ = corridor(fusion="{method: relay, range: 2, lag: 3}")
     assert scenario.with_fusion("centralised").fusion.range is None
     assert scenario.with_fusion(iterations=2).fusion.range == 2
+
+
+def test_a_range_with_every_pair_of_many_sensors_linked_draws_a_warning(caplog):
+    sensors = {f"c{i}": {"noise_sigma": 1} for i in range(40)}
+    parse_scenario(f"period: 1\nfusion: {{method: relay, range: 5}}\nsensors: {sensors}")
+    assert "each node still reads all 39 others" in caplog.text

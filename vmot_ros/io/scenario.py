@@ -38,6 +38,7 @@ from vmot_ros.network.settings import FUSIONS, FusionSettings
 from vmot_ros.scenario import Scenario, Scene, SceneSensor
 
 MAX_SCENARIO_BYTES = 8 * 2**20
+MANY_LINKED = 30  # sensors that all hear each other, beyond which fusion.range saves little
 
 SECTIONS = (
     "period", "frame", "motion", "targets", "fusion", "faults", "sensor_defaults", "sensors",
@@ -88,6 +89,12 @@ def parse_scenario(text: str, source: str = "scenario") -> Scenario:
         scenario = _with_fusion(scenario, given["fusion"])
     if "links" in entries and scenario.fusion.method != "centralised":
         _report_parts(entries["links"], scenario)
+    if "links" not in entries and scenario.fusion.range is not None and len(sensors) > MANY_LINKED:
+        _log.warning(
+            "%s: with no links, each node still reads all %d others, whatever its range; "
+            "list links between the sensors that are near each other",
+            *(given["fusion"].place, len(sensors) - 1),
+        )
     return scenario
 
 
