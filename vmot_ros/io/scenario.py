@@ -10,6 +10,7 @@ import numpy as np
 from vmot_ros.core.models import KnownTargets, TargetModel, TargetResponse
 from vmot_ros.errors import InputError
 from vmot_ros.io import yaml_tree
+from vmot_ros.io.presets import NO_PRESET, PRESETS
 from vmot_ros.io.scenario_sensors import (
     RESPONSE_KEYS,
     check_box,
@@ -41,8 +42,8 @@ MAX_SCENARIO_BYTES = 8 * 2**20
 MANY_LINKED = 30  # sensors that all hear each other, beyond which fusion.range saves little
 
 SECTIONS = (
-    "period", "frame", "motion", "targets", "fusion", "faults", "sensor_defaults", "sensors",
-    "links", "known_targets", "scene",
+    "period", "preset", "frame", "motion", "targets", "fusion", "faults", "sensor_defaults",
+    "sensors", "links", "known_targets", "scene",
 )  # fmt: skip
 _PRIOR_SIGMAS = ("position_sigma", "velocity_sigma")
 KNOWN_TARGET_KEYS = (
@@ -66,13 +67,14 @@ def parse_scenario(text: str, source: str = "scenario") -> Scenario:
     root = yaml_tree.parse(text, source)
     entries = root.mapping(SECTIONS, required=("period", "sensors"))
     given = {key: entry for key, entry in entries.items() if not entry.is_null}
-    targets = _targets(given.get("targets"), given.get("motion"))
+    preset = PRESETS[given["preset"].choice(tuple(PRESETS))] if "preset" in given else NO_PRESET
+    targets = _targets(given.get("targets"), given.get("motion"), preset.targets)
     known, responses = None, dict[int, TargetResponse]()
     if "known_targets" in given:
         known, responses = _known_targets(given["known_targets"], targets)
     known_ids = set(known.ids.tolist()) if known else set()
     sensors, inputs = read_sensors(
-        entries["sensors"], given.get("sensor_defaults"), known_ids, responses
+        entries["sensors"], given.get("sensor_defaults"), known_ids, responses, preset
     )
     scenario = Scenario(
         period=entries["period"].number(INTERVAL),
@@ -105,13 +107,13 @@ def _frame(entry: Entry) -> str:
     return frame
 
 
-def _targets(section: Entry | None, motion: Entry | None) -> TargetModel:
+def _targets(section: Entry | None, motion: Entry | None, defaults: TargetModel) -> TargetModel:
     entries = motion.mapping(["acceleration_sigma"]) if motion else {}
     for key, entry in section.mapping(keys_of(TargetModel)).items() if section else ():
         if key == "acceleration_sigma":
             raise entry.error("belongs under motion")
         entries[key] = entry
-    return TargetModel(**read_fields(TargetModel, entries))
+    return replace(defaults, **read_fields(TargetModel, entries))
 
 
 def _with_fusion(scenario: Scenario, entry: Entry) -> Scenario:

@@ -12,6 +12,7 @@ import numpy as np
 from vmot_ros.core.models import SensorModel, TargetResponse
 from vmot_ros.core.types import CENTRE, FloatArray, Pose
 from vmot_ros.core.views import Polygon, Sector, View
+from vmot_ros.io.presets import Preset
 from vmot_ros.io.text import quoted
 from vmot_ros.io.yaml_fields import (
     COORDINATE,
@@ -47,6 +48,7 @@ def read_sensors(
     defaults: Entry | None,
     known_ids: Collection[int],
     responses: Mapping[int, TargetResponse],
+    preset: Preset,
 ) -> tuple[dict[str, SensorModel], dict[str, InputSettings]]:
     """Each sensor's model, and its input if it has one. `responses` are the targets' own."""
     shared = _values(defaults.mapping(SENSOR_KEYS), known_ids) if defaults else {}
@@ -56,11 +58,14 @@ def read_sensors(
         own = _values(entries, known_ids)
         values = _merged(shared, own)
         if values.get("input") is not None:
-            inputs[name] = construct(InputSettings, entries.get("input", entry), values["input"])
-            if inputs[name].type in (POSE_ARRAY, BOXES):
+            place = entries.get("input", entry)
+            if construct(InputSettings, place, values["input"]).type in (POSE_ARRAY, BOXES):
                 values.setdefault("kind", "detector")
+            suited = preset.inputs.get(values.get("kind", "points"), {})
+            inputs[name] = construct(InputSettings, place, {**suited, **values["input"]})
         elif not values.keys() & {"noise", *_POLAR}:
             guessed.append(name)
+        values = {**preset.sensors.get(values.get("kind", "points"), {}), **values}
         if values.get("kind") == "detector":
             if own.get("target_rate") is not None:
                 raise entries["target_rate"].error(
