@@ -47,6 +47,15 @@ uint32[] missed      # the last 32 bits of the ids of tracks that it should have
 #   14     log-odds of existence
 float32[] births
 
+# Where the sensor was. Empty if it stands where the scenario says; only 0-2 if its pose is exact.
+# A receiver skips any further values.
+#   0-2    its pose as corrected (x, y, yaw), less this message's x and y
+#   3-5    the correction: what was added to its reported pose
+#   6-7    sigma of the errors of its position and its yaw, had it never shared a target
+#   8-9    sigma of the correction's position and yaw
+#   10     a whole number that changes when what was learned of its error no longer holds
+float32[] stance
+
 # The shared columns; then the others, for each of ids; then column 0, if it is among those, for
 # each of missed.
 int16[] values

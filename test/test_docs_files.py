@@ -82,7 +82,7 @@ def test_the_defaults_are_the_codes(cls):
 
 @pytest.mark.parametrize("command", ["track", "simulate", "score", "plot"])
 def test_every_flag_is_described(command):
-    parser = ArgumentParser(add_help=False)
+    parser = ArgumentParser(command, add_help=False)
     importlib.import_module(f"vmot_ros.cli.{command}").add_arguments(parser)
     (row,) = re.findall(rf"^\| `vmot {command} .*", API_PAGE, re.MULTILINE)
     flags = set(re.findall(r"[ \[](--?[a-z-]+)", parser.format_usage()))

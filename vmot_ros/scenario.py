@@ -10,12 +10,14 @@ from vmot_ros.errors import InputError
 from vmot_ros.limits import MAX_ITERATIONS, MAX_ROUNDS
 from vmot_ros.network.faults import Faults
 from vmot_ros.network.graph import key_of
-from vmot_ros.network.settings import FUSIONS, Fusion
+from vmot_ros.network.settings import ALIGNING, FUSIONS, Fusion
 from vmot_ros.network.team import Team
 from vmot_ros.sensing.settings import InputSettings
 
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]  # xmin, ymin, xmax, ymax
+
+_POSE_KEYS = ("position_sigma", "yaw_sigma", "position_drift", "yaw_drift", "body_radius")
 
 
 class Truth(NamedTuple):
@@ -27,8 +29,16 @@ class Truth(NamedTuple):
 
 
 @dataclass(frozen=True)
+class PoseJump:
+    """A sudden change in the error of a simulated sensor's pose."""
+
+    time: float  # s
+    by: tuple[float, float, float]  # x and y in m, and yaw in rad
+
+
+@dataclass(frozen=True)
 class SceneSensor:
-    """How a simulated sensor behaves. A rate that is None is the one its tracker assumes."""
+    """How a simulated sensor behaves. A value that is None is the one its tracker assumes."""
 
     interval: float | None = None  # s between scans; None: the period
     phase: float = 0.0  # s by which its scans follow the whole multiples of the interval
@@ -39,6 +49,11 @@ class SceneSensor:
     clutter_rate: float | None = None
     scores: bool = False  # each detection has a score
     covariances: bool = False  # each detection has a noise of its own, and reports it
+    # The true pose less the reported one at the start. None: drawn from the sensor's own σ.
+    pose_error: tuple[float, float, float] | None = None
+    position_drift: float | None = None  # m/√s
+    yaw_drift: float | None = None  # rad/√s
+    jumps: tuple[PoseJump, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -103,6 +118,12 @@ class Scenario(Team):
         for key in ("lag", "range"):
             if getattr(fusion, key) is not None and fusion.method != "relay":
                 return f'fusion.{key} needs the method "relay", not "{fusion.method}"'
+        for name, model in self.sensors.items() if fusion.method not in ALIGNING else ():
+            for key in (key for key in _POSE_KEYS if getattr(model, key)):
+                return (
+                    f'the {key} of "{name}" needs the fusion "relay" or "centralised": under '
+                    f'"{fusion.method}" a node never learns what one other sensor saw'
+                )
         return None
 
     def with_fusion(

@@ -22,6 +22,7 @@ from vmot_ros.core.linalg import (
     unpack,
 )
 from vmot_ros.core.motion import earlier_position
+from vmot_ros.core.rows import LEAST_WEIGHT, Rows
 from vmot_ros.core.tracks import TENTATIVE, Tracks, locate
 from vmot_ros.core.types import BoolArray, FloatArray
 from vmot_ros.core.window import Window, pairs_within
@@ -148,6 +149,19 @@ class Association:
     def points_by_look(self, weights: Weights) -> FloatArray:
         """The expected number (looks, tracks) of each track's points, given that it exists."""
         return self._sum_by_group(weights.values)
+
+    def rows_by_look(self, weights: Weights) -> Rows:
+        """Where each look saw each track, with the look's number as the origin and no evidence."""
+        supports = self.points_by_look(weights)
+        look, track = np.nonzero(supports >= LEAST_WEIGHT)
+        terms = weights.values * self._terms.T
+        sums = np.column_stack([self._sum_by_group(each)[look, track] for each in terms])
+        return Rows.misses(self._prior.ids[track], look, np.zeros(len(look))).changed(
+            places=transform(unpack(inverse(sums[:, omega.MATRIX])), sums[:, omega.VECTOR]),
+            matrices=sums[:, omega.MATRIX],
+            lags=self._window.look_lag[look],
+            supports=supports[look, track],
+        )
 
     @cached_property
     def _absence(self) -> FloatArray:

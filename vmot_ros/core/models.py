@@ -37,6 +37,17 @@ class SensorModel:
     even_score: float = 0.5  # the score at which a detection is as likely false as true
     score_gain: float = 1.0  # log-odds of being true, per log-odds of score
     responses: Mapping[int, TargetResponse] = field(default_factory=dict)  # by known target's id
+    position_sigma: float = 0.0  # m per axis: how wrong its pose may be
+    yaw_sigma: float = 0.0  # rad
+    position_drift: float = 0.0  # m/√s: how fast that error walks
+    yaw_drift: float = 0.0  # rad/√s
+    own_frame: bool = False  # its node reports the tracks with the correction undone
+    body_radius: float = 0.0  # m around it, within which the others' points are of its own body
+
+    @property
+    def is_unsure(self) -> bool:
+        """Whether the error of its pose is to be learned."""
+        return any((self.position_sigma, self.yaw_sigma, self.position_drift, self.yaw_drift))
 
     def noise_at(self, points: FloatArray, pose: Pose) -> FloatArray:
         """Covariance (n, 2, 2) of a measurement at each of (n, 2) places, seen from `pose`."""

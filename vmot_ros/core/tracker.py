@@ -105,6 +105,10 @@ class Tracker:
         """The same statistics, for a node that has weighed against other states than these."""
         return Rows.of(self._row_statistics(), self.tracks, self.beliefs.means, *self._reference())
 
+    def rows_by_scan(self) -> Rows:
+        """After an update: where each of its scans saw each track. Origins count the scans."""
+        return self._gated().rows_by_look(self._weigh_in_view()[0])
+
     def update(self, sums: FloatArray, is_sound: bool = True) -> None:
         """Update the prediction with the sums of all sensors' statistics.
 

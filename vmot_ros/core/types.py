@@ -1,7 +1,8 @@
 """What goes into a tracker and what comes out."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,12 @@ class Scan:
         if cause := self._defect():
             raise InputError(f'scan of "{self.sensor}" at {self.time} s: {cause}')
 
+    def take(self, rows: BoolArray) -> "Scan":
+        """With only these points."""
+        covariances = None if self.covariances is None else self.covariances[rows]
+        scores = None if self.scores is None else self.scores[rows]
+        return replace(self, points=self.points[rows], covariances=covariances, scores=scores)
+
     def _defect(self) -> str | None:
         if self.points.ndim != 2 or self.points.shape[1] != 2:
             return f"points have the shape {self.points.shape}, not (n, 2)"
@@ -72,6 +79,36 @@ class Scan:
 
 
 @dataclass(frozen=True, eq=False)
+class Correction:
+    """What is added to a sensor's reported pose. Its points turn with it, about its position."""
+
+    time: float  # s, of the sensor's scan
+    reported: Pose
+    offset: Pose
+    covariance: FloatArray  # (3, 3), of the offset
+
+    @property
+    def pose(self) -> Pose:
+        """Where the sensor is taken to be."""
+        return Pose(*map(sum, zip(self.reported, self.offset, strict=True)))
+
+    @property
+    def sigmas(self) -> tuple[float, float]:
+        """Of the position along its least certain axis in m, and of the yaw in rad."""
+        (xx, xy, _), (_, yy, _), (_, _, yaw) = self.covariance.tolist()
+        return math.sqrt(max((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy), 0.0)), math.sqrt(
+            abs(yaw)
+        )
+
+    def apply(self, points: FloatArray) -> FloatArray:
+        """(n, 2) points from the sensor's own frame to the team's."""
+        return (points - self.reported[:2]) @ rotation(self.offset.yaw).T + self.pose[:2]
+
+    def undo(self, points: FloatArray) -> FloatArray:
+        return (points - self.pose[:2]) @ rotation(self.offset.yaw) + self.reported[:2]
+
+
+@dataclass(frozen=True, eq=False)
 class Estimate:
     """One node's confirmed tracks at one whole multiple of the period."""
 
@@ -82,6 +119,20 @@ class Estimate:
     covariances: FloatArray  # (tracks, 4, 4)
     existence: FloatArray  # (tracks,), probability
     extents: FloatArray  # (tracks, 2, 2), m²; the spread of an object's points, noise aside
+    corrections: Mapping[str, Correction] = field(default_factory=dict)  # of its unsure sensors
+
+    def uncorrected(self, correction: Correction) -> "Estimate":
+        """The tracks in the frame in which that sensor's reported pose is right."""
+        back = rotation(-correction.offset.yaw)
+        both = np.kron(np.eye(2), back)
+        means = np.hstack([correction.undo(self.means[:, :2]), self.means[:, 2:] @ back.T])
+        covariances, extents = both @ self.covariances @ both.T, back @ self.extents @ back.T
+        return replace(self, means=means, covariances=covariances, extents=extents)
+
+
+def rotation(angle: float) -> FloatArray:
+    cos, sin = math.cos(angle), math.sin(angle)
+    return np.array([[cos, -sin], [sin, cos]])
 
 
 def scan_index(time: float, period: float) -> int:

@@ -39,7 +39,7 @@ class Look:
     def of(cls, scan: Scan, rates: Rates, time: float, extent_sigma: float) -> "Look":
         model = rates.model
         pose = scan.pose or model.pose
-        points, noise, scores = scan.points, _noise(scan, model, pose), np.zeros(len(scan.points))
+        points, noise, scores = scan.points, noise_of(scan, model, pose), np.zeros(len(scan.points))
         if scan.scores is not None:
             kept = ~(scan.scores < model.min_score)
             points, noise, scores = points[kept], noise[kept], _log_odds(scan.scores[kept], model)
@@ -128,7 +128,8 @@ def pairs_within(
     return np.repeat(np.arange(len(found)), counts), members
 
 
-def _noise(scan: Scan, model: SensorModel, pose: Pose) -> FloatArray:
+def noise_of(scan: Scan, model: SensorModel, pose: Pose) -> FloatArray:
+    """The packed covariance (n, 3) of each point: its own if it has one, or else its sensor's."""
     if model.polar_noise is None:
         noise = pack(model.noise)[None].repeat(len(scan.points), axis=0)
     else:

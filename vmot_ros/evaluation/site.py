@@ -48,5 +48,6 @@ def site_picture(estimates: Sequence[Estimate]) -> Picture:
     shown = np.ones(len(best), bool)
     for one, other in np.transpose([low, high])[distances < SAME_PLACE**2]:
         shown[other] &= np.isin(holders[one], holders[other]).any()
-    tracks = (column[best[shown]] for column in columns)
-    return Picture(Estimate(SITE, estimates[0].time, *tracks), bool(shown.all()))
+    ids, means, covariances, existence, extents = (column[best[shown]] for column in columns)
+    estimate = Estimate(SITE, estimates[0].time, ids, means, covariances, existence, extents)
+    return Picture(estimate, bool(shown.all()))

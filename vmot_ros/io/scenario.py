@@ -76,19 +76,18 @@ def parse_scenario(text: str, source: str = "scenario") -> Scenario:
     sensors, inputs = read_sensors(
         entries["sensors"], given.get("sensor_defaults"), known_ids, responses, preset
     )
-    scenario = Scenario(
-        period=entries["period"].number(INTERVAL),
-        sensors=sensors,
-        links=_links(entries.get("links"), sensors),
-        targets=targets,
-        known_targets=known,
-        faults=_faults(given["faults"], sensors) if "faults" in given else Faults(),
-        frame=_frame(given["frame"]) if "frame" in given else Scenario.frame,
-        inputs=inputs,
-        scene=_scene(given["scene"], sensors) if "scene" in given else None,
-    )
-    if "fusion" in given:
-        scenario = _with_fusion(scenario, given["fusion"])
+    period = entries["period"].number(INTERVAL)
+    links = _links(entries.get("links"), sensors)
+    faults = _faults(given["faults"], sensors) if "faults" in given else Faults()
+    frame = _frame(given["frame"]) if "frame" in given else Scenario.frame
+    scene = _scene(given["scene"], sensors) if "scene" in given else None
+    fusion = _fusion(given["fusion"]) if "fusion" in given else FusionSettings()
+    try:
+        scenario = Scenario(
+            period, sensors, links, targets, known, fusion, faults, frame, inputs, scene
+        )
+    except InputError as error:
+        raise InputError(f"{given.get('fusion', entries['sensors']).place}: {error}") from error
     if "links" in entries and scenario.fusion.method != "centralised":
         _report_parts(entries["links"], scenario)
     if "links" not in entries and scenario.fusion.range is not None and len(sensors) > MANY_LINKED:
@@ -116,15 +115,10 @@ def _targets(section: Entry | None, motion: Entry | None, defaults: TargetModel)
     return replace(defaults, **read_fields(TargetModel, entries))
 
 
-def _with_fusion(scenario: Scenario, entry: Entry) -> Scenario:
+def _fusion(entry: Entry) -> FusionSettings:
     if entry.is_mapping:
-        fusion = read_settings(FusionSettings, entry)
-    else:
-        fusion = construct(FusionSettings, entry, {"method": entry.choice(FUSIONS)})
-    try:
-        return replace(scenario, fusion=fusion)
-    except InputError as error:
-        raise InputError(f"{entry.place}: {error}") from error
+        return read_settings(FusionSettings, entry)
+    return construct(FusionSettings, entry, {"method": entry.choice(FUSIONS)})
 
 
 def _links(section: Entry | None, sensors: Collection[str]) -> tuple[Link, ...]:

@@ -1,7 +1,10 @@
 """What a node knows about its own state and its links."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+
+from vmot_ros.core.types import Pose
 
 
 @dataclass
@@ -23,10 +26,21 @@ class Health:
     messages_rejected: int = 0
     complaints: dict[str, str] = field(default_factory=dict)  # by neighbour: why it is rejected
     clock_skew: dict[str, float] = field(default_factory=dict)  # s that each neighbour is ahead
+    disagreements: dict[str, Pose] = field(default_factory=dict)  # by own sensor: its pose's error
 
 
 def slow_link_advice(neighbours: Iterable[str]) -> str:
     return (
         f"the link to {', '.join(neighbours)} is too slow for rounds of messages; "
         '"fusion: relay" would serve better'
+    )
+
+
+def disagreement_advice(sensor: str, offset: Pose, can_align: bool) -> str:
+    distance, turn = math.hypot(offset.x, offset.y), abs(offset.yaw)
+    keys = f"position_sigma: {max(distance, 0.1):.1g}, yaw_sigma: {max(turn, 0.01):.1g}"
+    return (
+        f"{sensor} is taken to know its pose, but sees the shared targets {distance:.2g} m and "
+        f'{math.degrees(turn):.0f}° from where the others do; give it "{keys}"'
+        f"{'' if can_align else ', with the fusion relay'}, and the error is learned"
     )

@@ -2,9 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, TypeVar
 
+from vmot_ros.core.alignment.aligner import Aligner
+from vmot_ros.core.alignment.bodies import Bodies
 from vmot_ros.core.finder import Finder
 from vmot_ros.core.tracker import Tracker
 from vmot_ros.core.types import Estimate, Scan
@@ -122,6 +124,24 @@ class Peer(ABC, Generic[M]):
         known = team.known_targets
         self._tracker = Finder(*settings) if known is None else Tracker(*settings, known)
         self._pacer = Pacer(tuple(self._sensors), team.period, team.fusion.scan_wait, self._speed)
+        self._aligner = Aligner(team.sensors, tuple(self._sensors), team.period, known is None)
+        self._bodies = Bodies(team.sensors)
+
+    def _start_update(self, index: int, now: float) -> list[Scan]:
+        """This update's scans, in the team's frame and without the team's own robots."""
+        scans = []
+        for scan in self._pacer.start(index, now):
+            scans.append(self._aligner.correct(scan))
+            self._bodies.note(scan.sensor, scan.time, self._aligner.stances[scan.sensor])
+        return [self._bodies.removed_from(scan) for scan in scans]
+
+    def _with_corrections(self, estimate: Estimate) -> Estimate:
+        self.health.disagreements = self._aligner.disagreements
+        if not (corrections := dict(self._aligner.corrections)):
+            return estimate
+        if self._name in corrections and self._sensors[self._name].own_frame:
+            estimate = estimate.uncorrected(corrections[self._name])
+        return replace(estimate, corrections=corrections)
 
     def _rewind(self) -> None:
         self.health.resets += 1

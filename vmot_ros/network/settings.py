@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple, get_args
 Fusion = Literal["centralised", "consensus", "average", "accelerated", "relay"]
 FUSIONS: tuple[Fusion, ...] = get_args(Fusion)
 
+ALIGNING: tuple[Fusion, ...] = ("relay", "centralised")  # whose nodes have each sensor's own word
+
 PAPER_ITERATIONS = PAPER_ROUNDS = 20
 ITERATIONS = 5
 FEWEST_ROUNDS, MOST_ROUNDS = 3, 8  # in an iteration, by default

@@ -12,9 +12,10 @@ from dataclasses import replace
 from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.network.agent import Agent
-from vmot_ros.network.health import slow_link_advice
+from vmot_ros.network.health import disagreement_advice, slow_link_advice
 from vmot_ros.network.pacing import horizon
 from vmot_ros.network.peer import AnyMessage, Output
+from vmot_ros.network.settings import ALIGNING
 from vmot_ros.scenario import Scenario
 from vmot_ros.sim.radio import Radio
 
@@ -45,6 +46,7 @@ class Network:
         self._timers: dict[str, float] = {}
         self._estimates: deque[Estimate] = deque()
         self._has_advised = False
+        self._named: set[str] = set()  # the sensors that a warning has said to disagree
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:
         latest = math.inf
@@ -103,6 +105,11 @@ class Network:
         if not self._has_advised and (slow := self.agents[node].health.neighbours_slow):
             self._has_advised = True
             _log.warning("%s: %s", node, slow_link_advice(slow))
+        for sensor, offset in self.agents[node].health.disagreements.items():
+            if sensor not in self._named:
+                self._named.add(sensor)
+                can_align = self._scenario.fusion.method in ALIGNING
+                _log.warning("%s", disagreement_advice(sensor, offset, can_align))
         for message in output.messages:
             for receiver in self._neighbours[node]:
                 for delay in self._radio.delays(node, receiver, self._origin + self._now):

@@ -10,7 +10,7 @@ from vmot_ros.core.types import STAMP_TOLERANCE, Scan, scan_time
 from vmot_ros.errors import InputError
 from vmot_ros.scenario import Scenario, Scene, Truth
 from vmot_ros.sim.scene_paper import paper_scenario
-from vmot_ros.sim.scene_paths import MEASUREMENTS, Paths, generator, scene_span
+from vmot_ros.sim.scene_paths import MEASUREMENTS, POSE_ERRORS, Paths, generator, scene_span
 from vmot_ros.sim.scene_sensor import SimulatedSensor
 
 __all__ = ["Simulation", "frames", "paper_scenario", "scene_span", "simulate"]
@@ -41,7 +41,9 @@ def frames(scenario: Scenario, seed: int = 0) -> Iterator[Scan | Truth]:
     scene = scenario.scene or Scene()
     paths = Paths(scenario, seed if scene.seed is None else scene.seed)
     sensors = [
-        SimulatedSensor(scenario, name, generator(seed, MEASUREMENTS, i))
+        SimulatedSensor(
+            scenario, name, generator(seed, MEASUREMENTS, i), generator(seed, POSE_ERRORS, i)
+        )
         for i, name in enumerate(scenario.sensors)
     ]
     clocks = [*(sensor.times() for sensor in sensors), _update_times(scenario)]

@@ -17,7 +17,7 @@ TURN_BORDER = 0.02  # a confined target aims to have turned by here
 FREE_BORDER = 0.08  # from here inwards it is left alone, and new targets appear
 
 # Streams of random numbers, apart so that changing one part of a scene leaves the others alone.
-STARTS, PRIOR, MOTION, MEASUREMENTS, LAYOUT = range(5)
+STARTS, PRIOR, MOTION, MEASUREMENTS, LAYOUT, POSE_ERRORS = range(6)
 
 
 def generator(seed: int, *stream: int) -> np.random.Generator:

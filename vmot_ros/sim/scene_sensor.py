@@ -12,6 +12,7 @@ from vmot_ros.core.views import Polygon, Sector, View
 from vmot_ros.errors import InputError
 from vmot_ros.limits import MAX_POINTS
 from vmot_ros.scenario import Scenario, Scene, SceneSensor
+from vmot_ros.sim.pose_errors import PoseErrorWalk, misplaced
 from vmot_ros.sim.scene_paths import Targets, first_given, scene_area, scene_span
 
 # For a sensor whose rates neither the scene nor the tracker's model gives.
@@ -24,12 +25,15 @@ NOISE_SPREAD = 2.0  # a detection's own σ lies within this factor of its sensor
 
 
 class SimulatedSensor:
-    def __init__(self, scenario: Scenario, name: str, rng: np.random.Generator) -> None:
+    def __init__(
+        self, scenario: Scenario, name: str, rng: np.random.Generator, pose_rng: np.random.Generator
+    ) -> None:
         scene = scenario.scene or Scene()
         self._name, self._rng = name, rng
         self._model = model = scenario.sensors[name]
         self._own = own = scene.sensors.get(name, SceneSensor())
         self._start, self._end = scene_span(scenario)
+        self._pose_error = PoseErrorWalk(model, own, self._start, pose_rng)
         self._interval = own.interval or scenario.period
         self._view = model.view or model.area
         self._clutter_area = model.area or model.view or Polygon.rectangle(*scene_area(scenario))
@@ -68,8 +72,10 @@ class SimulatedSensor:
         return Pose(float(x[1]), float(y[1]), math.atan2(y[2] - y[0], x[2] - x[0]))
 
     def scan(self, time: float, targets: Targets) -> Scan:
-        moved = self.pose(time)
-        pose, rng = moved or self._model.pose, self._rng
+        # A robot keeps to its route and reports it wrongly; a fixed sensor is mounted askew.
+        moved, error, rng = self.pose(time), self._pose_error.at(time), self._rng
+        reported = Pose(*np.subtract(moved, error).tolist()) if moved else self._model.pose
+        pose = moved or Pose(*np.add(reported, error).tolist())
         sources = self._sources(targets, pose)
         clutter = uniform_in(self._clutter_area, pose, int(rng.poisson(self._clutter)), rng)
         real = targets.states[sources, :2]
@@ -87,7 +93,8 @@ class SimulatedSensor:
             (factors[:, None, None] ** 2 * noise)[order] if self._own.covariances else None
         )
         scores = self._scores(len(real), len(clutter))[order] if self._own.scores else None
-        return Scan(self._name, time, points[order], covariances, scores, moved)
+        scan = Scan(self._name, time, points[order], covariances, scores, moved)
+        return misplaced(scan, pose, reported) if error.any() else scan
 
     def _sources(self, targets: Targets, pose: Pose) -> np.ndarray:
         """For each real point, the index of its target."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vmot_ros.core.row_filter import News, RowFilter, State, Step
+from vmot_ros.core.rows import Rows
 from vmot_ros.core.types import IntArray
 from vmot_ros.network.relay.coding import decode
 from vmot_ros.network.relay.part import Part
@@ -72,6 +73,15 @@ class Ledger:
         step = self._pages[scan].step
         assert step is not None
         return step
+
+    def record(self, scan: int) -> tuple[list[Part], Rows, Step]:
+        """The parts of a scan for which something is filed, their rows, and their update."""
+        step, news = self.step(scan), self._pages[scan].news
+        assert news is not None
+        return self._parts(scan), news.rows, step
+
+    def __contains__(self, scan: int) -> bool:
+        return scan in self._pages
 
     def draft(self, scan: int, revision: int) -> Step:
         """The same from the revisions up to this one, however many more have come already."""

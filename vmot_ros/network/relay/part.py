@@ -15,7 +15,11 @@ LARGEST_PART = 1_000  # bytes; with any sender's name, it fits in a message
 MOST_PARTS = 2_000  # of one revision: above what the limit on tracks can fill
 MOST_HOPS = 255  # where the count stops
 # The arrays in their order on the wire, with the type code of each.
-ARRAYS = {"ids": "q", "birth_ids": "q", "aliases": "q", "missed": "I", "births": "f", "values": "h"}
+ARRAYS = {
+    "ids": "q", "birth_ids": "q", "aliases": "q", "missed": "I", "births": "f", "stance": "f",
+    "values": "h",
+}  # fmt: skip
+POSE_WIDTH, STANCE_WIDTH = 3, 11
 BIRTH_WIDTH = 15
 ABSENCE_BIT = 1  # of `shared` and `columns`
 
@@ -45,6 +49,7 @@ class Part:
     aliases: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
     missed: NDArray[np.uint32] = field(default_factory=lambda: np.empty(0, np.uint32))
     births: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+    stance: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
     values: NDArray[np.int16] = field(default_factory=lambda: np.empty(0, np.int16))
 
     @property
@@ -79,6 +84,11 @@ class Part:
         ids = np.concatenate([self.ids, self.birth_ids, self.aliases])
         if len(ids) and not 0 <= ids.min() <= ids.max() < 2**53:
             return "an id is out of range"
-        if not (np.abs(self.births) <= 2 * MAX_COORDINATE).all():
+        if len(self.births) and not (np.abs(self.births) <= 2 * MAX_COORDINATE).all():
             return "births hold NaN, infinity or an absurd number"
+        stance = self.stance[:STANCE_WIDTH].tolist()
+        if len(stance) not in (0, POSE_WIDTH, STANCE_WIDTH) or min(stance[6:], default=0) < 0:
+            return "stance has the wrong length, or a negative σ"
+        if not all(abs(value) <= 2 * MAX_COORDINATE for value in stance):
+            return "stance holds NaN, infinity or an absurd number"
         return None

@@ -17,12 +17,14 @@ from vmot_ros.network.relay.ledger import Ledger
 from vmot_ros.network.relay.message import NO_ROUTES, RelayMessage, RouteList
 from vmot_ros.network.relay.part import MOST_HOPS, Part
 from vmot_ros.network.relay.routes import Routes
+from vmot_ros.network.relay.stances import glances_of, stance_of, to_stance_array
 from vmot_ros.network.relay.surroundings import Surroundings
 
 # Unless the scenario says, an update waits for prompt rows so many periods for each iteration.
 DEADLINE = 0.5
 LONGEST_WAIT = 0.9  # periods in all; to wait for rows that always take longer would fall behind
 HOLD = 0.002  # s for which rows to pass on wait for others, to share a message with them
+ALIGNMENT_LAG = 0.4  # s for which a scan's rows may come, before the poses are learned from them
 CATCH_UP_AT = 0.6  # periods after an update; late rows are then filtered, ahead of the next one
 
 
@@ -55,6 +57,8 @@ class RelayPeer(Peer[RelayMessage]):
         self._deadline = math.inf  # of the revision that is awaited
         self._reset_scan: int | None = None  # the first after the last reset
         self._is_resetting = False
+        self._alignment_lag = min(round(ALIGNMENT_LAG / team.period), self._lag - 1)  # scans
+        self._is_alignment_due = False
         self._durations: deque[float] = deque(maxlen=4)
 
     def _end_all_tracks(self) -> None:
@@ -75,6 +79,7 @@ class RelayPeer(Peer[RelayMessage]):
             self._routes.note(part, sender)
             if self._file(part):
                 self._arrivals.note(part, now)
+                self._note_body(part)
                 if now < self._quiet_time and part.scan <= self._index:
                     self._catch_up_time = self._quiet_time
                 if not (part.revision or part.part):
@@ -108,6 +113,20 @@ class RelayPeer(Peer[RelayMessage]):
         elif now >= self._catch_up_time:
             self._ledger.state_before(self._index + 1)
             self._catch_up_time = math.inf
+            if self._is_alignment_due:
+                self._align()
+
+    def _note_body(self, part: Part) -> None:
+        if (model := self._team.sensors.get(part.origin)) and model.body_radius:
+            time = scan_time(part.scan, self._terms.period) - part.lag
+            self._bodies.note(part.origin, time, stance_of(part, model))
+
+    def _align(self) -> None:
+        """Learn from a scan that is old enough for most of its rows to have come."""
+        scan, self._is_alignment_due = self._index - self._alignment_lag, False
+        if scan in self._ledger:
+            glances = glances_of(*self._ledger.record(scan), self._team.sensors)
+            self._aligner.add(scan_time(scan, self._terms.period), glances)
 
     def _begin(self, index: int, now: float, output: Output) -> None:
         pacer, period, iterations = self._pacer, self._terms.period, self._terms.iterations
@@ -117,7 +136,9 @@ class RelayPeer(Peer[RelayMessage]):
         self._arrivals.begin(index, now + patience)
         self._routes.begin_update()
         self._quiet_time, self._catch_up_time = -math.inf, math.inf
-        scans = pacer.start(index, now)
+        if self._is_alignment_due:
+            self._align()
+        scans = self._start_update(index, now)
         self._surroundings.follow(scans)
         for step in self._ledger.close(index - 1 - (self._lag if self._neighbours else 0)):
             assert step.state.time is not None
@@ -145,6 +166,8 @@ class RelayPeer(Peer[RelayMessage]):
             index, *self._surroundings.disc(news), self._name, revision=revision, last=last
         )
         blank.reset = int(since_reset) + 1 if since_reset < self._lag else 0
+        name = self._name
+        blank.stance = to_stance_array(self._aligner.stances[name], self._sensors[name], blank)
         parts = encode(blank, news)
         for part in parts:
             self._file(part)
@@ -179,7 +202,10 @@ class RelayPeer(Peer[RelayMessage]):
             recent = tracks.unseen <= self._tracker.tuning.coast_time
             tracks = tracks.take(recent & self._surroundings.holds(tracks.means[:, :2]))
         time = scan_time(self._index, self._terms.period)
-        output.estimates.append(tracks.estimate(self._name, time))
+        output.estimates.append(self._with_corrections(tracks.estimate(self._name, time)))
+        earlier = scan_time(self._index - self._alignment_lag, self._terms.period)
+        if self._neighbours and self._aligner.wants(earlier):
+            self._is_alignment_due, self._catch_up_time = True, max(self._quiet_time, now + HOLD)
         health.latency = now - self._pacer.started
         self._durations.append(health.latency)
         self._pacer.duration = min(self._durations)

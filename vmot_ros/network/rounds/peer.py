@@ -1,7 +1,10 @@
 """One node's side of the methods that agree in rounds. A centre is such a node with no rounds."""
 
 import math
+from collections.abc import Iterator
 
+from vmot_ros.core import omega
+from vmot_ros.core.alignment.glances import Glance
 from vmot_ros.core.finder import Finder
 from vmot_ros.core.types import Estimate
 from vmot_ros.network.peer import Output, Peer
@@ -32,6 +35,7 @@ class RoundsPeer(Peer[Message]):
         )
         self._exchange: Exchange | None = None
         self._timetable = Timetable(0.0, 0.0, 1)
+        self._looked: list[str] = []  # the sensor of each scan of the update
         self._halfway = 0.0  # when the middle round began
         self._deadline = math.inf  # of the round under way
         self._reach = Reach(len(team.sensors), 0)  # of the last update
@@ -80,7 +84,9 @@ class RoundsPeer(Peer[Message]):
         deadline = self._team.fusion.deadline or DEADLINE * period
         budget = deadline * pacer.pace
         self._timetable = Timetable.of(pacer.due(index), now, budget, self._rounds_per_scan)
-        self._tracker.begin(index, pacer.start(index, now))
+        scans = self._start_update(index, now)
+        self._looked = [scan.sensor for scan in scans]
+        self._tracker.begin(index, scans)
         if not (self._links.neighbours and self._rounds_per_scan):
             iterate_alone(self._tracker, self._terms.iterations)
             self.health.live_sensors = len(self._sensors)
@@ -99,7 +105,9 @@ class RoundsPeer(Peer[Message]):
         output.messages.append(exchange.speak(self._pacer.clock(now)))
 
     def _report(self, estimate: Estimate, now: float, output: Output) -> None:
-        output.estimates.append(estimate)
+        if self._looked and self._aligner.wants(estimate.time):
+            self._aligner.add(estimate.time, self._glances(estimate.time))
+        output.estimates.append(self._with_corrections(estimate))
         health, exchange, self._exchange = self.health, self._exchange, None
         health.latency = now - self._pacer.started
         if exchange is None:
@@ -118,3 +126,17 @@ class RoundsPeer(Peer[Message]):
         health.momentum = exchange.steering.beta
         health.disagreement = exchange.disagreement
         self._reach = Reach(len(exchange.members), exchange.hops)
+
+    def _glances(self, time: float) -> Iterator[Glance]:
+        """Of the update that has just ended. In rounds, the others are known only all together."""
+        tracker, stances = self._tracker, self._aligner.stances
+        rows = tracker.rows_by_scan()
+        for name, look in {name: look for look, name in enumerate(self._looked)}.items():
+            yield Glance.of(
+                name, time, stances[name], rows.take(rows.origins == look), tracker.tracks
+            )
+        if self._neighbours:
+            supports = tracker.beliefs.sums[:, omega.SUPPORT]
+            yield Glance.of_the_rest(
+                time, supports, rows, tracker.tracks, tracker.tuning.noise_variance
+            )

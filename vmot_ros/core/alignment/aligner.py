@@ -1,0 +1,157 @@
+"""One node's alignment: it corrects its own sensors' scans by what all sensors' glances show."""
+
+import cmath
+import math
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
+
+from vmot_ros.core.alignment.estimator import Estimator
+from vmot_ros.core.alignment.glances import Framer, Glance, Stance
+from vmot_ros.core.alignment.graph import MAP, TO_OFFSET, split_doubts
+from vmot_ros.core.alignment.watch import Watch
+from vmot_ros.core.linalg import unpack
+from vmot_ros.core.models import SensorModel
+from vmot_ros.core.types import Correction, FloatArray, Pose, Scan, rotation
+from vmot_ros.core.window import noise_of
+
+FRAME_INTERVAL = 0.2  # s
+WATCH_INTERVAL = 1.0  # s, the same in a team whose poses are all taken to be exact
+JUMP_REST, EXACT_REST = 2, 8  # frames after a first search for a disagreement that finds none
+EPOCHS = 2**20  # where the count starts again; any below it is exact in single precision
+
+
+class _PoseError:
+    """What is believed of one sensor's own error."""
+
+    def __init__(self, model: SensorModel) -> None:
+        self.epoch = 0  # starts from the first scan's time, so that a restart shows as a change
+        self._model = model
+        self._jumped = np.zeros(2)  # the squares of the largest jump: m², rad²
+        self._start: tuple[float, complex] | None = None  # its first time and position
+        self._estimate: tuple[float, complex, FloatArray, FloatArray] | None = None
+
+    def learn(self, time: float, position: complex, errors: FloatArray, spread: FloatArray) -> None:
+        self._estimate = time, position, errors, spread
+
+    def jump(self, by: Pose, before: Pose) -> None:
+        """The error is no longer the offset `before`: it has changed `by` about this much."""
+        x, y, yaw = np.add(by, before)
+        self._jumped = np.maximum(self._jumped, (x * x + y * y + by.x**2 + by.y**2, yaw**2))
+        self.epoch, self._estimate = (self.epoch + 1) % EPOCHS, None
+
+    def doubts(self, time: float, position: complex) -> tuple[float, float]:
+        """σ of the position's error and of the yaw's, from the scenario alone."""
+        model = self._model
+        if self._start is None:
+            self._start, self.epoch = (time, position), round(10 * time) % EPOCHS
+        start, origin = self._start
+        seconds = max(time - start, 0.0)
+        yaw = model.yaw_sigma**2 + model.yaw_drift**2 * seconds
+        place = model.position_sigma**2 + model.position_drift**2 * seconds
+        place += bool(place) * (yaw / 2 * abs(position - origin) ** 2 + self._jumped[0])
+        return math.sqrt(place), min(math.sqrt(yaw + bool(yaw) * self._jumped[1]), math.pi)
+
+    def at(self, time: float, position: complex) -> tuple[Pose, FloatArray]:
+        """The offset and its covariance, carried forward from the last estimate."""
+        if self._estimate is None:
+            place, yaw = self.doubts(time, position)
+            return Pose(), np.diag([place, place, yaw]) ** 2
+        then, there, errors, spread = self._estimate
+        turn, model = cmath.rect(1, errors[MAP]), self._model
+        shift, swing = (turn - 1) * (position - there), 1j * turn * (position - there)
+        ways = TO_OFFSET.copy()
+        ways[:2, MAP] = swing.real, swing.imag
+        drifts = split_doubts(np.array([model.position_drift]), np.array([model.yaw_drift]))
+        spread = spread + np.diag(drifts[0] ** 2 * max(time - then, 0.0))
+        x, y, yaw = (TO_OFFSET @ errors).tolist()
+        return Pose(x + shift.real, y + shift.imag, yaw), ways @ spread @ ways.T
+
+
+class Aligner:
+    """`sensors` are those of the whole team, and `own` names the ones that this node reads.
+
+    Unless it `watches`, it does not look for disagreements beyond the poses' stated errors.
+    """
+
+    def __init__(
+        self, sensors: Mapping[str, SensorModel], own: Collection[str], period: float, watches: bool
+    ) -> None:
+        self.corrections: dict[str, Correction] = {}  # of the unsure sensors, at their last scans
+        self.stances = {name: Stance(sensors[name].pose) for name in own}  # likewise, of all
+        self._sensors = sensors
+        self._errors = {name: _PoseError(sensors[name]) for name in own if sensors[name].is_unsure}
+        self._estimator = Estimator(sensors, own) if self._errors else None
+        self._framer = Framer(FRAME_INTERVAL if self._errors else WATCH_INTERVAL, period)
+        self._watches = {
+            name: Watch(
+                name,
+                sensors[name].view or sensors[name].area,
+                JUMP_REST if name in self._errors else EXACT_REST,
+            )
+            for name in own
+            if watches
+        }
+
+    @property
+    def disagreements(self) -> dict[str, Pose]:
+        """For each sensor that is plainly off, and may not be corrected, about how far it is."""
+        return {name: watch.offset for name, watch in self._watches.items() if watch.offset}
+
+    def correct(self, scan: Scan) -> Scan:
+        model = self._sensors[scan.sensor]
+        reported = scan.pose or model.pose
+        if (error := self._errors.get(scan.sensor)) is None:
+            self.stances[scan.sensor] = Stance(reported)
+            return scan
+        position = complex(reported.x, reported.y)
+        offset, covariance = error.at(scan.time, position)
+        correction = Correction(scan.time, reported, offset, covariance)
+        doubts = error.doubts(scan.time, position)
+        stance = Stance(correction.pose, offset, *doubts, *correction.sigmas, error.epoch)
+        self.corrections[scan.sensor], self.stances[scan.sensor] = correction, stance
+
+        # What is unsure between this sensor and the others adds to its noise. It is the same for
+        # all points, though: more than their own noise would blur them, and hide what it is.
+        assert self._estimator is not None
+        noise, turn = noise_of(scan, model, reported), rotation(offset.yaw)
+        slack = np.minimum(self._estimator.slack.get(scan.sensor, 0.0), noise[:, ::2].mean(axis=1))
+        covariances = turn @ unpack(noise) @ turn.T + slack[:, None, None] * np.eye(2)
+        points = correction.apply(scan.points)
+        return Scan(scan.sensor, scan.time, points, covariances, scan.scores, correction.pose)
+
+    def wants(self, time: float) -> bool:
+        """Whether the glances of the update at this time would be used."""
+        has_work = len(self._sensors) > 1 and bool(self._watches or self._errors)
+        return has_work and self._framer.wants(time)
+
+    def add(self, time: float, glances: Iterable[Glance]) -> None:
+        if (frame := self._framer.add(time, glances)) is None:
+            return
+        current = {
+            n for n, e in self._errors.items() if n in frame and frame[n].stance.epoch == e.epoch
+        }
+        if self._estimator is not None:
+            self._estimator.add(time, frame)
+            self._take_estimates(time, self._estimator)
+        for name, watch in self._watches.items():
+            if name in self._errors and name not in current:
+                continue
+            watch.add(frame)
+            if watch.offset and name in current:
+                self._start_again(name, watch.offset, frame[name].stance)
+
+    def _take_estimates(self, time: float, estimator: Estimator) -> None:
+        graph, errors = estimator.graph, estimator.agreed_errors()
+        for member, name in enumerate(graph.names):
+            if (error := self._errors.get(name)) and graph.stances[member].epoch == error.epoch:
+                lean = errors[member] - graph.errors[member]
+                spread = graph.covariance[member, :, member] + np.outer(lean, lean)
+                error.learn(time, complex(graph.references[member]), errors[member], spread)
+
+    def _start_again(self, name: str, by: Pose, stance: Stance) -> None:
+        """Unless the sensor is only still unsure, its error is not what was believed."""
+        self._watches[name].restart()
+        slack = self._estimator.slack.get(name, 0.0) if self._estimator else 0.0
+        if math.hypot(by.x, by.y) ** 2 > 9 * slack or abs(by.yaw) > 3 * stance.yaw_sigma > 0:
+            self._errors[name].jump(by, stance.offset)

@@ -1,0 +1,54 @@
+"""Leaving the team's own robots out of a scan."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from vmot_ros.core.alignment.glances import Stance, to_complex
+from vmot_ros.core.linalg import largest_variance
+from vmot_ros.core.models import SensorModel
+from vmot_ros.core.types import Scan
+from vmot_ros.core.window import noise_of
+
+SILENCE = 3.0  # s after which a robot could be anywhere, and is tracked like any other thing
+NOISE_MARGIN = 2.5  # σ of a point
+TRAVEL_MARGIN = 0.5  # of the way that a robot is presumed to have gone since it was last heard
+FASTEST = 40.0  # m/s; a faster change of pose is a jump
+
+
+class _Body(NamedTuple):
+    time: float
+    stance: Stance
+    velocity: complex
+
+
+class Bodies:
+    def __init__(self, sensors: Mapping[str, SensorModel]) -> None:
+        self._sensors = sensors
+        self._bodies: dict[str, _Body] = {}
+
+    def note(self, name: str, time: float, stance: Stance) -> None:
+        """Where a sensor was at that time."""
+        last, velocity = self._bodies.get(name), 0j
+        if not self._sensors[name].body_radius or (last and time <= last.time):
+            return
+        if last:
+            step = complex(*stance.reported[:2]) - complex(*last.stance.reported[:2])
+            velocity = step / (time - last.time) * np.exp(1j * stance.offset.yaw)
+        self._bodies[name] = _Body(time, stance, velocity * (abs(velocity) < FASTEST))
+
+    def removed_from(self, scan: Scan) -> Scan:
+        """The scan without its points on the other sensors' bodies."""
+        if not self._bodies:
+            return scan
+        model, points = self._sensors[scan.sensor], to_complex(scan.points)
+        sigmas = np.sqrt(largest_variance(noise_of(scan, model, scan.pose or model.pose)))
+        kept = np.ones(len(points), bool)
+        for name, (time, stance, velocity) in self._bodies.items():
+            if name != scan.sensor and abs(scan.time - time) <= SILENCE:
+                travel = velocity * (scan.time - time)
+                reach = self._sensors[name].body_radius + TRAVEL_MARGIN * abs(travel)
+                distances = np.abs(points - complex(*stance.pose[:2]) - travel)
+                kept &= distances > reach + NOISE_MARGIN * sigmas
+        return scan if kept.all() else scan.take(kept)

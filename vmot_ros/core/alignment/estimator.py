@@ -1,0 +1,172 @@
+"""From frames to the errors of all nearby sensors. Each node finds them for itself."""
+
+import math
+from collections import deque
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from vmot_ros.core.alignment.glances import Frame
+from vmot_ros.core.alignment.graph import MAP, TO_OFFSET, Marks, Matches, PoseGraph
+from vmot_ros.core.alignment.matching import TIGHT, Repeats, looseness, near_matches
+from vmot_ros.core.alignment.search import GATE, Pattern, find_fit
+from vmot_ros.core.models import SensorModel
+from vmot_ros.core.types import FloatArray
+
+MOST_MEMBERS = 30  # beside the node's own sensors; the work grows with the cube of their number
+FEWEST_FRAMES, MOST_FRAMES = 3, 25  # of a search
+SEARCH_INTERVAL = 0.9  # s between two searches for one pair of sensors
+MOST_BLUR = 1.5  # in σ of two sightings' difference: how far the error may move within a search
+DEFERENCE = 0.1  # the weight of this node's own frame, against the one that the others have taken
+
+
+class Estimator:
+    def __init__(self, sensors: Mapping[str, SensorModel], own: Collection[str]) -> None:
+        self.graph = PoseGraph()
+        self.slack: dict[str, float] = {}  # m²: between a sensor and the one that it knows best
+        self._sensors, self._own = sensors, own
+        self._drift = max(model.position_drift for model in sensors.values())
+        self._repeats = Repeats()
+        self._frames: deque[Frame] = deque(maxlen=MOST_FRAMES)
+        self._time: float | None = None
+        self._heard: dict[str, float] = {}  # when each member last had a glance
+        self._searched: dict[tuple[str, str], float] = {}
+
+    def add(self, time: float, frame: Frame) -> None:
+        graph = self.graph
+        graph.drift(0.0 if self._time is None else max(time - self._time, 0.0))
+        self._time, frame = time, self._nearest(frame)
+        is_changed = self._follow(time, frame)
+        self._frames.append(dict(frame))
+        if is_changed:
+            graph.solve()
+        self.slack = {}
+        if len(frame) > 1:
+            marks = graph.marks(list(frame.values()), [0] * len(frame))
+            self._take(near_matches(graph, marks), time)
+            for pair in self._loose_pairs(marks, time)[: 1 + len(self._own) // 4]:
+                self._searched[pair] = time
+                if self._search(*pair, time):
+                    break
+        graph.solve()
+
+    def agreed_errors(self) -> FloatArray:
+        """The errors, moved most of the way to the frame in which the others say that they are.
+
+        Matches fix the sensors only to each other. Nodes that hear different parts of a site, or
+        that joined at different times, would otherwise each settle on a frame of their own.
+        """
+        graph = self.graph
+        others = [
+            member
+            for member, name in enumerate(graph.names)
+            if name not in self._own and self._heard[name] == self._time
+        ]
+        others = [member for member in others if self._sensors[graph.names[member]].is_unsure]
+        if not others:
+            return graph.errors
+        stances = [graph.stances[member] for member in others]
+        gaps = np.array([each.offset for each in stances]) - graph.errors[others] @ TO_OFFSET.T
+        cross = (graph.covariance[:, :, others] @ TO_OFFSET.T).reshape(len(graph.names), 4, -1)
+        inner = (TO_OFFSET @ cross[others]).reshape(gaps.size, -1)
+        sigmas = [(each.position_sigma, each.position_sigma, each.yaw_sigma) for each in stances]
+        noise = DEFERENCE * len(others) * np.square(sigmas) + 1e-12
+        # One that has not yet found what this node has found is not to hold it back.
+        misfit = (gaps**2 / (inner.diagonal().reshape(-1, 3) + noise)).max(axis=1, keepdims=True)
+        noise *= np.maximum(misfit / GATE**2, 1.0) ** 3
+        return graph.errors + cross @ np.linalg.solve(inner + np.diag(noise.ravel()), gaps.ravel())
+
+    def _nearest(self, frame: Frame) -> Frame:
+        others = [name for name in frame if name not in self._own]
+        if len(others) <= MOST_MEMBERS:
+            return frame
+        here = next((frame[name].position for name in self._own if name in frame), None)
+        if here is None:
+            return {name: frame[name] for name in others if name in self._heard}
+        others.sort(key=lambda name: abs(frame[name].position - here))
+        return {name: each for name, each in frame.items() if name not in others[MOST_MEMBERS:]}
+
+    def _follow(self, time: float, frame: Frame) -> bool:
+        """Bring the members up to this frame. Says if any is new, or must start again."""
+        graph = self.graph
+        epochs = {name: each.epoch for name, each in zip(graph.names, graph.stances, strict=True)}
+        fresh = [name for name, each in frame.items() if epochs.get(name) != each.stance.epoch]
+        for name, glance in frame.items():
+            graph.follow(glance, self._sensors[name])
+            self._heard[name] = time
+        others = sorted((n for n in graph.names if n not in self._own), key=self._heard.__getitem__)
+        for name in others[:-MOST_MEMBERS]:
+            graph.drop(name)
+            del self._heard[name]
+        for name in fresh + others[:-MOST_MEMBERS]:
+            for earlier in self._frames:
+                earlier.pop(name, None)
+            self._searched = {pair: at for pair, at in self._searched.items() if name not in pair}
+        return bool(fresh)
+
+    def _take(self, matches: Matches, time: float) -> None:
+        if len(matches.weights):
+            self.graph.add(self._repeats.discounted(matches, self.graph, time, self._drift))
+
+    def _loose_pairs(self, marks: Marks, time: float) -> list[tuple[str, str]]:
+        """Those that may share targets, but are too unsure of each other to match them. The
+        most overdue come first, and of those the likeliest. It also notes each sensor's slack."""
+        graph, places = self.graph, self.graph.places(marks)
+        members, starts, counts = np.unique(marks.members, return_index=True, return_counts=True)
+        centres = np.array([places[s : s + n].mean() for s, n in zip(starts, counts, strict=True)])
+        offsets = np.abs(places - centres[members.searchsorted(marks.members)])
+        radii = np.zeros(len(members))
+        np.maximum.at(radii, members.searchsorted(marks.members), offsets)
+        noise = np.bincount(marks.members, marks.variances)[members] / counts
+        a, b = np.triu_indices(len(members), 1)
+        slack = looseness(graph.relative(members[a], members[b], (centres[a] + centres[b]) / 2))
+        distances = np.abs(centres[a] - centres[b])
+        near = distances < radii[a] + radii[b] + GATE * np.sqrt(slack + noise[a] + noise[b])
+        least = np.full(len(members), np.inf)
+        np.minimum.at(least, np.concatenate([a[near], b[near]]), np.tile(slack[near], 2))
+        names = [graph.names[member] for member in members]
+        self.slack = {n: s for n, s in zip(names, least.tolist(), strict=True) if s < math.inf}
+
+        loose = np.flatnonzero(near & (slack > TIGHT**2 * (noise[a] + noise[b])))
+        pairs = [(names[a[i]], names[b[i]]) for i in loose[np.argsort(distances[loose])]]
+        pairs = [p for p in pairs if time - self._searched.get(p, -math.inf) >= SEARCH_INTERVAL]
+        pairs = [p for p in pairs if len(self._shared_frames(*p)) >= FEWEST_FRAMES]
+        return sorted(pairs, key=lambda pair: self._searched.get(pair, -math.inf))
+
+    def _shared_frames(self, one: str, other: str) -> list[Frame]:
+        return [frame for frame in self._frames if one in frame and other in frame]
+
+    def _search(self, one: str, other: str, time: float) -> bool:
+        graph, frames = self.graph, self._shared_frames(one, other)
+        members = [graph.names.index(name) for name in (one, other)]
+        noise = sum(np.median(frames[-1][name].variances) for name in (one, other))
+        while True:
+            blur = sum(self._blur(frames, member) for member in members)
+            if blur <= MOST_BLUR**2 * noise or len(frames) <= FEWEST_FRAMES:
+                break
+            frames = frames[max(len(frames) // 4, 1) :]
+        first, second = (
+            graph.marks([frame[name] for frame in frames], range(len(frames)))
+            for name in (one, other)
+        )
+        patterns = self._pattern(first, one), self._pattern(second, other)
+        pivot = complex(patterns[1].positions.mean())
+        prior = graph.relative(np.array(members[:1]), np.array(members[1:]), np.array([pivot]))[0]
+        fit = find_fit(*patterns, pivot, prior, blur)
+        if fit is None or not fit.is_clear:
+            return False
+        self._take(Matches(first.take(fit.first), second.take(fit.second), fit.weights), time)
+        return True
+
+    def _blur(self, frames: list[Frame], member: int) -> float:
+        """The variance of a sensor's error over these frames, about its mean."""
+        name = self.graph.names[member]
+        travel = np.var([frame[name].position for frame in frames])
+        seconds = frames[-1][name].time - frames[0][name].time
+        drift = self._sensors[name].position_drift ** 2 * seconds / 6
+        return float(travel * self.graph.covariance[member, MAP, member, MAP] + drift)
+
+    def _pattern(self, marks: Marks, name: str) -> Pattern:
+        model, graph = self._sensors[name], self.graph
+        seen = graph.places(marks), marks.variances, *graph.viewpoints(marks)
+        return Pattern(marks.frames, *seen, model.view or model.area)

@@ -1,0 +1,137 @@
+"""Where each sensor saw targets, gathered into frames that sensors can be compared on."""
+
+import cmath
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmot_ros.core.linalg import inverse, largest_variance
+from vmot_ros.core.rows import Rows
+from vmot_ros.core.tracks import Tracks, locate
+from vmot_ros.core.types import FloatArray, IntArray, Pose
+
+ComplexArray = NDArray[np.complex128]
+
+LEAST_SUPPORT = 0.6  # points in a row, for its place to stand for a target
+SIDE_BIAS = 0.5  # in σ of a target's extent: each sensor sees its own side of it
+OLDEST_GLANCE = 0.5  # s over which a sighting is carried forward, to meet another sensor's
+
+
+class Stance(NamedTuple):
+    """A sensor's pose at one scan, and what it believed of that pose's error."""
+
+    pose: Pose  # as corrected
+    offset: Pose = Pose()  # what was added to the reported pose
+    position_doubt: float = 0.0  # m: σ of the error, were no target ever shared
+    yaw_doubt: float = 0.0  # rad
+    position_sigma: float = 0.0  # m: σ of the offset
+    yaw_sigma: float = 0.0  # rad
+    epoch: float = 0.0  # changes when what was learned of the error no longer holds
+
+    @property
+    def reported(self) -> Pose:
+        return Pose(*(value - change for value, change in zip(self.pose, self.offset, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Glance:
+    """The targets that one sensor saw in one update, where its stance put them."""
+
+    sensor: str
+    time: float  # s
+    stance: Stance
+    ids: IntArray
+    places: ComplexArray  # m
+    variances: FloatArray  # m² per axis
+    velocities: ComplexArray  # m/s, of the tracks
+    velocity_variances: FloatArray
+
+    @classmethod
+    def of(cls, sensor: str, time: float, stance: Stance, rows: Rows, tracks: Tracks) -> "Glance":
+        """From that sensor's `rows`. The `tracks` give the velocities."""
+        track, held = locate(tracks.ids, rows.ids)
+        used = np.flatnonzero(held & (rows.supports >= LEAST_SUPPORT))
+        track, lags = track[used], rows.lags[used]
+        velocities = to_complex(tracks.means[track, 2:])
+        spreads = (tracks.covariances[track, 2, 2] + tracks.covariances[track, 3, 3]) / 2
+        variances = largest_variance(inverse(rows.matrices[used])) + lags**2 * spreads
+        variances += SIDE_BIAS**2 * largest_variance(tracks.extents[track])
+        places = to_complex(rows.places[used]) + lags * velocities
+        return cls(sensor, time, stance, rows.ids[used], places, variances, velocities, spreads)
+
+    @classmethod
+    def of_the_rest(
+        cls, time: float, supports: FloatArray, rows: Rows, tracks: Tracks, variance: float
+    ) -> "Glance":
+        """The tracks whose `supports` from all sensors go beyond those of one sensor's `rows`."""
+        own = np.bincount(locate(tracks.ids, rows.ids)[0], rows.supports, len(tracks))
+        seen = tracks.take(supports - own >= LEAST_SUPPORT)
+        places, velocities = to_complex(seen.means[:, :2]), to_complex(seen.means[:, 2:])
+        variances = np.full(len(seen), variance)
+        return cls("", time, Stance(Pose()), seen.ids, places, variances, velocities, 0 * variances)
+
+    @property
+    def position(self) -> complex:
+        """Where the sensor said that it was, before any correction."""
+        pose, offset = self.stance[:2]
+        return complex(pose.x - offset.x, pose.y - offset.y)
+
+    @property
+    def arms(self) -> ComplexArray:
+        """From the sensor to each target, before any correction."""
+        pose, offset = self.stance[:2]
+        return (self.places - complex(pose.x, pose.y)) * cmath.rect(1, -offset.yaw)
+
+    def at(self, time: float) -> "Glance":
+        if not (seconds := time - self.time):
+            return self
+        return replace(
+            self,
+            time=time,
+            places=self.places + seconds * self.velocities,
+            variances=self.variances + seconds**2 * self.velocity_variances,
+        )
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+
+Frame = dict[str, Glance]  # by sensor, all at one time
+
+
+class Framer:
+    """Makes a frame about every `interval` seconds, of each sensor's newest glance."""
+
+    def __init__(self, interval: float, period: float) -> None:
+        self._interval = interval - period / 2
+        self._last = -np.inf
+        self._waiting: Frame = {}
+
+    def wants(self, time: float) -> bool:
+        return time - self._last >= self._interval
+
+    def add(self, time: float, glances: Iterable[Glance]) -> Frame | None:
+        """Nothing until two sensors have looked at about the same time."""
+        waiting = {n: g for n, g in self._waiting.items() if time - g.time <= OLDEST_GLANCE}
+        self._waiting = waiting | {glance.sensor: glance for glance in glances if len(glance)}
+        if len(self._waiting) < 2:
+            return None
+        frame = {name: self._waiting[name].at(time) for name in sorted(self._waiting)}
+        self._last, self._waiting = time, {}
+        return frame
+
+
+def to_complex(points: FloatArray) -> ComplexArray:
+    return points[:, 0] + 1j * points[:, 1]
+
+
+def to_points(places: ComplexArray) -> FloatArray:
+    return np.column_stack([places.real, places.imag])
+
+
+def by_glance(values: Sequence[float] | Sequence[complex], glances: Sequence[Glance]) -> NDArray:
+    """One value for each glance, repeated for each of its sightings."""
+    return np.repeat(values, [len(glance) for glance in glances])
