@@ -84,7 +84,7 @@ def with_errors(scans: list[Scan], case: Case, seed: int) -> list[Scan]:
 def run(job: tuple[Scenario, Case, int]) -> list[np.ndarray]:
     """MOTA and IDF1 by node; and by sensor the corrections' errors in m, degrees and σ."""
     scenario, case, seed = job
-    scene = simulate_hall(seed, case.duration)
+    scene = simulate_hall(seed, case.duration, roam=True)
     estimates = list(track(scenario, with_errors(scene.scans, case, seed), seed=seed))
     report = score(scene.truth, estimates, gate=case.gate, skip=case.skip, nodes=scenario.nodes)
     poses = {(scan.sensor, scan.time): scan.pose for scan in scene.scans}

@@ -2,13 +2,14 @@
 
 The people do not follow the tracker's motion model: they walk to goals, turn there, and step aside
 for each other. Each robot sees 8 m, finds a person nine times in ten, and has half a false
-detection a scan. Between them, the robots see the whole hall.
+detection a scan. The truth holds the people who are in some robot's view.
 """
 
 import math
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from vmot_ros import Pose, Scan, Scenario, Truth, parse_scenario
 from vmot_ros.core.views import Sector
@@ -81,7 +82,8 @@ def detect(
     return Scan(name, time, points[np.argsort(points[:, 0])], pose=pose)
 
 
-def simulate_hall(seed: int, duration: float = 20.0) -> Simulation:
+def simulate_hall(seed: int, duration: float = 20.0, roam: bool = False) -> Simulation:
+    """If the robots `roam`, each drives through the whole hall, and people leave all views."""
     rng = np.random.default_rng(seed)
     people = Walkers(np.tile(HALL, (PEOPLE, 1, 1)), rng.uniform(0.5, 1.4, PEOPLE), rng)
     # Each robot keeps to a sixth of the hall's middle.
@@ -89,12 +91,15 @@ def simulate_hall(seed: int, duration: float = 20.0) -> Simulation:
     cells = [(0, 0), (1, 0), (2, 0), (2, 1), (1, 1), (0, 1)]
     boxes = np.array([[low + size * cell, low + size * cell + size] for cell in cells])
     robots = Walkers(boxes, np.full(ROBOTS, 0.4), rng)
-    scene, ids = Simulation([], []), tuple(map(str, range(PEOPLE)))
+    if roam:
+        boxes[:] = HALL
+    scene = Simulation([], [])
     for index in range(1, round(duration / PERIOD) + 1):
         people.step()
         robots.step()
         time = round(index * PERIOD, 6)
-        scene.truth.append(Truth(time, ids, people.places))
+        seen = np.flatnonzero(cdist(people.places, robots.places).min(axis=1) <= VIEW.max_range)
+        scene.truth.append(Truth(time, tuple(map(str, seen)), people.places[seen]))
         for i, ((x, y), (vx, vy)) in enumerate(zip(robots.places, robots.velocities, strict=True)):
             pose = Pose(x, y, math.atan2(vy, vx))
             scene.scans.append(detect(f"r{i}", time, pose, VIEW, people.places, rng))

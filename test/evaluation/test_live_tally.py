@@ -59,7 +59,7 @@ def test_a_scene_is_finished_when_all_have_its_last_update_or_have_had_their_tim
 
 
 def test_diagnostics_name_loss_skew_silence_and_a_refused_scan():
-    books = TrackerDiagnostics(wall_period=0.1, period=0.1)
+    books = TrackerDiagnostics(wall_period=0.1, period=0.1, method="accelerated")
     assert books.describe(Health())[0] == ["no detections"]
     books.count_scan("a", 0)
     books.refuse_scan("wrong frame")
@@ -79,7 +79,7 @@ def test_diagnostics_name_loss_skew_silence_and_a_refused_scan():
     [([5, 6, 9], 2), ([0, 0, 0], 0), ([900, 901, 0, 1], 0), ([2**32 - 1, 1], 1)],
 )
 def test_gaps_in_the_sequence_count_as_dropped_but_a_restart_does_not(sequences, dropped):
-    books = TrackerDiagnostics(wall_period=0.1, period=0.1)
+    books = TrackerDiagnostics(wall_period=0.1, period=0.1, method="accelerated")
     for sequence in sequences:
         books.count_scan("a", sequence)
     assert books.describe(Health())[1]["scans dropped"] == dropped

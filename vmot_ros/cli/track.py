@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 
-from vmot_ros.cli import options
-from vmot_ros.core.types import Scan
+from vmot_ros.cli import calibration, options
+from vmot_ros.core.types import Correction, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import refuse_overwrite
 from vmot_ros.io.scans import read_scans
@@ -40,6 +40,7 @@ def run(arguments: Namespace) -> int:
     refuse_overwrite(arguments.output, arguments.scenario, arguments.input, arguments.poses)
 
     ids: set[int] = set()
+    corrections: dict[str, Correction] = {}
     updates = dict.fromkeys(scenario.nodes, 0)
     with ExitStack() as stack:
         progress = stack.enter_context(options.progress_bar("tracking"))
@@ -55,8 +56,11 @@ def run(arguments: Namespace) -> int:
             write(estimate)
             ids.update(estimate.ids.tolist())
             updates[estimate.node] += 1
+            corrections.update(estimate.corrections)
     counts = f"tracks: {len(ids)}, updates: {max(updates.values())}, nodes: {len(updates)}"
     print(f"wrote {arguments.output} ({counts})", file=sys.stderr)
+    for line in calibration.describe(scenario, corrections):
+        print(line, file=sys.stderr)
     return 0
 
 

@@ -78,6 +78,7 @@ class TargetModel:
     group_distance: float = 0.0  # m within which other tracks add to a track's quality
     coast_time: float | None = None  # s for which an unseen track is still reported
     memory_time: float | None = None  # s for which an unseen track keeps its id
+    exit_time: float | None = None  # s for which one that is outside every view is still reported
 
 
 @dataclass(frozen=True, eq=False)

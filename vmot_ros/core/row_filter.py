@@ -176,7 +176,9 @@ class RowFilter:
         """Nodes that were cut apart may use one id for two targets. The id goes to the place at
         which more sensors see it or, in a tie, to that of the lowest origin."""
         # A track that nobody reports is not worth moving: it would collect each node's clutter.
-        sure = (rows.supports >= LEAST_SUPPORT) & (rows.confirmed | ~wild | (self._sigmas is not None))
+        sure = (rows.supports >= LEAST_SUPPORT) & (
+            rows.confirmed | ~wild | (self._sigmas is not None)
+        )
         order = np.flatnonzero(sure)[np.argsort(rows.origins[sure], kind="stable")]
         votes = np.where(wild[order], 1.0, -1.0)
         votes[np.unique(track[order], return_index=True)[1]] *= 1.5

@@ -18,6 +18,7 @@ from vmot_ros.core.motion import predict_tracks
 from vmot_ros.core.rates import Rates
 from vmot_ros.core.recovery import Recovery
 from vmot_ros.core.rows import Rows
+from vmot_ros.core.strays import stray_rows
 from vmot_ros.core.tracks import CONFIRMED, NO_TRACKS, Tracks, is_possible_state, locate
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, Estimate, FloatArray, IntArray, Scan, scan_time
@@ -106,8 +107,10 @@ class Tracker:
         return Rows.of(self._row_statistics(), self.tracks, self.beliefs.means, *self._reference())
 
     def rows_by_scan(self) -> Rows:
-        """After an update: where each of its scans saw each track. Origins count the scans."""
-        return self._gated().rows_by_look(self._weigh_in_view()[0])
+        """After an update: where each of its scans saw a target, tracked or not. Origins count the
+        scans."""
+        rows = self._gated().rows_by_look(self._weigh_in_view()[0])
+        return rows.join(stray_rows(self._window, self._unexplained(), self.tuning.extent_sigma))
 
     def update(self, sums: FloatArray, is_sound: bool = True) -> None:
         """Update the prediction with the sums of all sensors' statistics.

@@ -100,11 +100,16 @@ class Correction:
             abs(yaw)
         )
 
-    def apply(self, points: FloatArray) -> FloatArray:
-        """(n, 2) points from the sensor's own frame to the team's."""
-        return (points - self.reported[:2]) @ rotation(self.offset.yaw).T + self.pose[:2]
+    def applied_to(self, scan: Scan) -> Scan:
+        """The scan with its points and its pose in the team's frame."""
+        pose = scan.pose or self.reported
+        places = np.vstack([pose[:2], scan.points]) - self.reported[:2]
+        places = places @ rotation(self.offset.yaw).T + self.pose[:2]
+        x, y = places[0].tolist()
+        return replace(scan, points=places[1:], pose=Pose(x, y, pose.yaw + self.offset.yaw))
 
     def undo(self, points: FloatArray) -> FloatArray:
+        """(n, 2) places of the team's frame, in that in which the reported pose is right."""
         return (points - self.pose[:2]) @ rotation(self.offset.yaw) + self.reported[:2]
 
 

@@ -34,7 +34,7 @@ _RANGES = {
         ("deadline", "lag", "birth_rate", "max_range"), AMOUNT._replace(excludes_low=True)
     ),
     **dict.fromkeys(("duration", "lifetime"), _SPAN._replace(excludes_low=True)),
-    **dict.fromkeys(("coast_time", "memory_time"), _SPAN),
+    **dict.fromkeys(("coast_time", "memory_time", "exit_time"), _SPAN),
     **dict.fromkeys(("target_rate", "clutter_rate"), Range(0, MAX_POINTS)),
     "start": TIME,
     "end": ANY,

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from vmot_ros.core.types import Pose
+from vmot_ros.core.types import Correction, Pose
+from vmot_ros.network.settings import ALIGNING, Fusion
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Health:
     messages_rejected: int = 0
     complaints: dict[str, str] = field(default_factory=dict)  # by neighbour: why it is rejected
     clock_skew: dict[str, float] = field(default_factory=dict)  # s that each neighbour is ahead
+    corrections: dict[str, Correction] = field(default_factory=dict)  # by own unsure sensor
     disagreements: dict[str, Pose] = field(default_factory=dict)  # by own sensor: its pose's error
 
 
@@ -36,11 +38,11 @@ def slow_link_advice(neighbours: Iterable[str]) -> str:
     )
 
 
-def disagreement_advice(sensor: str, offset: Pose, can_align: bool) -> str:
+def disagreement_advice(sensor: str, offset: Pose, method: Fusion) -> str:
     distance, turn = math.hypot(offset.x, offset.y), abs(offset.yaw)
     keys = f"position_sigma: {max(distance, 0.1):.1g}, yaw_sigma: {max(turn, 0.01):.1g}"
     return (
         f"{sensor} is taken to know its pose, but sees the shared targets {distance:.2g} m and "
         f'{math.degrees(turn):.0f}° from where the others do; give it "{keys}"'
-        f"{'' if can_align else ', with the fusion relay'}, and the error is learned"
+        f"{'' if method in ALIGNING else ', with the fusion relay'}, and the error is learned"
     )

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, TypeVar
 
 from vmot_ros.core.alignment.aligner import Aligner
-from vmot_ros.core.alignment.bodies import Bodies
 from vmot_ros.core.finder import Finder
 from vmot_ros.core.tracker import Tracker
+from vmot_ros.core.tracks import CONFIRMED, Tracks
 from vmot_ros.core.types import Estimate, Scan
+from vmot_ros.core.whereabouts import Whereabouts
 from vmot_ros.network.health import Health
 from vmot_ros.network.pacing import Pacer
 from vmot_ros.network.settings import Terms
@@ -125,19 +126,26 @@ class Peer(ABC, Generic[M]):
         self._tracker = Finder(*settings) if known is None else Tracker(*settings, known)
         self._pacer = Pacer(tuple(self._sensors), team.period, team.fusion.scan_wait, self._speed)
         self._aligner = Aligner(team.sensors, tuple(self._sensors), team.period, known is None)
-        self._bodies = Bodies(team.sensors)
+        self._whereabouts = Whereabouts(team.sensors)
+        self._exit_time = team.exit_time + team.period / 2
 
     def _start_update(self, index: int, now: float) -> list[Scan]:
         """This update's scans, in the team's frame and without the team's own robots."""
         scans = []
         for scan in self._pacer.start(index, now):
             scans.append(self._aligner.correct(scan))
-            self._bodies.note(scan.sensor, scan.time, self._aligner.stances[scan.sensor])
-        return [self._bodies.removed_from(scan) for scan in scans]
+            self._whereabouts.note(scan.sensor, scan.time, self._aligner.stances[scan.sensor])
+        return [self._whereabouts.without_bodies(scan) for scan in scans]
 
-    def _with_corrections(self, estimate: Estimate) -> Estimate:
+    def _estimate(self, tracks: Tracks, time: float) -> Estimate:
+        """What to report of an update's tracks."""
+        if (leaving := (tracks.unseen > self._exit_time) & (tracks.status == CONFIRMED)).any():
+            leaving[leaving] = ~self._whereabouts.in_any_view(tracks.means[leaving, :2])
+            tracks = tracks.take(~leaving)
+        estimate = tracks.estimate(self._name, time)
         self.health.disagreements = self._aligner.disagreements
-        if not (corrections := dict(self._aligner.corrections)):
+        self.health.corrections = corrections = dict(self._aligner.corrections)
+        if not corrections:
             return estimate
         if self._name in corrections and self._sensors[self._name].own_frame:
             estimate = estimate.uncorrected(corrections[self._name])

@@ -1,5 +1,6 @@
 """All that a tracker may know of its deployment. The scenario adds what others need."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +9,9 @@ from vmot_ros.core.models import KnownTargets, SensorModel, TargetModel
 from vmot_ros.core.types import CENTRE
 from vmot_ros.network.graph import Link, adjacency, components
 from vmot_ros.network.settings import FusionSettings, Terms
+
+# A new correction leaves a sensor's old tracks behind, and outside the views nothing refutes them.
+UNSURE_EXIT_TIME = 0.2  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,16 @@ class Team:
     def terms(self) -> Terms:
         known = self.known_targets is not None
         return Terms(self.period, self.fusion.method, *self.schedule, known)
+
+    @property
+    def exit_time(self) -> float:
+        """Seconds for which an unseen track outside every view is still reported."""
+        if self.known_targets is not None:
+            return math.inf
+        if self.targets.exit_time is not None:
+            return self.targets.exit_time
+        is_unsure = any(model.is_unsure for model in self.sensors.values())
+        return UNSURE_EXIT_TIME if is_unsure else math.inf
 
     @property
     def rounds_per_scan(self) -> int:

@@ -7,10 +7,10 @@ from builtin_interfaces.msg import Time
 from numpy.typing import NDArray
 from std_msgs.msg import Header
 
-from vmot_ros.core.types import Estimate, FloatArray, Pose, Scan
+from vmot_ros.core.types import Correction, Estimate, FloatArray, Pose, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.io.stamps import split_time
-from vmot_ros.msg import Detections, GroundTruth, OmegaStatistics, Track, TrackArray
+from vmot_ros.msg import Detections, GroundTruth, OmegaStatistics, PoseCorrection, Track, TrackArray
 from vmot_ros.network.rounds.message import Message
 from vmot_ros.scenario import Truth
 
@@ -111,6 +111,13 @@ def from_track_array(message: TrackArray) -> Estimate:
         np.array([t.existence for t in tracks]),
         _matrices(np.array([t.extent for t in tracks]).reshape(-1, 3)),
     )
+
+
+def to_pose_correction(sensor: str, correction: Correction, frame: str) -> PoseCorrection:
+    message = PoseCorrection(header=header(correction.time, frame), sensor=sensor)
+    message.reported[:], message.offset[:] = correction.reported, correction.offset
+    message.covariance[:] = correction.covariance.ravel()
+    return message
 
 
 def to_ground_truth(truth: Truth, frame: str) -> GroundTruth:

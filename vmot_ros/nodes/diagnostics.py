@@ -3,7 +3,8 @@
 import math
 import time
 
-from vmot_ros.network.health import Health, slow_link_advice
+from vmot_ros.network.health import Health, disagreement_advice, slow_link_advice
+from vmot_ros.network.settings import Fusion
 from vmot_ros.nodes.base import BYTES_SENT, LOSS, SCANS_DROPPED, UPDATES
 from vmot_ros.nodes.timing import RateMeter
 
@@ -16,7 +17,8 @@ LARGEST_GAP = 2**16  # in sequence numbers; a larger jump is a sensor that start
 class TrackerDiagnostics:
     """Adds what only the node can count to the Agent's Health, and words the problems."""
 
-    def __init__(self, wall_period: float, period: float) -> None:
+    def __init__(self, wall_period: float, period: float, method: Fusion) -> None:
+        self._method = method
         self._silence = max(SILENT_PERIODS * wall_period, RECENT)
         self._period = period
         self._rate = RateMeter()
@@ -59,6 +61,7 @@ class TrackerDiagnostics:
             "messages sent": health.messages_sent,
             BYTES_SENT: health.bytes_sent,
             "messages rejected": health.messages_rejected,
+            **_corrections(health),
         }
 
     def _problems(self, health: Health) -> list[str]:
@@ -74,6 +77,9 @@ class TrackerDiagnostics:
             problems.append(f"silent: {', '.join(health.neighbours_silent)}")
         if health.neighbours_slow:
             problems.append(slow_link_advice(health.neighbours_slow))
+        problems += [
+            disagreement_advice(*each, self._method) for each in health.disagreements.items()
+        ]
         if health.loss > HIGH_LOSS:
             problems.append(f"{health.loss:.0%} of the neighbours' messages are lost or late")
         for name, skew in health.clock_skew.items():
@@ -81,3 +87,11 @@ class TrackerDiagnostics:
                 side = "ahead" if skew > 0 else "behind"
                 problems.append(f"the clock of {name} is {abs(skew):.3g} s {side}")
         return problems
+
+
+def _corrections(health: Health) -> dict[str, str]:
+    values = {}
+    for name, each in health.corrections.items():
+        values[f"correction of {name} (m, m, rad)"] = "{:.3f}, {:.3f}, {:.4f}".format(*each.offset)
+        values[f"sigma of {name} (m, rad)"] = "{:.3f}, {:.4f}".format(*each.sigmas)
+    return values

@@ -9,9 +9,9 @@ from rclpy.node import Node
 from std_msgs.msg import Header
 
 from vmot_ros.core.types import Estimate, Scan
-from vmot_ros.msg import TrackArray
+from vmot_ros.msg import PoseCorrection, TrackArray
 from vmot_ros.nodes import qos
-from vmot_ros.nodes.conversion import header, to_track_array
+from vmot_ros.nodes.conversion import header, to_pose_correction, to_track_array
 from vmot_ros.nodes.markers import MarkerPublisher
 from vmot_ros.scenario import Scenario
 from vmot_ros.viewing.markers import Painter
@@ -28,7 +28,7 @@ UNKNOWN_VARIANCE = 1e6  # of z and of the angles
 class TrackOutputs:
     """Every form but `tracks` is built only while it has a subscriber."""
 
-    def __init__(self, node: Node, scenario: Scenario) -> None:
+    def __init__(self, node: Node, scenario: Scenario, name: str) -> None:
         self._frame = scenario.frame
         self.tracks = node.create_publisher(TrackArray, "tracks", qos.TRACKS)
         self._others = [
@@ -38,6 +38,10 @@ class TrackOutputs:
         if vision is not None:
             boxes = node.create_publisher(vision.Detection3DArray, "boxes", qos.TRACKS)
             self._others.append((boxes, to_boxes))
+        own = [scenario.sensors[sensor] for sensor in scenario.sensors_of(name)]
+        if any(model.is_unsure for model in own):
+            self._corrections = node.create_publisher(PoseCorrection, "correction", qos.TRACKS)
+        self._is_own_frame = name in scenario.sensors and own[0].own_frame
         self._markers = MarkerPublisher(node, "markers", scenario.frame)
         self._painter = Painter(scenario)
         self._scans: dict[str, Scan] = {}  # each sensor's newest since the last update
@@ -50,6 +54,10 @@ class TrackOutputs:
         for publisher, convert in self._others:
             if publisher.get_subscription_count():
                 publisher.publish(convert(estimate, self._frame))
+        for sensor, correction in estimate.corrections.items():
+            self._corrections.publish(to_pose_correction(sensor, correction, self._frame))
+            if sensor in self._scans and not self._is_own_frame:
+                self._scans[sensor] = correction.applied_to(self._scans[sensor])
         painter, scans = self._painter, self._scans.values()
         painter.remember(estimate)
         self._markers.draw(lambda: painter.tracks(estimate) + painter.detections(scans))

@@ -11,7 +11,7 @@ from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
 from vmot_ros.msg import Detections
 from vmot_ros.network.agent import Agent
-from vmot_ros.network.health import slow_link_advice
+from vmot_ros.network.health import disagreement_advice, slow_link_advice
 from vmot_ros.network.peer import Output
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.base import (
@@ -38,8 +38,10 @@ class TrackerNode(ReportingNode):
     ) -> None:
         super().__init__("tracker", scenario, name, **node_kwargs)
         self._agent = Agent(scenario, name, speed=speed)
-        self._books = TrackerDiagnostics(scenario.period / speed, scenario.period)
-        self._outputs = TrackOutputs(self, scenario)
+        self._books = TrackerDiagnostics(
+            scenario.period / speed, scenario.period, scenario.fusion.method
+        )
+        self._outputs = TrackOutputs(self, scenario, name)
         self._alarm = Alarm(self, self._on_alarm)
         # The Agent cannot see what waits in the executor. Under overload, that is thrown away.
         self._backlog = Backlog(self, tolerated_lag(scenario, speed))
@@ -85,6 +87,9 @@ class TrackerNode(ReportingNode):
         super().report()
         if slow := self._agent.health.neighbours_slow:
             self.warn("slow links", slow_link_advice(slow))
+        for sensor, offset in self._agent.health.disagreements.items():
+            advice = disagreement_advice(sensor, offset, self.scenario.fusion.method)
+            self.warn(f"pose of {sensor}", advice)
         for neighbour, complaint in self._agent.health.complaints.items():
             if neighbour in self.scenario.sensors:
                 self.warn(f"neighbour {neighbour}", f"ignoring {neighbour}: {complaint}")

@@ -15,7 +15,6 @@ from vmot_ros.network.agent import Agent
 from vmot_ros.network.health import disagreement_advice, slow_link_advice
 from vmot_ros.network.pacing import horizon
 from vmot_ros.network.peer import AnyMessage, Output
-from vmot_ros.network.settings import ALIGNING
 from vmot_ros.scenario import Scenario
 from vmot_ros.sim.radio import Radio
 
@@ -108,8 +107,9 @@ class Network:
         for sensor, offset in self.agents[node].health.disagreements.items():
             if sensor not in self._named:
                 self._named.add(sensor)
-                can_align = self._scenario.fusion.method in ALIGNING
-                _log.warning("%s", disagreement_advice(sensor, offset, can_align))
+                _log.warning(
+                    "%s", disagreement_advice(sensor, offset, self._scenario.fusion.method)
+                )
         for message in output.messages:
             for receiver in self._neighbours[node]:
                 for delay in self._radio.delays(node, receiver, self._origin + self._now):

@@ -11,7 +11,7 @@ from rosbags.interfaces import Connection
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from vmot_ros.core.types import Estimate, Pose, Scan, scan_index, scan_time
+from vmot_ros.core.types import Correction, Estimate, Pose, Scan, scan_index, scan_time
 from vmot_ros.io.atomic import atomic_path
 from vmot_ros.io.resources import msg_path
 from vmot_ros.io.stamps import split_time
@@ -39,6 +39,7 @@ class BagWriter:
         self._messages = _Messages(scenario.frame)
         self._connections: dict[str, Connection] = {}
         self._poses = {name: sensor.pose for name, sensor in scenario.sensors.items()}
+        self._corrections: dict[str, Correction] = {}
         self._scans: list[Scan] = []  # of the newest update, not drawn yet
         self._shift: float | None = None
 
@@ -66,12 +67,15 @@ class BagWriter:
         """Draw a scan's points and its sensor's pose. Scans come in the order of their times."""
         if self._scans and self._update_time(scan) != self._update_time(self._scans[0]):
             self._draw_scans()
+        if correction := self._corrections.get(scan.sensor):
+            scan = correction.applied_to(scan)
         self._scans.append(scan)
         if scan.pose is not None:
             self._poses[scan.sensor] = scan.pose
 
     def write(self, estimate: Estimate) -> None:
         time = estimate.time
+        self._corrections.update(estimate.corrections)
         self._put(f"/{estimate.node}/tracks", time, self._messages.tracks(estimate))
         if estimate.node == self._scenario.nodes[0]:
             self._draw(f"/{estimate.node}/markers", time, self._painter.tracks(estimate))

@@ -3,13 +3,14 @@
 import cmath
 import math
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from vmot_ros.core.alignment.estimator import Estimator
 from vmot_ros.core.alignment.glances import Framer, Glance, Stance
 from vmot_ros.core.alignment.graph import MAP, TO_OFFSET, split_doubts
-from vmot_ros.core.alignment.watch import Watch
+from vmot_ros.core.alignment.watch import Census, Watch
 from vmot_ros.core.linalg import unpack
 from vmot_ros.core.models import SensorModel
 from vmot_ros.core.types import Correction, FloatArray, Pose, Scan, rotation
@@ -17,7 +18,6 @@ from vmot_ros.core.window import noise_of
 
 FRAME_INTERVAL = 0.2  # s
 WATCH_INTERVAL = 1.0  # s, the same in a team whose poses are all taken to be exact
-JUMP_REST, EXACT_REST = 2, 8  # frames after a first search for a disagreement that finds none
 EPOCHS = 2**20  # where the count starts again; any below it is exact in single precision
 
 
@@ -83,14 +83,11 @@ class Aligner:
         self._errors = {name: _PoseError(sensors[name]) for name in own if sensors[name].is_unsure}
         self._estimator = Estimator(sensors, own) if self._errors else None
         self._framer = Framer(FRAME_INTERVAL if self._errors else WATCH_INTERVAL, period)
+        views = {name: model.view or model.area for name, model in sensors.items()}
+        graph = self._estimator.graph if self._estimator else None
         self._watches = {
-            name: Watch(
-                name,
-                sensors[name].view or sensors[name].area,
-                JUMP_REST if name in self._errors else EXACT_REST,
-            )
-            for name in own
-            if watches
+            name: Watch(name, views, graph if name in self._errors else None)
+            for name in (own if watches else ())
         }
 
     @property
@@ -117,8 +114,7 @@ class Aligner:
         noise, turn = noise_of(scan, model, reported), rotation(offset.yaw)
         slack = np.minimum(self._estimator.slack.get(scan.sensor, 0.0), noise[:, ::2].mean(axis=1))
         covariances = turn @ unpack(noise) @ turn.T + slack[:, None, None] * np.eye(2)
-        points = correction.apply(scan.points)
-        return Scan(scan.sensor, scan.time, points, covariances, scan.scores, correction.pose)
+        return replace(correction.applied_to(scan), covariances=covariances)
 
     def wants(self, time: float) -> bool:
         """Whether the glances of the update at this time would be used."""
@@ -134,12 +130,14 @@ class Aligner:
         if self._estimator is not None:
             self._estimator.add(time, frame)
             self._take_estimates(time, self._estimator)
+        census = Census.of(frame)
         for name, watch in self._watches.items():
             if name in self._errors and name not in current:
                 continue
-            watch.add(frame)
+            watch.add(frame, census)
             if watch.offset and name in current:
-                self._start_again(name, watch.offset, frame[name].stance)
+                self._errors[name].jump(watch.offset, frame[name].stance.offset)
+                watch.restart()
 
     def _take_estimates(self, time: float, estimator: Estimator) -> None:
         graph, errors = estimator.graph, estimator.agreed_errors()
@@ -148,10 +146,3 @@ class Aligner:
                 lean = errors[member] - graph.errors[member]
                 spread = graph.covariance[member, :, member] + np.outer(lean, lean)
                 error.learn(time, complex(graph.references[member]), errors[member], spread)
-
-    def _start_again(self, name: str, by: Pose, stance: Stance) -> None:
-        """Unless the sensor is only still unsure, its error is not what was believed."""
-        self._watches[name].restart()
-        slack = self._estimator.slack.get(name, 0.0) if self._estimator else 0.0
-        if math.hypot(by.x, by.y) ** 2 > 9 * slack or abs(by.yaw) > 3 * stance.yaw_sigma > 0:
-            self._errors[name].jump(by, stance.offset)

@@ -9,7 +9,7 @@ import numpy as np
 from vmot_ros.core.alignment.glances import Frame
 from vmot_ros.core.alignment.graph import MAP, TO_OFFSET, Marks, Matches, PoseGraph
 from vmot_ros.core.alignment.matching import TIGHT, Repeats, looseness, near_matches
-from vmot_ros.core.alignment.search import GATE, Pattern, find_fit
+from vmot_ros.core.alignment.search import GATE, find_fit
 from vmot_ros.core.models import SensorModel
 from vmot_ros.core.types import FloatArray
 
@@ -25,6 +25,7 @@ class Estimator:
         self.graph = PoseGraph()
         self.slack: dict[str, float] = {}  # m²: between a sensor and the one that it knows best
         self._sensors, self._own = sensors, own
+        self._views = {name: model.view or model.area for name, model in sensors.items()}
         self._drift = max(model.position_drift for model in sensors.values())
         self._repeats = Repeats()
         self._frames: deque[Frame] = deque(maxlen=MOST_FRAMES)
@@ -62,7 +63,7 @@ class Estimator:
             for member, name in enumerate(graph.names)
             if name not in self._own and self._heard[name] == self._time
         ]
-        others = [member for member in others if self._sensors[graph.names[member]].is_unsure]
+        others = [member for member in others if graph.stances[member].is_unsure]
         if not others:
             return graph.errors
         stances = [graph.stances[member] for member in others]
@@ -89,8 +90,7 @@ class Estimator:
     def _follow(self, time: float, frame: Frame) -> bool:
         """Bring the members up to this frame. Says if any is new, or must start again."""
         graph = self.graph
-        epochs = {name: each.epoch for name, each in zip(graph.names, graph.stances, strict=True)}
-        fresh = [name for name, each in frame.items() if epochs.get(name) != each.stance.epoch]
+        fresh = [name for name, each in frame.items() if not graph.is_current(each)]
         for name, glance in frame.items():
             graph.follow(glance, self._sensors[name])
             self._heard[name] = time
@@ -149,10 +149,12 @@ class Estimator:
             graph.marks([frame[name] for frame in frames], range(len(frames)))
             for name in (one, other)
         )
-        patterns = self._pattern(first, one), self._pattern(second, other)
-        pivot = complex(patterns[1].positions.mean())
-        prior = graph.relative(np.array(members[:1]), np.array(members[1:]), np.array([pivot]))[0]
-        fit = find_fit(*patterns, pivot, prior, blur)
+        fixed, moved = (
+            graph.pattern(first, self._views[one]),
+            graph.pattern(second, self._views[other]),
+        )
+        pivot = complex(moved.positions.mean())
+        fit = find_fit(fixed, moved, pivot, graph.between(one, other, pivot), blur)
         if fit is None or not fit.is_clear:
             return False
         self._take(Matches(first.take(fit.first), second.take(fit.second), fit.weights), time)
@@ -165,8 +167,3 @@ class Estimator:
         seconds = frames[-1][name].time - frames[0][name].time
         drift = self._sensors[name].position_drift ** 2 * seconds / 6
         return float(travel * self.graph.covariance[member, MAP, member, MAP] + drift)
-
-    def _pattern(self, marks: Marks, name: str) -> Pattern:
-        model, graph = self._sensors[name], self.graph
-        seen = graph.places(marks), marks.variances, *graph.viewpoints(marks)
-        return Pattern(marks.frames, *seen, model.view or model.area)

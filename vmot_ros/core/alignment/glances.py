@@ -32,6 +32,10 @@ class Stance(NamedTuple):
     epoch: float = 0.0  # changes when what was learned of the error no longer holds
 
     @property
+    def is_unsure(self) -> bool:
+        return bool(self.position_doubt or self.yaw_doubt)
+
+    @property
     def reported(self) -> Pose:
         return Pose(*(value - change for value, change in zip(self.pose, self.offset, strict=True)))
 
@@ -51,23 +55,26 @@ class Glance:
 
     @classmethod
     def of(cls, sensor: str, time: float, stance: Stance, rows: Rows, tracks: Tracks) -> "Glance":
-        """From that sensor's `rows`. The `tracks` give the velocities."""
+        """From that sensor's `rows`. The `tracks` give the velocities, where they have the id."""
+        rows = rows.take(rows.supports >= LEAST_SUPPORT)
         track, held = locate(tracks.ids, rows.ids)
-        used = np.flatnonzero(held & (rows.supports >= LEAST_SUPPORT))
-        track, lags = track[used], rows.lags[used]
-        velocities = to_complex(tracks.means[track, 2:])
-        spreads = (tracks.covariances[track, 2, 2] + tracks.covariances[track, 3, 3]) / 2
-        variances = largest_variance(inverse(rows.matrices[used])) + lags**2 * spreads
-        variances += SIDE_BIAS**2 * largest_variance(tracks.extents[track])
-        places = to_complex(rows.places[used]) + lags * velocities
-        return cls(sensor, time, stance, rows.ids[used], places, variances, velocities, spreads)
+        velocities, (spreads, extents) = np.zeros(len(rows), complex), np.zeros((2, len(rows)))
+        track = track[held]
+        velocities[held] = to_complex(tracks.means[track, 2:])
+        spreads[held] = (tracks.covariances[track, 2, 2] + tracks.covariances[track, 3, 3]) / 2
+        extents[held] = largest_variance(tracks.extents[track])
+        variances = largest_variance(inverse(rows.matrices)) + rows.lags**2 * spreads
+        variances += SIDE_BIAS**2 * extents
+        places = to_complex(rows.places) + rows.lags * velocities
+        return cls(sensor, time, stance, rows.ids, places, variances, velocities, spreads)
 
     @classmethod
     def of_the_rest(
         cls, time: float, supports: FloatArray, rows: Rows, tracks: Tracks, variance: float
     ) -> "Glance":
         """The tracks whose `supports` from all sensors go beyond those of one sensor's `rows`."""
-        own = np.bincount(locate(tracks.ids, rows.ids)[0], rows.supports, len(tracks))
+        track, held = locate(tracks.ids, rows.ids)
+        own = np.bincount(track[held], rows.supports[held], len(tracks))
         seen = tracks.take(supports - own >= LEAST_SUPPORT)
         places, velocities = to_complex(seen.means[:, :2]), to_complex(seen.means[:, 2:])
         variances = np.full(len(seen), variance)

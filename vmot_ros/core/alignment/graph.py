@@ -19,9 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vmot_ros.core.alignment.glances import ComplexArray, Glance, Stance, by_glance
+from vmot_ros.core.alignment.search import Pattern
 from vmot_ros.core.models import SensorModel
 from vmot_ros.core.tracks import Table
 from vmot_ros.core.types import FloatArray, IntArray
+from vmot_ros.core.views import View
 
 X, Y, MOUNT, MAP = range(4)  # a sensor's errors: of its position in m, and its two turns in rad
 R, F, Q = range(3)
@@ -120,10 +122,22 @@ class PoseGraph:
         """Where the marks are, by the present estimate."""
         return (marks.terms * self._values(self.errors)[marks.members]).sum(axis=1) + self._origin
 
-    def viewpoints(self, marks: Marks) -> tuple[ComplexArray, FloatArray]:
-        """The position and the yaw from which each mark was seen, by the present estimate."""
-        at_sensor = marks.changed(terms=marks.terms * (0, 1, 1))
-        return self.places(at_sensor), marks.headings + self.errors[marks.members, MOUNT:].sum(1)
+    def pattern(self, marks: Marks, view: View | None) -> Pattern:
+        """Of one member's marks, by the present estimate."""
+        positions = self.places(marks.changed(terms=marks.terms * (0, 1, 1)))
+        yaws = marks.headings + self.errors[marks.members, MOUNT:].sum(axis=1)
+        return Pattern(marks.frames, self.places(marks), marks.variances, positions, yaws, view)
+
+    def is_current(self, glance: Glance) -> bool:
+        """Whether it is a member's, and from after the last time that its error changed."""
+        if glance.sensor not in self.names:
+            return False
+        return glance.stance.epoch == self.stances[self.names.index(glance.sensor)].epoch
+
+    def between(self, one: str, other: str, place: complex) -> FloatArray:
+        """As `relative`, for one pair."""
+        first, second = (np.array([self.names.index(name)]) for name in (one, other))
+        return self.relative(first, second, np.array([place]))[0]
 
     def relative(self, first: IntArray, second: IntArray, places: ComplexArray) -> FloatArray:
         """Covariances (n, 3, 3) of what remains between two members: a shift at a place, and a

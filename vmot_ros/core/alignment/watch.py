@@ -1,89 +1,134 @@
 """Noticing that a sensor sees the same targets as the others, but in another place."""
 
 import math
-from collections import deque
-from collections.abc import Sequence
+from collections import Counter, deque
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from vmot_ros.core.alignment.glances import Frame, Glance, by_glance
-from vmot_ros.core.alignment.search import SURE, Pattern, find_fit
-from vmot_ros.core.types import Pose
+from vmot_ros.core.alignment.glances import Frame, Glance, by_glance, to_points
+from vmot_ros.core.alignment.graph import PoseGraph
+from vmot_ros.core.alignment.search import Pattern, find_fit
+from vmot_ros.core.tracks import locate
+from vmot_ros.core.types import BoolArray, FloatArray, IntArray, Pose
 from vmot_ros.core.views import View
 
-AGREEMENT = 0.5  # share of its tracks that others see too, from which a sensor is not suspected
-FEWEST_FRAMES, MOST_FRAMES = 6, 20
-LONGEST_REST = 64  # frames between two searches that find nothing
+AGREEMENT = 0.65  # share of the tracks in its view that it and others both see, that clears it
+FEWEST_FRAMES, MOST_FRAMES = 5, 15
+UNSURE_RESTS, EXACT_RESTS = (2, 8), (4, 64)  # frames between two searches: at first, and at most
+WITNESSES = 2  # other sensors that must each contradict it, if there are so many
 SHIFT_SIGMA, SHIFT_IN_NOISE = 2.0, 15.0  # m, and σ of a sighting: the larger is searched for
 TURN_SIGMA = 0.25  # rad
-PLAIN_GAIN = 0.5  # the share of the matches that there must not be without the offset
-MOST_SIGHTINGS = 200  # of the others in one frame; the nearest are kept
+PLAIN_SIGMAS = 4.0  # by which an offset must exceed what is allowed
+PLAIN_GAIN = 0.25  # the share of the matches that there must not be without the offset
+
+
+class Census(NamedTuple):
+    """The tracks that any sensor saw in one frame."""
+
+    ids: IntArray
+    places: FloatArray
+    counts: IntArray  # of the sensors that saw each
+
+    @classmethod
+    def of(cls, frame: Frame) -> "Census":
+        ids = np.concatenate([each.ids for each in frame.values()])
+        ids, rows, counts = np.unique(ids, return_index=True, return_counts=True)
+        places = np.concatenate([each.places for each in frame.values()])
+        return cls(ids, to_points(places[rows]), counts)
 
 
 class Watch:
-    """It compares one sensor's glances, as corrected, with those of all others together."""
+    """An unsure sensor has a `graph`, and is judged by what that knows and allows. An exact one is
+    compared only with other exact ones, since the rest will come to it.
+    """
 
-    def __init__(self, sensor: str, view: View | None, rest: int) -> None:
+    def __init__(
+        self, sensor: str, views: Mapping[str, View | None], graph: PoseGraph | None
+    ) -> None:
         self.offset: Pose | None = None  # that would make it agree; None while it does
-        self._sensor, self._view = sensor, view
+        self._sensor, self._views = sensor, views
+        self._rests = UNSURE_RESTS if graph else EXACT_RESTS
+        self._graph = graph
         self._frames: deque[Frame] = deque(maxlen=MOST_FRAMES)
-        self._first_rest = self._rest = rest
-        self._wait = 0
+        self._rest, self._wait = self._rests[0], 0
 
     def restart(self) -> None:
         self.offset = None
         self._frames.clear()
-        self._rest, self._wait = self._first_rest, 0
+        self._rest, self._wait = self._rests[0], 0
 
-    def add(self, frame: Frame) -> None:
-        own = frame.get(self._sensor)
-        others = [each for each in frame.values() if each is not own]
-        if own is None or not others:
+    def add(self, frame: Frame, census: Census) -> None:
+        if (own := frame.get(self._sensor)) is None:
             return
-        theirs = set().union(*(each.ids.tolist() for each in others))
-        if len(theirs.intersection(own.ids.tolist())) >= AGREEMENT * min(len(own), len(theirs)):
-            # One frame of chance agreement does not clear a sensor, but a run of them does.
-            for _ in range(min(2, len(self._frames))):
+        is_own = locate(np.sort(own.ids), census.ids)[1]
+        by_others = (census.counts > is_own) & self._in_view(census.places, own)
+        if (by_others & is_own).sum() >= AGREEMENT * min(len(own), by_others.sum()):
+            if self._frames:  # one frame of chance agreement does not clear it, but a run does
                 self._frames.popleft()
-            if not self._frames:
+            else:
                 self.restart()
             return
         self._frames.append(frame)
         self._wait -= 1
         if len(self._frames) >= FEWEST_FRAMES and self._wait <= 0:
             self.offset = self._search()
-            self._wait, self._rest = self._rest, min(2 * self._rest, LONGEST_REST)
+            self._wait, self._rest = self._rest, min(2 * self._rest, self._rests[1])
+
+    def _in_view(self, places: FloatArray, own: Glance) -> BoolArray:
+        view = self._views[self._sensor]
+        return view.depth(places, own.stance.pose) >= 0 if view else np.ones(len(places), bool)
 
     def _search(self) -> Pose | None:
-        glances = [frame[self._sensor] for frame in self._frames]
-        own = self._own_pattern(glances)
-        pivot = complex(own.positions[-1])
-        sigma = max(SHIFT_SIGMA, SHIFT_IN_NOISE * math.sqrt(np.median(own.variances)))
-        prior = np.diag([sigma, sigma, TURN_SIGMA]) ** 2
-        fit = find_fit(self._others_pattern(complex(own.places.mean())), own, pivot, prior)
-        if fit is None or fit.gain < PLAIN_GAIN or fit.log_odds < (1 if fit.is_clear else 3) * SURE:
+        overlaps: Counter[str] = Counter()
+        for frame in self._frames:
+            own = frame[self._sensor]
+            for name, other in frame.items():
+                if other is not own and (self._graph or not other.stance.is_unsure):
+                    overlaps[name] += self._in_view(to_points(other.places), own).sum()
+        ranked = overlaps.most_common(WITNESSES)
+        offsets = []
+        for name in (name for name, count in ranked if 2 * count >= ranked[0][1]):
+            if (offset := self._offset_from(name)) is None:
+                return None
+            offsets.append(offset)
+        return offsets[0] if offsets else None
+
+    def _offset_from(self, name: str) -> Pose | None:
+        graph, names = self._graph, (self._sensor, name)
+        frames = [frame for frame in self._frames if name in frame]
+        if graph is None:
+            own, other = (
+                _as_stated([f[each] for f in frames], self._views.get(each)) for each in names
+            )
+        elif frames := [f for f in frames if all(graph.is_current(f[each]) for each in names)]:
+            marks = (graph.marks([f[each] for f in frames], range(len(frames))) for each in names)
+            own, other = (
+                graph.pattern(m, self._views[n]) for m, n in zip(marks, names, strict=True)
+            )
+        else:
             return None
-        return Pose(fit.shift.real, fit.shift.imag, fit.turn)
+        pivot, noise = complex(own.positions[-1]), float(np.median(own.variances))
+        sigma = max(SHIFT_SIGMA, SHIFT_IN_NOISE * math.sqrt(noise))
+        allowed = graph.between(name, self._sensor, pivot) if graph else np.zeros((3, 3))
+        if allowed[0, 0] + allowed[1, 1] > sigma**2:  # the Estimator searches as widely
+            return None
+        fit = find_fit(other, own, pivot, np.diag([sigma, sigma, TURN_SIGMA]) ** 2)
+        if fit is None or not fit.is_clear or fit.gain < PLAIN_GAIN:
+            return None
+        offset = Pose(fit.shift.real, fit.shift.imag, fit.turn)
+        lever = np.mean(np.abs(own.places - pivot) ** 2) + noise
+        allowed = allowed + np.diag([1, 1, 1 / lever]) * noise / 2
+        return offset if offset @ np.linalg.solve(allowed, offset) > PLAIN_SIGMAS**2 else None
 
-    def _own_pattern(self, glances: Sequence[Glance]) -> Pattern:
-        return Pattern(
-            by_glance(range(len(glances)), glances),
-            np.concatenate([each.places for each in glances]),
-            np.concatenate([each.variances for each in glances]),
-            by_glance([complex(*each.stance.pose[:2]) for each in glances], glances),
-            by_glance([each.stance.pose.yaw for each in glances], glances),
-            self._view,
-        )
 
-    def _others_pattern(self, centre: complex) -> Pattern:
-        """One sighting of each track in each frame."""
-        columns = []
-        for number, frame in enumerate(self._frames):
-            others = [each for name, each in frame.items() if name != self._sensor]
-            rows = np.unique(np.concatenate([each.ids for each in others]), return_index=True)[1]
-            places = np.concatenate([each.places for each in others])[rows]
-            variances = np.concatenate([each.variances for each in others])[rows]
-            near = np.argsort(np.abs(places - centre))[:MOST_SIGHTINGS]
-            columns.append((np.full(len(near), number), places[near], variances[near]))
-        frames, places, variances = map(np.concatenate, zip(*columns, strict=True))
-        return Pattern(frames, places, variances, places, np.zeros(len(places)), None)
+def _as_stated(glances: list[Glance], view: View | None) -> Pattern:
+    return Pattern(
+        by_glance(range(len(glances)), glances),
+        np.concatenate([each.places for each in glances]),
+        np.concatenate([each.variances for each in glances]),
+        by_glance([complex(*each.stance.pose[:2]) for each in glances], glances),
+        by_glance([each.stance.pose.yaw for each in glances], glances),
+        view,
+    )

@@ -79,7 +79,7 @@ class RelayPeer(Peer[RelayMessage]):
             self._routes.note(part, sender)
             if self._file(part):
                 self._arrivals.note(part, now)
-                self._note_body(part)
+                self._note_stance(part)
                 if now < self._quiet_time and part.scan <= self._index:
                     self._catch_up_time = self._quiet_time
                 if not (part.revision or part.part):
@@ -116,10 +116,10 @@ class RelayPeer(Peer[RelayMessage]):
             if self._is_alignment_due:
                 self._align()
 
-    def _note_body(self, part: Part) -> None:
-        if (model := self._team.sensors.get(part.origin)) and model.body_radius:
+    def _note_stance(self, part: Part) -> None:
+        if model := self._team.sensors.get(part.origin):
             time = scan_time(part.scan, self._terms.period) - part.lag
-            self._bodies.note(part.origin, time, stance_of(part, model))
+            self._whereabouts.note(part.origin, time, stance_of(part, model))
 
     def _align(self) -> None:
         """Learn from a scan that is old enough for most of its rows to have come."""
@@ -202,7 +202,7 @@ class RelayPeer(Peer[RelayMessage]):
             recent = tracks.unseen <= self._tracker.tuning.coast_time
             tracks = tracks.take(recent & self._surroundings.holds(tracks.means[:, :2]))
         time = scan_time(self._index, self._terms.period)
-        output.estimates.append(self._with_corrections(tracks.estimate(self._name, time)))
+        output.estimates.append(self._estimate(tracks, time))
         earlier = scan_time(self._index - self._alignment_lag, self._terms.period)
         if self._neighbours and self._aligner.wants(earlier):
             self._is_alignment_due, self._catch_up_time = True, max(self._quiet_time, now + HOLD)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from vmot_ros.core import omega
-from vmot_ros.core.alignment.glances import Glance
+from vmot_ros.core.alignment.glances import Glance, Stance
 from vmot_ros.core.finder import Finder
 from vmot_ros.core.types import Estimate
 from vmot_ros.network.peer import Output, Peer
@@ -36,6 +36,8 @@ class RoundsPeer(Peer[Message]):
         self._exchange: Exchange | None = None
         self._timetable = Timetable(0.0, 0.0, 1)
         self._looked: list[str] = []  # the sensor of each scan of the update
+        for name in team.sensors.keys() - self._sensors.keys():  # rounds carry no poses
+            self._whereabouts.note(name, -math.inf, Stance(team.sensors[name].pose))
         self._halfway = 0.0  # when the middle round began
         self._deadline = math.inf  # of the round under way
         self._reach = Reach(len(team.sensors), 0)  # of the last update
@@ -107,7 +109,7 @@ class RoundsPeer(Peer[Message]):
     def _report(self, estimate: Estimate, now: float, output: Output) -> None:
         if self._looked and self._aligner.wants(estimate.time):
             self._aligner.add(estimate.time, self._glances(estimate.time))
-        output.estimates.append(self._with_corrections(estimate))
+        output.estimates.append(self._estimate(self._tracker.tracks, estimate.time))
         health, exchange, self._exchange = self.health, self._exchange, None
         health.latency = now - self._pacer.started
         if exchange is None:

@@ -1,4 +1,4 @@
-"""Leaving the team's own robots out of a scan."""
+"""Where the team's sensors are: which points lie on their bodies, and which places they see."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from vmot_ros.core.alignment.glances import Stance, to_complex
 from vmot_ros.core.linalg import largest_variance
 from vmot_ros.core.models import SensorModel
-from vmot_ros.core.types import Scan
+from vmot_ros.core.types import BoolArray, FloatArray, Scan
 from vmot_ros.core.window import noise_of
 
 SILENCE = 3.0  # s after which a robot could be anywhere, and is tracked like any other thing
@@ -17,38 +17,49 @@ TRAVEL_MARGIN = 0.5  # of the way that a robot is presumed to have gone since it
 FASTEST = 40.0  # m/s; a faster change of pose is a jump
 
 
-class _Body(NamedTuple):
+class _Fix(NamedTuple):
     time: float
     stance: Stance
     velocity: complex
 
 
-class Bodies:
+class Whereabouts:
     def __init__(self, sensors: Mapping[str, SensorModel]) -> None:
         self._sensors = sensors
-        self._bodies: dict[str, _Body] = {}
+        self._has_bodies = any(model.body_radius for model in sensors.values())
+        self._fixes: dict[str, _Fix] = {}
 
     def note(self, name: str, time: float, stance: Stance) -> None:
         """Where a sensor was at that time."""
-        last, velocity = self._bodies.get(name), 0j
-        if not self._sensors[name].body_radius or (last and time <= last.time):
+        last, velocity = self._fixes.get(name), 0j
+        if last and time <= last.time:
             return
         if last:
             step = complex(*stance.reported[:2]) - complex(*last.stance.reported[:2])
             velocity = step / (time - last.time) * np.exp(1j * stance.offset.yaw)
-        self._bodies[name] = _Body(time, stance, velocity * (abs(velocity) < FASTEST))
+        self._fixes[name] = _Fix(time, stance, velocity * (abs(velocity) < FASTEST))
 
-    def removed_from(self, scan: Scan) -> Scan:
+    def without_bodies(self, scan: Scan) -> Scan:
         """The scan without its points on the other sensors' bodies."""
-        if not self._bodies:
+        if not self._has_bodies:
             return scan
         model, points = self._sensors[scan.sensor], to_complex(scan.points)
         sigmas = np.sqrt(largest_variance(noise_of(scan, model, scan.pose or model.pose)))
         kept = np.ones(len(points), bool)
-        for name, (time, stance, velocity) in self._bodies.items():
-            if name != scan.sensor and abs(scan.time - time) <= SILENCE:
+        for name, (time, stance, velocity) in self._fixes.items():
+            radius = self._sensors[name].body_radius
+            if radius and name != scan.sensor and abs(scan.time - time) <= SILENCE:
                 travel = velocity * (scan.time - time)
-                reach = self._sensors[name].body_radius + TRAVEL_MARGIN * abs(travel)
+                reach = radius + TRAVEL_MARGIN * abs(travel)
                 distances = np.abs(points - complex(*stance.pose[:2]) - travel)
                 kept &= distances > reach + NOISE_MARGIN * sigmas
         return scan if kept.all() else scan.take(kept)
+
+    def in_any_view(self, places: FloatArray) -> BoolArray:
+        """Of (n, 2) places, by the last pose of each sensor that has been heard."""
+        inside = np.zeros(len(places), bool)
+        for name, fix in self._fixes.items():
+            if (view := self._sensors[name].view or self._sensors[name].area) is None:
+                return np.ones(len(places), bool)
+            inside |= view.depth(places, fix.stance.pose) >= 0
+        return inside

@@ -1,0 +1,40 @@
+"""What looks like a target in one scan, though no track explains it."""
+
+import math
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from vmot_ros.core.linalg import PACKED_IDENTITY, inverse, largest_variance
+from vmot_ros.core.rows import Rows
+from vmot_ros.core.types import FloatArray
+from vmot_ros.core.window import Window
+
+LINK = 2.0  # σ of a point, within which two raw points are of one object
+FEWEST_POINTS = 2  # in an object
+MOST_POINTS = 5_000  # beyond which they are scenery, or clutter too dense to tell anything
+
+
+def stray_rows(window: Window, unexplained: FloatArray, extent_sigma: float) -> Rows:
+    """With the look's number as the origin, and negative ids that no two of them share."""
+    free = np.flatnonzero((unexplained > 0.5) & (window.scores >= 0))
+    if not 0 < len(free) <= MOST_POINTS:
+        return Rows.empty()
+    look, points = window.look[free], window.points[free]
+    is_raw = ~window.look_detector[look]
+    noise = window.noise[free] + np.outer(is_raw, extent_sigma**2 * PACKED_IDENTITY)
+    reach = LINK * math.sqrt(np.median(largest_variance(noise)))
+    apart = np.column_stack([points, 2 * reach * look])
+    pairs = cKDTree(apart).query_pairs(reach, output_type="ndarray")
+    a, b = pairs[is_raw[pairs[:, 0]]].T
+    labels = connected_components(coo_matrix((np.ones(len(a)), (a, b)), (len(free),) * 2))[1]
+    _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
+    rows = Rows.misses(-1 - first, look[first], np.zeros(len(first))).changed(
+        places=np.column_stack([np.bincount(labels, axis) / sizes for axis in points.T]),
+        matrices=inverse(noise[first]) * sizes[:, None],
+        lags=window.look_lag[look[first]],
+        supports=sizes.astype(np.float64),
+    )
+    return rows.take(~is_raw[first] | (sizes >= FEWEST_POINTS))
