@@ -11,7 +11,7 @@ import motmetrics
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from vmot_ros.core.types import Estimate
+from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.evaluation.metrics import score
 from vmot_ros.io.resources import config_path
 from vmot_ros.io.scenario import load_scenario
@@ -40,11 +40,16 @@ def accumulate(truth: list[Truth], estimates: list[Estimate]) -> motmetrics.MOTA
     return accumulator
 
 
-def cars(scenario: Scenario, sequences: list[Path]) -> None:
+def cars(scenario: Scenario, sequences: list[Path], shift: tuple[float, float] = (0, 0)) -> None:
+    """`shift` moves car1's detections, in m."""
+
+    def moved(scan: Scan) -> Scan:
+        return replace(scan, points=scan.points + shift) if scan.sensor == "car1" else scan
+
     runs = [
         (
             read_truth(folder / "truth.csv"),
-            list(track(scenario, read_detections(folder / "detections.csv", scenario))),
+            list(track(scenario, map(moved, read_detections(folder / "detections.csv", scenario)))),
         )
         for folder in sequences
     ]
@@ -80,4 +85,8 @@ if __name__ == "__main__":
     for delay in (0.0, 0.1):
         print(f"With {1e3 * delay:.0f} ms of delay:")
         cars(replace(v2v4real, faults=Faults(delay=delay)), sorted((data / "v2v4real").iterdir()))
+    unsure = {**v2v4real.sensors, "car1": replace(v2v4real.sensors["car1"], position_sigma=2.0)}
+    for shift in ((0, 0), (2.5, 0), (0, 2.5), (-1.5, -2)):
+        print(f"With position_sigma: 2 for car1, and its detections moved by {shift}:")
+        cars(replace(v2v4real, sensors=unsure), sorted((data / "v2v4real").iterdir()), shift)
     robots(load_scenario(config_path("mrclam.yaml")), data / "mrclam")

@@ -19,5 +19,5 @@ sensor_defaults:
   clutter_rate: 20
   even_score: 0.16
 sensors:
-  car0: {}
+  car0: {is_target: true}    # car1 sees it, at the origin
   car1: {}

@@ -23,7 +23,7 @@ from vmot_ros.core.linalg import (
 )
 from vmot_ros.core.motion import earlier_position
 from vmot_ros.core.rows import LEAST_WEIGHT, Rows
-from vmot_ros.core.tracks import TENTATIVE, Tracks, locate
+from vmot_ros.core.tracks import CONFIRMED, TENTATIVE, Tracks, locate
 from vmot_ros.core.types import BoolArray, FloatArray
 from vmot_ros.core.window import Window, pairs_within
 
@@ -161,6 +161,7 @@ class Association:
             matrices=sums[:, omega.MATRIX],
             lags=self._window.look_lag[look],
             supports=supports[look, track],
+            confirmed=self._prior.status[track] == CONFIRMED,
         )
 
     @cached_property

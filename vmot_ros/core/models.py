@@ -42,6 +42,7 @@ class SensorModel:
     position_drift: float = 0.0  # m/√s: how fast that error walks
     yaw_drift: float = 0.0  # rad/√s
     own_frame: bool = False  # its node reports the tracks with the correction undone
+    is_target: bool = False  # the others see it, so that its position is a landmark for them
     body_radius: float = 0.0  # m around it, within which the others' points are of its own body
 
     @property

@@ -17,7 +17,8 @@ from vmot_ros.core.types import Correction, FloatArray, Pose, Scan, rotation
 from vmot_ros.core.window import noise_of
 
 FRAME_INTERVAL = 0.2  # s
-WATCH_INTERVAL = 1.0  # s, the same in a team whose poses are all taken to be exact
+WATCH_INTERVAL = 1.0  # s, the same at a node whose own poses are taken to be exact
+EAGER_FRAMES = 8  # at the start, when each scan until the sensors agree shows all targets twice
 EPOCHS = 2**20  # where the count starts again; any below it is exact in single precision
 
 
@@ -82,11 +83,14 @@ class Aligner:
         self._sensors = sensors
         self._errors = {name: _PoseError(sensors[name]) for name in own if sensors[name].is_unsure}
         self._estimator = Estimator(sensors, own) if self._errors else None
-        self._framer = Framer(FRAME_INTERVAL if self._errors else WATCH_INTERVAL, period)
-        views = {name: model.view or model.area for name, model in sensors.items()}
+        self._framer = (
+            Framer(FRAME_INTERVAL, period, EAGER_FRAMES)
+            if self._errors
+            else Framer(WATCH_INTERVAL, period, 0)
+        )
         graph = self._estimator.graph if self._estimator else None
         self._watches = {
-            name: Watch(name, views, graph if name in self._errors else None)
+            name: Watch(name, sensors, graph if name in self._errors else None)
             for name in (own if watches else ())
         }
 
@@ -122,7 +126,7 @@ class Aligner:
         return has_work and self._framer.wants(time)
 
     def add(self, time: float, glances: Iterable[Glance]) -> None:
-        if (frame := self._framer.add(time, glances)) is None:
+        if (frame := self._framer.add(time, map(self._with_body, glances))) is None:
             return
         current = {
             n for n, e in self._errors.items() if n in frame and frame[n].stance.epoch == e.epoch
@@ -138,6 +142,13 @@ class Aligner:
             if watch.offset and name in current:
                 self._errors[name].jump(watch.offset, frame[name].stance.offset)
                 watch.restart()
+
+    def _with_body(self, glance: Glance) -> Glance:
+        model = self._sensors.get(glance.sensor)
+        if model is None or not model.is_target:
+            return glance
+        body_id = -(2**40) - list(self._sensors).index(glance.sensor)  # that of no track or stray
+        return glance.with_body(body_id, float(model.noise.trace()) / 2)
 
     def _take_estimates(self, time: float, estimator: Estimator) -> None:
         graph, errors = estimator.graph, estimator.agreed_errors()

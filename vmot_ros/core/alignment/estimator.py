@@ -14,10 +14,12 @@ from vmot_ros.core.models import SensorModel
 from vmot_ros.core.types import FloatArray
 
 MOST_MEMBERS = 30  # beside the node's own sensors; the work grows with the cube of their number
-FEWEST_FRAMES, MOST_FRAMES = 3, 25  # of a search
-SEARCH_INTERVAL = 0.9  # s between two searches for one pair of sensors
+MOST_FRAMES = 25  # of a search
+SEARCH_INTERVAL, EARLY_INTERVAL = 0.9, 0.05  # s between two searches for one pair; and at first
+EARLY_FRAMES = 12
 MOST_BLUR = 1.5  # in σ of two sightings' difference: how far the error may move within a search
-DEFERENCE = 0.1  # the weight of this node's own frame, against the one that the others have taken
+INDEPENDENCE = 0.02  # the weight of this node's own frame, against the one that all have taken
+SLIGHT_GAP, SLIGHT_TURN = 0.5, 0.01  # σ of a sighting, and rad: a difference that does not matter
 
 
 class Estimator:
@@ -25,7 +27,6 @@ class Estimator:
         self.graph = PoseGraph()
         self.slack: dict[str, float] = {}  # m²: between a sensor and the one that it knows best
         self._sensors, self._own = sensors, own
-        self._views = {name: model.view or model.area for name, model in sensors.items()}
         self._drift = max(model.position_drift for model in sensors.values())
         self._repeats = Repeats()
         self._frames: deque[Frame] = deque(maxlen=MOST_FRAMES)
@@ -52,26 +53,22 @@ class Estimator:
         graph.solve()
 
     def agreed_errors(self) -> FloatArray:
-        """The errors, moved most of the way to the frame in which the others say that they are.
+        """The errors, moved most of the way to the frame in which the sensors say that they are.
 
         Matches fix the sensors only to each other. Nodes that hear different parts of a site, or
         that joined at different times, would otherwise each settle on a frame of their own.
         """
-        graph = self.graph
-        others = [
-            member
-            for member, name in enumerate(graph.names)
-            if name not in self._own and self._heard[name] == self._time
-        ]
-        others = [member for member in others if graph.stances[member].is_unsure]
-        if not others:
+        graph, frame = self.graph, self._frames[-1]
+        members = [graph.names.index(name) for name in frame if frame[name].stance.is_unsure]
+        if not members or frame.keys() <= set(self._own):
             return graph.errors
-        stances = [graph.stances[member] for member in others]
-        gaps = np.array([each.offset for each in stances]) - graph.errors[others] @ TO_OFFSET.T
-        cross = (graph.covariance[:, :, others] @ TO_OFFSET.T).reshape(len(graph.names), 4, -1)
-        inner = (TO_OFFSET @ cross[others]).reshape(gaps.size, -1)
+        stances = [graph.stances[member] for member in members]
+        gaps = np.array([each.offset for each in stances]) - graph.errors[members] @ TO_OFFSET.T
+        cross = (graph.covariance[:, :, members] @ TO_OFFSET.T).reshape(len(graph.names), 4, -1)
+        inner = (TO_OFFSET @ cross[members]).reshape(gaps.size, -1)
         sigmas = [(each.position_sigma, each.position_sigma, each.yaw_sigma) for each in stances]
-        noise = DEFERENCE * len(others) * np.square(sigmas) + 1e-12
+        slight = min(each.variances.min() for each in frame.values()) * SLIGHT_GAP**2
+        noise = INDEPENDENCE * len(members) * np.square(sigmas) + (slight, slight, SLIGHT_TURN**2)
         # One that has not yet found what this node has found is not to hold it back.
         misfit = (gaps**2 / (inner.diagonal().reshape(-1, 3) + noise)).max(axis=1, keepdims=True)
         noise *= np.maximum(misfit / GATE**2, 1.0) ** 3
@@ -117,7 +114,7 @@ class Estimator:
         offsets = np.abs(places - centres[members.searchsorted(marks.members)])
         radii = np.zeros(len(members))
         np.maximum.at(radii, members.searchsorted(marks.members), offsets)
-        noise = np.bincount(marks.members, marks.variances)[members] / counts
+        noise = counts / np.bincount(marks.members, 1 / marks.variances)[members]
         a, b = np.triu_indices(len(members), 1)
         slack = looseness(graph.relative(members[a], members[b], (centres[a] + centres[b]) / 2))
         distances = np.abs(centres[a] - centres[b])
@@ -129,9 +126,13 @@ class Estimator:
 
         loose = np.flatnonzero(near & (slack > TIGHT**2 * (noise[a] + noise[b])))
         pairs = [(names[a[i]], names[b[i]]) for i in loose[np.argsort(distances[loose])]]
-        pairs = [p for p in pairs if time - self._searched.get(p, -math.inf) >= SEARCH_INTERVAL]
-        pairs = [p for p in pairs if len(self._shared_frames(*p)) >= FEWEST_FRAMES]
+        pairs = [pair for pair in pairs if self._is_due(pair, time)]
         return sorted(pairs, key=lambda pair: self._searched.get(pair, -math.inf))
+
+    def _is_due(self, pair: tuple[str, str], time: float) -> bool:
+        count = len(self._shared_frames(*pair))
+        interval = EARLY_INTERVAL if count < EARLY_FRAMES else SEARCH_INTERVAL
+        return time - self._searched.get(pair, -math.inf) >= interval
 
     def _shared_frames(self, one: str, other: str) -> list[Frame]:
         return [frame for frame in self._frames if one in frame and other in frame]
@@ -142,7 +143,7 @@ class Estimator:
         noise = sum(np.median(frames[-1][name].variances) for name in (one, other))
         while True:
             blur = sum(self._blur(frames, member) for member in members)
-            if blur <= MOST_BLUR**2 * noise or len(frames) <= FEWEST_FRAMES:
+            if blur <= MOST_BLUR**2 * noise or len(frames) == 1:
                 break
             frames = frames[max(len(frames) // 4, 1) :]
         first, second = (
@@ -150,8 +151,8 @@ class Estimator:
             for name in (one, other)
         )
         fixed, moved = (
-            graph.pattern(first, self._views[one]),
-            graph.pattern(second, self._views[other]),
+            graph.pattern(first, self._sensors[one]),
+            graph.pattern(second, self._sensors[other]),
         )
         pivot = complex(moved.positions.mean())
         fit = find_fit(fixed, moved, pivot, graph.between(one, other, pivot), blur)

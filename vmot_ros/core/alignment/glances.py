@@ -3,20 +3,23 @@
 import cmath
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmot_ros.core.linalg import inverse, largest_variance
 from vmot_ros.core.rows import Rows
-from vmot_ros.core.tracks import Tracks, locate
+from vmot_ros.core.tracks import CONFIRMED, Tracks, locate
 from vmot_ros.core.types import FloatArray, IntArray, Pose
 
 ComplexArray = NDArray[np.complex128]
 
+STRAY, TRACKED, BODY = range(3)  # a sighting that may be clutter; one of a track; the sensor itself
+STAMP_SIGMA = 0.04  # s by which a stamp may be wrong; it makes a fast target a poor landmark
 LEAST_SUPPORT = 0.6  # points in a row, for its place to stand for a target
 SIDE_BIAS = 0.5  # in σ of a target's extent: each sensor sees its own side of it
+UNKNOWN_SPEED = 1.0  # m/s, σ of a robot's own
 OLDEST_GLANCE = 0.5  # s over which a sighting is carried forward, to meet another sensor's
 
 
@@ -52,6 +55,7 @@ class Glance:
     variances: FloatArray  # m² per axis
     velocities: ComplexArray  # m/s, of the tracks
     velocity_variances: FloatArray
+    kinds: IntArray  # STRAY, TRACKED or BODY
 
     @classmethod
     def of(cls, sensor: str, time: float, stance: Stance, rows: Rows, tracks: Tracks) -> "Glance":
@@ -64,9 +68,10 @@ class Glance:
         spreads[held] = (tracks.covariances[track, 2, 2] + tracks.covariances[track, 3, 3]) / 2
         extents[held] = largest_variance(tracks.extents[track])
         variances = largest_variance(inverse(rows.matrices)) + rows.lags**2 * spreads
-        variances += SIDE_BIAS**2 * extents
+        variances += SIDE_BIAS**2 * extents + np.abs(STAMP_SIGMA * velocities) ** 2 / 2
         places = to_complex(rows.places) + rows.lags * velocities
-        return cls(sensor, time, stance, rows.ids, places, variances, velocities, spreads)
+        kinds = np.where(rows.confirmed, TRACKED, STRAY)
+        return cls(sensor, time, stance, rows.ids, places, variances, velocities, spreads, kinds)
 
     @classmethod
     def of_the_rest(
@@ -78,7 +83,16 @@ class Glance:
         seen = tracks.take(supports - own >= LEAST_SUPPORT)
         places, velocities = to_complex(seen.means[:, :2]), to_complex(seen.means[:, 2:])
         variances = np.full(len(seen), variance)
-        return cls("", time, Stance(Pose()), seen.ids, places, variances, velocities, 0 * variances)
+        kinds = np.where(seen.status == CONFIRMED, TRACKED, STRAY)
+        sightings = seen.ids, places, variances, velocities, np.zeros(len(seen)), kinds
+        return cls("", time, Stance(Pose()), *sightings)
+
+    def with_body(self, body_id: int, variance: float) -> "Glance":
+        """With the sensor itself as one more sighting."""
+        body = {"ids": body_id, "places": complex(*self.stance.pose[:2]), "variances": variance}
+        body |= {"velocities": 0, "velocity_variances": UNKNOWN_SPEED**2, "kinds": BODY}
+        columns: dict[str, Any] = {k: np.append(getattr(self, k), v) for k, v in body.items()}
+        return replace(self, **columns)
 
     @property
     def position(self) -> complex:
@@ -110,15 +124,17 @@ Frame = dict[str, Glance]  # by sensor, all at one time
 
 
 class Framer:
-    """Makes a frame about every `interval` seconds, of each sensor's newest glance."""
+    """Makes a frame about every `interval` seconds, of each sensor's newest glance. The first
+    `eager` frames come as soon as they can."""
 
-    def __init__(self, interval: float, period: float) -> None:
+    def __init__(self, interval: float, period: float, eager: int) -> None:
+        self._eager = eager
         self._interval = interval - period / 2
         self._last = -np.inf
         self._waiting: Frame = {}
 
     def wants(self, time: float) -> bool:
-        return time - self._last >= self._interval
+        return time > self._last and (self._eager > 0 or time - self._last >= self._interval)
 
     def add(self, time: float, glances: Iterable[Glance]) -> Frame | None:
         """Nothing until two sensors have looked at about the same time."""
@@ -127,7 +143,7 @@ class Framer:
         if len(self._waiting) < 2:
             return None
         frame = {name: self._waiting[name].at(time) for name in sorted(self._waiting)}
-        self._last, self._waiting = time, {}
+        self._last, self._waiting, self._eager = time, {}, max(self._eager - 1, 0)
         return frame
 
 

@@ -23,7 +23,6 @@ from vmot_ros.core.alignment.search import Pattern
 from vmot_ros.core.models import SensorModel
 from vmot_ros.core.tracks import Table
 from vmot_ros.core.types import FloatArray, IntArray
-from vmot_ros.core.views import View
 
 X, Y, MOUNT, MAP = range(4)  # a sensor's errors: of its position in m, and its two turns in rad
 R, F, Q = range(3)
@@ -42,6 +41,7 @@ class Marks(Table):
     terms: ComplexArray  # (marks, 3): the factors of r, f and q
     variances: FloatArray  # m² per axis
     headings: FloatArray  # rad, the sensor's reported yaw
+    kinds: IntArray
 
     def __len__(self) -> int:
         return len(self.members)
@@ -116,17 +116,19 @@ class PoseGraph:
         terms[:, F] -= self.references[members]
         variances = np.concatenate([each.variances for each in glances])
         headings = by_glance([each.stance.reported.yaw for each in glances], glances)
-        return Marks(members, by_glance(frames, glances), terms, variances, headings)
+        kinds = np.concatenate([each.kinds for each in glances])
+        return Marks(members, by_glance(frames, glances), terms, variances, headings, kinds)
 
     def places(self, marks: Marks) -> ComplexArray:
         """Where the marks are, by the present estimate."""
         return (marks.terms * self._values(self.errors)[marks.members]).sum(axis=1) + self._origin
 
-    def pattern(self, marks: Marks, view: View | None) -> Pattern:
+    def pattern(self, marks: Marks, model: SensorModel) -> Pattern:
         """Of one member's marks, by the present estimate."""
         positions = self.places(marks.changed(terms=marks.terms * (0, 1, 1)))
         yaws = marks.headings + self.errors[marks.members, MOUNT:].sum(axis=1)
-        return Pattern(marks.frames, self.places(marks), marks.variances, positions, yaws, view)
+        sightings = marks.frames, self.places(marks), marks.variances, marks.kinds
+        return Pattern(*sightings, positions, yaws, model)
 
     def is_current(self, glance: Glance) -> bool:
         """Whether it is a member's, and from after the last time that its error changed."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vmot_ros.core.alignment.glances import to_points
+from vmot_ros.core.alignment.glances import BODY, to_points
 from vmot_ros.core.alignment.graph import Marks, Matches, PoseGraph
 from vmot_ros.core.linalg import largest_variance, position_spreads
 from vmot_ros.core.types import FloatArray
@@ -23,14 +23,16 @@ _SCRAMBLE = np.array([7919, 104729, 1299709, 15485863])
 def near_matches(graph: PoseGraph, marks: Marks) -> Matches:
     """Among the marks of one frame."""
     places = graph.places(marks)
-    reach = GATE * math.sqrt(2 * (1 + TIGHT**2) * np.median(marks.variances))
+    usual = np.sort(marks.variances)[len(marks) // 3]
+    reach = GATE * math.sqrt(2 * (1 + TIGHT**2) * usual)
     a, b = cKDTree(to_points(places)).query_pairs(reach, output_type="ndarray").T
     apart = marks.members[a] != marks.members[b]
+    apart &= np.minimum(marks.kinds[a], marks.kinds[b]) != BODY
     a, b = a[apart], b[apart]
     noise = marks.variances[a] + marks.variances[b]
     slack = looseness(graph.relative(marks.members[a], marks.members[b], places[a]))
     odds = np.exp((EVEN_ODDS**2 - np.abs(places[a] - places[b]) ** 2 / (noise + slack)) / 2)
-    odds *= slack <= TIGHT**2 * noise
+    odds *= slack <= TIGHT**2 * np.minimum(noise, 2 * usual)
 
     # A sighting is at most one of another sensor's.
     ends, others = np.concatenate([a, b]), marks.members[np.concatenate([b, a])]

@@ -12,12 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter
 from scipy.spatial import cKDTree
+from scipy.special import logsumexp
 
-from vmot_ros.core.alignment.glances import ComplexArray, to_points
+from vmot_ros.core.alignment.glances import BODY, ComplexArray, to_points
+from vmot_ros.core.models import SensorModel
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray, Pose
 from vmot_ros.core.views import Sector, View
 
 SHARED = 0.6  # the chance that a sensor sees a target in its view that the other sees
+# That chance is not known well. It is one of these, for strays, tracked targets and bodies.
+VIEW_SHARES = np.array([[0.02, 0.2, 0.6], [0.4, 0.6, 0.85], [0.4, 0.6, 0.85]])
+AREA_SHARES = np.array([[0.02, 0.2, 0.6], [0.1, 0.4, 0.8], [0.4, 0.6, 0.85]])  # with no `view`
 GATE = 4.0  # σ of the prior
 MOST_VOTES = 300_000
 MOST_TURNS, MOST_CELLS = 120, 100  # of the grid of votes; the latter along each axis
@@ -30,7 +35,7 @@ CROWD = 8.0  # over which the density of targets is taken
 OPEN_VIEW = 50.0  # the side of a view that is not given
 APART = 3.0  # by which two fits must differ to be rivals
 # A fit stands if its log-odds against chance are so high, and no rival reaches all three others.
-SURE = 5.0
+SURE = 4.0
 RIVAL_PRIOR = -7.0  # log of its prior, over the fit's
 RIVAL_MATCHED, RIVAL_SHARE = 0.5, 0.75  # of the fit's
 
@@ -42,9 +47,19 @@ class Pattern:
     frames: IntArray  # ascending
     places: ComplexArray
     variances: FloatArray
+    kinds: IntArray
     positions: ComplexArray  # of the sensor, at each sighting
     yaws: FloatArray
-    view: View | None
+    model: SensorModel | None
+
+    @property
+    def view(self) -> View | None:
+        return None if self.model is None else self.model.view or self.model.area
+
+    @property
+    def shares(self) -> FloatArray:
+        """What share of another's sightings in its view it may see, (kinds, possibilities)."""
+        return VIEW_SHARES if self.model and self.model.view else AREA_SHARES
 
     def sees(self, places: ComplexArray, frames: IntArray) -> BoolArray:
         """Whether each of (fits, n) places was in view in its one of (n,) frames."""
@@ -60,12 +75,13 @@ class Pattern:
         return 1 / self._tree.query_ball_point(self._tree.data, STRIDE * sigma, return_length=True)
 
     def density(self, sigma: float) -> FloatArray:
-        """Of targets around each sighting, 1/m²."""
+        """Of its like around each sighting, 1/m²."""
         radius = 2 * CROWD * sigma
-        apart = np.column_stack([self._tree.data, 2 * radius * self.frames])
+        groups = np.unique(self.frames * (BODY + 1) + self.kinds, return_inverse=True)[1]
+        apart = np.column_stack([self._tree.data, 2 * radius * groups])
         near = cKDTree(apart).query_ball_point(apart, radius, return_length=True) - 1
         area = self.view.area if self.view else (OPEN_VIEW * sigma) ** 2
-        return np.maximum(np.bincount(self.frames)[self.frames] / area, near / math.pi / radius**2)
+        return np.maximum(np.bincount(groups)[groups] / area, near / math.pi / radius**2)
 
     @cached_property
     def _tree(self) -> cKDTree:
@@ -119,6 +135,7 @@ class _Pairing:
         targets, arms = first.places[a] - pivot, second.places[b] - pivot
         near = np.abs(targets - arms) <= self._reach + self._most_turn * np.abs(arms)
         near &= np.abs(np.abs(targets) - np.abs(arms)) <= self._reach
+        near &= np.minimum(first.kinds[a], second.kinds[b]) != BODY
         self.a, self.b, self._targets, self._arms = a[near], b[near], targets[near], arms[near]
         self._variances = first.variances[self.a] + second.variances[self.b] + blur
         self._novelty = first.novelty(self._sigma), second.novelty(self._sigma)
@@ -184,9 +201,12 @@ class _Pairing:
             first.sees(spins * (second.places - pivot) + shifts[:, None] + pivot, second.frames),
         )
         evidence, matched, possible = np.zeros((3, len(turns)))
-        for ratio, in_view, novelty in zip(ratios, seen, self._novelty, strict=True):
-            counts = novelty * (in_view | (ratio > 1)) / 2
-            evidence += (counts * np.log((1 - SHARED) * (1 + ratio))).sum(axis=1)
+        sides = zip((first, second), (second, first), ratios, seen, self._novelty, strict=True)
+        for own, other, ratio, in_view, novelty in sides:
+            counts = novelty * (in_view | (ratio > 1))
+            # Each match shows on both sides. A body's counts in full, since nothing else stays
+            # beside a robot, unseen by it.
+            evidence += _evidence(ratio, counts, own.kinds, other.shares) @ (0.5, 0.5, 1.0)
             matched += (counts * ratio / (1 + ratio)).sum(axis=1)
             possible += counts.sum(axis=1)
         share = matched / np.maximum(possible, 1e-9)
@@ -224,6 +244,16 @@ class _Pairing:
 
     def _log_prior(self, fits: FloatArray) -> FloatArray:
         return -0.5 * (fits @ self._precision * fits).sum(axis=1)
+
+
+def _evidence(
+    odds: FloatArray, counts: FloatArray, kinds: IntArray, shares: FloatArray
+) -> FloatArray:
+    """The log-likelihood ratio (fits, kinds) of one pattern given the other, against chance."""
+    share = shares[kinds].T[:, None, :]
+    terms = counts * np.log(1 - share + share * odds * (1 - SHARED) / SHARED)
+    by_kind = terms @ (kinds[:, None] == np.arange(len(shares)))
+    return logsumexp(by_kind, axis=0) - math.log(len(by_kind))
 
 
 def _stacked(shifts: ComplexArray, turns: FloatArray) -> FloatArray:

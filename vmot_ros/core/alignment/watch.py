@@ -10,9 +10,9 @@ import numpy as np
 from vmot_ros.core.alignment.glances import Frame, Glance, by_glance, to_points
 from vmot_ros.core.alignment.graph import PoseGraph
 from vmot_ros.core.alignment.search import Pattern, find_fit
+from vmot_ros.core.models import SensorModel
 from vmot_ros.core.tracks import locate
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray, Pose
-from vmot_ros.core.views import View
 
 AGREEMENT = 0.65  # share of the tracks in its view that it and others both see, that clears it
 FEWEST_FRAMES, MOST_FRAMES = 5, 15
@@ -45,10 +45,10 @@ class Watch:
     """
 
     def __init__(
-        self, sensor: str, views: Mapping[str, View | None], graph: PoseGraph | None
+        self, sensor: str, sensors: Mapping[str, SensorModel], graph: PoseGraph | None
     ) -> None:
         self.offset: Pose | None = None  # that would make it agree; None while it does
-        self._sensor, self._views = sensor, views
+        self._sensor, self._sensors = sensor, sensors
         self._rests = UNSURE_RESTS if graph else EXACT_RESTS
         self._graph = graph
         self._frames: deque[Frame] = deque(maxlen=MOST_FRAMES)
@@ -77,7 +77,7 @@ class Watch:
             self._wait, self._rest = self._rest, min(2 * self._rest, self._rests[1])
 
     def _in_view(self, places: FloatArray, own: Glance) -> BoolArray:
-        view = self._views[self._sensor]
+        view = self._sensors[self._sensor].view or self._sensors[self._sensor].area
         return view.depth(places, own.stance.pose) >= 0 if view else np.ones(len(places), bool)
 
     def _search(self) -> Pose | None:
@@ -100,12 +100,12 @@ class Watch:
         frames = [frame for frame in self._frames if name in frame]
         if graph is None:
             own, other = (
-                _as_stated([f[each] for f in frames], self._views.get(each)) for each in names
+                _as_stated([f[each] for f in frames], self._sensors.get(each)) for each in names
             )
         elif frames := [f for f in frames if all(graph.is_current(f[each]) for each in names)]:
             marks = (graph.marks([f[each] for f in frames], range(len(frames))) for each in names)
             own, other = (
-                graph.pattern(m, self._views[n]) for m, n in zip(marks, names, strict=True)
+                graph.pattern(m, self._sensors[n]) for m, n in zip(marks, names, strict=True)
             )
         else:
             return None
@@ -123,12 +123,13 @@ class Watch:
         return offset if offset @ np.linalg.solve(allowed, offset) > PLAIN_SIGMAS**2 else None
 
 
-def _as_stated(glances: list[Glance], view: View | None) -> Pattern:
+def _as_stated(glances: list[Glance], model: SensorModel | None) -> Pattern:
     return Pattern(
         by_glance(range(len(glances)), glances),
         np.concatenate([each.places for each in glances]),
         np.concatenate([each.variances for each in glances]),
+        np.concatenate([each.kinds for each in glances]),
         by_glance([complex(*each.stance.pose[:2]) for each in glances], glances),
         by_glance([each.stance.pose.yaw for each in glances], glances),
-        view,
+        model,
     )

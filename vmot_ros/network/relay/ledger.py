@@ -80,8 +80,10 @@ class Ledger:
         assert news is not None
         return self._parts(scan), news.rows, step
 
-    def __contains__(self, scan: int) -> bool:
-        return scan in self._pages
+    def origins(self, scan: int) -> set[str]:
+        """Of which something is filed under this scan."""
+        page = self._pages.get(scan)
+        return {part.origin for part in page.parts.values()} if page else set()
 
     def draft(self, scan: int, revision: int) -> Step:
         """The same from the revisions up to this one, however many more have come already."""

@@ -122,11 +122,15 @@ class RelayPeer(Peer[RelayMessage]):
             self._whereabouts.note(part.origin, time, stance_of(part, model))
 
     def _align(self) -> None:
-        """Learn from a scan that is old enough for most of its rows to have come."""
-        scan, self._is_alignment_due = self._index - self._alignment_lag, False
-        if scan in self._ledger:
-            glances = glances_of(*self._ledger.record(scan), self._team.sensors)
-            self._aligner.add(scan_time(scan, self._terms.period), glances)
+        """Learn from the newest scan that has all sensors' rows, or that has had time to."""
+        ledger, self._is_alignment_due = self._ledger, False
+        scan, origins = self._index, set(self._routes.origins)
+        while scan > self._index - self._alignment_lag and not origins <= ledger.origins(scan):
+            scan -= 1
+        if ledger.origins(scan) and self._aligner.wants(
+            time := scan_time(scan, self._terms.period)
+        ):
+            self._aligner.add(time, glances_of(*ledger.record(scan), self._team.sensors))
 
     def _begin(self, index: int, now: float, output: Output) -> None:
         pacer, period, iterations = self._pacer, self._terms.period, self._terms.iterations
@@ -203,8 +207,7 @@ class RelayPeer(Peer[RelayMessage]):
             tracks = tracks.take(recent & self._surroundings.holds(tracks.means[:, :2]))
         time = scan_time(self._index, self._terms.period)
         output.estimates.append(self._estimate(tracks, time))
-        earlier = scan_time(self._index - self._alignment_lag, self._terms.period)
-        if self._neighbours and self._aligner.wants(earlier):
+        if routes.origins and self._aligner.wants(time):
             self._is_alignment_due, self._catch_up_time = True, max(self._quiet_time, now + HOLD)
         health.latency = now - self._pacer.started
         self._durations.append(health.latency)
