@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import math
 import os
 import pty
 import signal
@@ -14,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+import yaml
 from shared_data import ROOT
 
 from vmot_ros.cli.main import main
@@ -160,3 +162,19 @@ def test_progress_shows_on_a_terminal_only(capsys):
     assert b"tracking" in shown
     assert vmot(TRACK) == 0
     assert "tracking" not in capsys.readouterr().err
+
+
+def test_track_prints_the_poses_to_put_in_the_scenario(capsys):
+    Path("s.yaml").write_text("""
+period: 0.2
+fusion: relay
+sensor_defaults: {kind: detector, noise_sigma: 0.05, view: {max_range: 8}}
+sensors: {a: {}, b: {position: [6, 1], yaw: 3.1, position_sigma: 0.5, yaw_sigma: 0.1}}
+scene: {duration: 8, targets: 4, area: [0, -4, 6, 4], sensors: {b: {pose_error: [0.4, -0.3, 0.1]}}}
+""")
+    assert vmot("simulate s.yaml -o .") == vmot(TRACK) == 0
+    *_, correction, _, pose = capsys.readouterr().err.splitlines()
+    assert correction.startswith("b: corrected by (0.")
+    found = yaml.safe_load(pose)["b"]
+    assert found["position"] == pytest.approx([6.4, 0.7], abs=0.05)
+    assert found["yaw"] == pytest.approx(3.2 - math.tau, abs=0.015)

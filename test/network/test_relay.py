@@ -372,6 +372,9 @@ BAD = {
     "values has the wrong length": lambda m: with_part(m, values=m.parts[0].values[1:]),
     "aliases": lambda m: with_part(m, aliases=np.array([1])),
     "an id": lambda m: with_part(m, ids=-m.parts[0].ids),
+    "stance has the wrong length": lambda m: with_part(m, stance=np.ones(5, np.float32)),
+    "negative σ": lambda m: with_part(m, stance=-np.ones(11, np.float32)),
+    "stance holds": lambda m: with_part(m, stance=np.full(3, np.inf, np.float32)),
     "births hold": lambda m: with_part(
         m, birth_ids=np.array([1]), births=np.full(15, np.nan, np.float32)
     ),

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import struct
+from dataclasses import replace
 from itertools import pairwise
 from unittest import mock
 
@@ -142,6 +143,7 @@ def relay_messages():
     names = ["a", "bb", "ccc", "dddd", "eeeee"]
     links = [list(pair) for pair in pairwise(names)]
     scenario = scenario_of(names, links=links, fusion={"method": "relay"})
+    scenario.sensors["bb"] = replace(scenario.sensors["bb"], position_sigma=0.1)
     messages, receive = [], Agent.receive
     with mock.patch.object(
         Agent, "receive", lambda self, m, now: messages.append(m) or receive(self, m, now)

@@ -7,14 +7,16 @@ from array import array
 import numpy as np
 import pytest
 import rclpy
+import yaml
 from geometry_msgs.msg import PoseArray
-from live_support import TARGETS, scan_of, scenario_of
+from live_support import TARGETS, scan_of, scenario_of, settings
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
-from vmot_ros.msg import Detections, OmegaStatistics, TrackArray
+from vmot_ros.msg import Detections, OmegaStatistics, PoseCorrection, TrackArray
 
 from vmot_ros.errors import InputError
+from vmot_ros.io.scenario import parse_scenario
 from vmot_ros.network.agent import Agent
 from vmot_ros.nodes.conversion import from_stamp, from_track_array, to_detections, to_omega
 from vmot_ros.nodes.evaluator import EvaluatorNode
@@ -247,3 +249,19 @@ def test_a_scene_waits_for_a_tracker_that_cannot_keep_up_and_says_so(ros, monkey
     summary = capfd.readouterr().err
     assert "24 of 24 reported by all 2 nodes" in summary
     assert "not 500: the scene waited for its trackers" in summary
+
+
+def test_an_unsure_sensors_correction_is_published_and_shown(ros):
+    sensors = {"a": {"position": [2, 1], "position_sigma": 0.5, "yaw_sigma": 0.1}}
+    scenario = parse_scenario(
+        yaml.safe_dump(settings(fusion={"method": "relay"}) | {"sensors": sensors, "links": []})
+    )
+    bench = Bench(ros, scenario)
+    corrections = bench.listen(PoseCorrection, "/a/correction")
+    bench.update()
+    (message,) = ros.wait_for(lambda: corrections)
+    assert (message.sensor, from_stamp(message.header.stamp)) == ("a", 0.25)
+    assert (list(message.reported), list(message.offset)) == ([2, 1, 0], [0, 0, 0])
+    np.testing.assert_allclose(message.covariance.reshape(3, 3), np.diag([0.25, 0.25, 0.01]))
+    status = bench.status("sigma of a (m, rad)", "0.500, 0.1000")
+    assert status["correction of a (m, m, rad)"] == "0.000, 0.000, 0.0000"

@@ -50,19 +50,28 @@ class Ledger:
         self._lag = lag  # scans
         self._extent_sigma = extent_sigma
         self._pages: dict[int, _Page] = {}
+        self._held: dict[tuple, Part] = {}
         self._checkpoint = _Outcome(start, {})
         self.closed = -(2**63)  # this scan and those before it take no more rows
 
-    def file(self, part: Part) -> bool:
-        """Whether the part was new, and in time."""
-        if part.scan <= self.closed:
+    def file(self, part: Part, later: bool = False) -> bool:
+        """Whether the part was new, and in time. If `later`, it counts only from `release` on."""
+        if part.scan <= self.closed or part.key in self._held:
             return False
         page = self._pages.setdefault(part.scan, _Page())
         if part.key in page.parts or len(page.parts) >= MOST_PARTS_A_SCAN:
             return False
-        page.parts[part.key] = part
-        page.news = page.outcome = None
+        if later and page.parts and len(self._held) < MOST_PARTS_A_SCAN:
+            self._held[part.key] = part
+        else:
+            page.parts[part.key] = part
+            page.news = page.outcome = None
         return True
+
+    def release(self) -> bool:
+        """File the parts that were left for later. Says if there were any."""
+        held, self._held = self._held, {}
+        return sum(map(self.file, held.values())) > 0
 
     def state_before(self, scan: int) -> State:
         return self._outcome_before(scan).state

@@ -25,7 +25,9 @@ DEADLINE = 0.5
 LONGEST_WAIT = 0.9  # periods in all; to wait for rows that always take longer would fall behind
 HOLD = 0.002  # s for which rows to pass on wait for others, to share a message with them
 ALIGNMENT_LAG = 0.4  # s for which a scan's rows may come, before the poses are learned from them
-CATCH_UP_AT = 0.6  # periods after an update; late rows are then filtered, ahead of the next one
+# Late rows are filtered this long before the next update is due, in s and at most in periods. Those
+# that come after that would hold the update up, and are left until it has been reported.
+RUSH, LONGEST_RUSH = 0.03, 0.4
 
 
 class RelayPeer(Peer[RelayMessage]):
@@ -71,13 +73,14 @@ class RelayPeer(Peer[RelayMessage]):
             self.health.clock_skew[sender] = skew
         self.health.complaints.pop(sender, None)
         self._pacer.announce(message.scan, now)
+        is_rush = self._quiet_time <= now < self._quiet_time + 2 * self._rush
         for part in message.parts:
             if part.origin == self._name or part.scan < message.scan - 2 * self._lag:
                 continue
             if not self._surroundings.wants(part):
                 continue
             self._routes.note(part, sender)
-            if self._file(part):
+            if self._file(part, is_rush and part.scan <= self._index):
                 self._arrivals.note(part, now)
                 self._note_stance(part)
                 if now < self._quiet_time and part.scan <= self._index:
@@ -90,8 +93,8 @@ class RelayPeer(Peer[RelayMessage]):
             elif part.key in self._outbox:
                 self._outbox[part.key][1].add(sender)
 
-    def _file(self, part: Part) -> bool:
-        if is_new := self._ledger.file(part):
+    def _file(self, part: Part, later: bool = False) -> bool:
+        if is_new := self._ledger.file(part, later):
             self._tracker.note_finds(part.birth_ids, scan_time(part.scan, self._terms.period))
         return is_new
 
@@ -199,7 +202,9 @@ class RelayPeer(Peer[RelayMessage]):
     def _report(self, now: float, output: Output) -> None:
         step, health, routes = self._ledger.step(self._index), self.health, self._routes
         self._revision = None
-        self._quiet_time = self._pacer.started + CATCH_UP_AT * self._terms.period * self._pacer.pace
+        self._quiet_time = self._pacer.started + self._terms.period * self._pacer.pace - self._rush
+        if self._ledger.release():
+            self._catch_up_time = max(self._quiet_time, now + HOLD)
         self._author.learn(step)
         tracks = step.state.tracks
         if self._terms.known_targets and self._team.fusion.range is not None:
@@ -216,6 +221,10 @@ class RelayPeer(Peer[RelayMessage]):
         health.neighbours_silent = tuple(n for n in self._neighbours if not routes.is_heard(n))
         health.live_sensors = 1 + len(routes.origins)
         health.loss = routes.loss
+
+    @property
+    def _rush(self) -> float:
+        return min(RUSH, LONGEST_RUSH * self._terms.period * self._pacer.pace)
 
     @property
     def _index(self) -> int:
