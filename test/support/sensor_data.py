@@ -59,11 +59,11 @@ def walk(start=100.0, seconds=5.0):
         yield laser_scan(start + step / 10, room(people))
 
 
-def cloud(time, points, dtype=None, rows=1, padding=0, frame="lidar"):
+def cloud(time, /, points, dtype=None, rows=1, padding=0, frame="lidar", **columns):
     """`dtype` is a NumPy record type with x, y and z; the bytes between its fields are not zero."""
     dtype = np.dtype(dtype or [("x", "<f4"), ("y", "<f4"), ("z", "<f4")])
     data = np.full((len(points), dtype.itemsize), 0x5A, np.uint8)
-    for name, column in zip("xyz", np.transpose(points), strict=False):
+    for name, column in [*zip("xyz", np.transpose(points), strict=False), *columns.items()]:
         data.view(dtype)[name][:, 0] = column
     width = len(points) // rows
     data = np.pad(data.reshape(rows, width * dtype.itemsize), [(0, 0), (0, padding)])
