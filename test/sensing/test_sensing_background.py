@@ -14,6 +14,7 @@ from sensor_data import (
     link,
     odometry,
     pose_array,
+    radar_scan,
     room,
     room_map,
     tf_message,
@@ -107,12 +108,12 @@ def test_floor_of_a_cloud_is_learned_without_height_limits():
     assert only_near(scans[0].points, (3, 0))
 
 
-def test_moving_sensor_is_told_to_use_a_map_and_reports_no_walls():
+def test_moving_radar_is_told_to_use_a_map_and_learns_anew_once_it_stands():
     rig, scans = Rig(pose_topic="/odom"), []
     for step in range(50):
         x = min(step, 20) / 20
         rig.send(odometry(step / 10, (x, 0, 0)), "pose")
-        scans += rig.send(laser_scan(step / 10, room(sensor=(x, 0.0, 0.0))))
+        scans += rig.send(radar_scan(step / 10, [(4 - x, 0.0, 0.0)]))
     assert "set map_topic" in rig.warnings[0]
     assert 2.5 < scans[0].time <= 3.0
     assert not any(len(scan.points) for scan in scans)

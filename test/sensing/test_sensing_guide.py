@@ -46,13 +46,21 @@ def robot(time, people, prefix="", y=0.0):
     ]
 
 
+def rover(time, people):
+    x = time / 5 - 2
+    return [
+        ("/tf", tf_message(link(time, "odom", "laser", (x, 0, 0)))),
+        ("/scan", laser_scan(time, room(people, (x, 0.0, 0.0)))),
+    ]
+
+
 def robots(time, people):
     return robot(time, people, "/robot_0") + robot(time, people, "/robot_1", 2.0)
 
 
-@pytest.mark.parametrize(("index", "sense"), list(enumerate([lidar, camera, robot, robots])))
+@pytest.mark.parametrize(("index", "sense"), list(enumerate([lidar, camera, rover, robot, robots])))
 def test_example_tracks_a_walker(tmp_path, index, sense):
-    assert len(EXAMPLES) == 4
+    assert len(EXAMPLES) == 5
     rows = [("/map", 0.0, room_map())]
     for time in np.arange(1, 41) / 10:
         people = [(2.0, time - 3)] if time > 1.5 else []

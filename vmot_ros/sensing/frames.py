@@ -95,6 +95,13 @@ class FrameTree:
         to_common = self._along(up[: up.index(common)], time)
         return invert(self._along(down[: down.index(common)], time)) @ to_common
 
+    def odometry_frame(self, world: str, frame: str) -> str:
+        """The frame between the two that never jumps, by REP 105's name; or else `world`."""
+        above_world = self._ancestry(world)
+        between = [name for name in self._ancestry(frame)[1:] if name not in above_world]
+        # From the top, since a frame on the robot may be named after its odometer.
+        return next((name for name in between[::-1] if "odom" in name.rpartition("/")[2]), world)
+
     def _ancestry(self, frame: str) -> list[str]:
         chain = [frame]
         while (parent := self._parents.get(chain[-1])) is not None:

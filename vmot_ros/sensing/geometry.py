@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from vmot_ros.core.types import FloatArray, Pose
+from vmot_ros.core.types import BoolArray, FloatArray, Pose
 from vmot_ros.errors import InputError
 from vmot_ros.limits import MAX_COORDINATE
 
 # x, y, z, then the unit quaternion x, y, z, w. Cheap to make, since most of /tf is never used.
 Motion = tuple[float, ...]
+
+FLATNESS = 0.3  # the thickness of a flat patch of points, at most, in its width
 
 
 def motion_of(position: Any, orientation: Any) -> Motion:
@@ -67,6 +69,10 @@ def from_pose(pose: Pose) -> FloatArray:
     return from_euler((pose.x, pose.y, 0.0, 0.0, 0.0, pose.yaw))
 
 
+def level_turn(yaw: float) -> FloatArray:
+    return matrix_of((0.0, 0.0, 0.0, 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))
+
+
 def to_pose(matrix: FloatArray, forward_axis: int = 0) -> Pose:
     """The place on the ground, and the heading of the axis along which the sensor looks."""
     yaw = math.atan2(matrix[1, forward_axis], matrix[0, forward_axis])
@@ -84,3 +90,10 @@ def transform(matrix: FloatArray, points: FloatArray) -> FloatArray:
     """Move (3, n) points."""
     # Not `@`, for which BLAS would start a thread on every core.
     return np.einsum("ij,jn->in", matrix[:3, :3], points) + matrix[:3, 3:]
+
+
+def surface_normals(patches: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """Of (n, points, 2) or (n, points, 3) patches: the normals, and which are no corner or heap."""
+    spread = patches - patches.mean(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(np.einsum("nki,nkj->nij", spread, spread))
+    return axes[:, :, 0], variances[:, 0] < FLATNESS**2 * variances[:, 1]

@@ -1,12 +1,18 @@
-"""Points sorted into cells: thinning, and the removal of lone returns."""
+"""Points sorted into cells: thinning, grouping, and the removal of lone returns."""
 
 from itertools import product
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
 
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 
 COMPANY_CELL = 0.2  # m; a point's company lies in its own cell and the eight around it
+COLUMN_CELL = 0.2  # m
+COLUMN_GAP = 5  # cells between two rings of a lidar on one upright thing, at most
+MANY_POINTS = 2_000  # from which a search pays for a coarse first pass
 
 # A key wraps round after 2**21 cells along an axis, which no sensor's range reaches.
 _STRIDES = (1, 2**21, 2**42)
@@ -39,6 +45,46 @@ def thin(points: FloatArray, side: float) -> FloatArray:
     """The mean of the (2, n) points in each square, so that near things give no more than far."""
     _, cell, counts = np.unique(cell_keys(points, side), return_inverse=True, return_counts=True)
     return np.array([np.bincount(cell, weights=row) / counts for row in points])
+
+
+def quick_tree(points: FloatArray) -> cKDTree:
+    """Of (2, n) or (3, n) points. It serves one scan, so building counts more than searching."""
+    return cKDTree(points.T, balanced_tree=False, compact_nodes=False)
+
+
+def within(points: FloatArray, others: FloatArray, reach: float) -> BoolArray:
+    """Which points have one of `others` within `reach`."""
+    near = np.ones(points.shape[1], dtype=bool)
+    if len(near) > MANY_POINTS:
+        blocks = np.unique(cell_keys(others[:2], reach))
+        near = np.isin(cell_keys(points[:2], reach), neighbour_steps(2)[:, None] + blocks)
+    distances = quick_tree(others).query(points[:, near].T, distance_upper_bound=reach)[0]
+    near[near] = np.isfinite(distances)
+    return near
+
+
+def spans(values: FloatArray, group: IntArray) -> FloatArray:
+    """For each value, the greatest of its group less the least. Groups are numbered from 0."""
+    low, high = np.full((2, len(values)), np.inf)
+    np.minimum.at(low, group, values)
+    np.minimum.at(high, group, -values)
+    return -(low + high)[group]
+
+
+def groups(points: FloatArray, link: float) -> IntArray:
+    """A number for each of (2, n) or (3, n) points, shared by those that steps of `link` join."""
+    first, second = quick_tree(points).query_pairs(link, output_type="ndarray").T
+    graph = coo_matrix((np.ones(len(first)), (first, second)), shape=(points.shape[1],) * 2)
+    return connected_components(graph, directed=False)[1]
+
+
+def is_upright(points: FloatArray) -> BoolArray:
+    """Which of (3, n) points have others not far above or below them, as a floor's have not."""
+    keys, cell = np.unique(cell_keys(points[::-1], COLUMN_CELL), return_inverse=True)
+    rises = np.diff(np.bincount(cell, weights=points[2]) / np.bincount(cell))
+    # Height is the key's first axis, so the cells of one column follow each other.
+    stacked = (np.diff(keys) <= COLUMN_GAP) & (rises > COLUMN_CELL / 2)
+    return (np.append(stacked, False) | np.append(False, stacked))[cell]
 
 
 def has_company(points: FloatArray, least: int) -> BoolArray:

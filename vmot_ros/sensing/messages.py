@@ -1,10 +1,12 @@
 """Sensor messages as arrays. Only attributes are read, so rclpy's and rosbags' objects both do."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vmot_ros.core.types import FloatArray
 from vmot_ros.errors import InputError
@@ -14,6 +16,25 @@ RESTART_JUMP = 1.0  # s; stamps that go back by more have started again, as in a
 
 # By sensor_msgs/PointField's datatype.
 _FIELD_FORMATS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
+
+# A point's time: Velodyne's; Ouster's; Hesai's, RoboSense's and Livox's; older Livox drivers'.
+_TIME_FIELDS = ("time", "t", "timestamp", "offset_time")
+_NANOSECOND_SPAN = 1e3  # times that lie farther apart within one cloud are not in seconds
+_EPOCH_TIME = 10.0  # s; a later time counts from the clock's start, and not from the stamp
+FLAT = 1e-3  # m, the thickness of a cloud that is one scanner's plane
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """When a message's parts were measured, in seconds after its stamp, as the driver claims."""
+
+    start: float
+    end: float
+    delays: FloatArray  # (n,), of the points
+    empty_delays: FloatArray  # of the empty beams
+
+    def shares(self, delays: FloatArray) -> FloatArray:
+        return (delays - self.start) / (self.end - self.start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +47,9 @@ class Reading:
     reach: float = np.inf  # m, the greatest range that the sensor can report
     covariances: FloatArray | None = None  # (n, 3, 3), m²
     scores: FloatArray | None = None  # (n,)
+    planar: bool = False  # all beams lie in one plane
+    empty_beams: FloatArray | None = None  # (3, m), directions with nothing within reach
+    sweep: Sweep | None = None  # None: all was measured at the stamp, for all that is known
 
 
 def stamp_of(message: Any) -> float:
@@ -47,15 +71,29 @@ def read_laser_scan(message: Any) -> Reading:
     # Many drivers and simulators say "no return" with range_max itself; others leave it unset.
     farthest = message.range_max if message.range_max > 0 else np.inf
     beams = np.flatnonzero((ranges > 0) & ~(ranges < message.range_min) & (ranges < farthest))
-    angles = message.angle_min + message.angle_increment * beams
-    points = ranges[beams] * np.array([np.cos(angles), np.sin(angles), np.zeros(len(beams))])
-    return Reading(points, polar=True, reach=farthest)
+    # REP 117: NaN is a failed beam and -Inf a blocked one. Neither says that space is empty.
+    empty = np.flatnonzero(ranges >= farthest)
+    angles = message.angle_min + message.angle_increment * np.arange(len(ranges))
+    directions = np.array([np.cos(angles), np.sin(angles), np.zeros(len(ranges))])
+    sweep, step = None, float(message.time_increment)
+    if step != 0 and len(ranges) > 1:
+        delays = step * np.arange(len(ranges), dtype=np.float64)
+        last = float(delays[-1])
+        sweep = Sweep(min(last, 0.0), max(last, 0.0), delays[beams], delays[empty])
+    return Reading(
+        ranges[beams] * directions[:, beams],
+        polar=True,
+        reach=farthest,
+        planar=True,
+        empty_beams=directions[:, empty],
+        sweep=sweep,
+    )
 
 
 def read_point_cloud(message: Any) -> Reading:
     height, width, step = message.height, message.width, message.point_step
     if height * width == 0:
-        return Reading(np.empty((3, 0)))
+        return Reading(np.empty((3, 0)), planar=True)
     # With one row the row step means nothing, and drivers often leave it wrong.
     row_step = message.row_step if height > 1 and message.row_step else width * step
     if row_step < width * step:
@@ -67,22 +105,40 @@ def read_point_cloud(message: Any) -> Reading:
     fields = {field.name.lower(): field for field in message.fields}
     if "x" not in fields or "y" not in fields:
         raise InputError(f"the cloud needs the fields x and y, but has {sorted(fields)}")
-    columns = {}
-    for axis, name in enumerate("xyz"):
-        if (field := fields.get(name)) is None:
-            continue
+
+    def column(name: str) -> NDArray[Any]:
+        field = fields[name]
         if field.datatype not in _FIELD_FORMATS:
             raise InputError(f"the field {name} has the unknown datatype {field.datatype}")
         dtype = np.dtype((">" if message.is_bigendian else "<") + _FIELD_FORMATS[field.datatype])
         if field.offset + dtype.itemsize > step:
             raise InputError(f"the field {name} at byte {field.offset} overruns point_step {step}")
-        columns[axis] = np.ndarray(
-            (height, width), dtype, data.data, field.offset, (row_step, step)
-        )
-    points = np.zeros((3, height, width))
-    for axis, column in columns.items():
-        points[axis] = column
-    return Reading(points.reshape(3, -1))
+        return np.ndarray((height, width), dtype, data.data, field.offset, (row_step, step))
+
+    columns = {axis: column(name) for axis, name in enumerate("xyz") if name in fields}
+    points = np.zeros((3, height * width))
+    for axis, values in columns.items():
+        points[axis].reshape(height, width)[:] = values
+    sweep = None
+    if timed := [name for name in _TIME_FIELDS if name in fields]:
+        with suppress(InputError):  # the points are of use without their times
+            sweep = _cloud_sweep(column(timed[0]), points, stamp_of(message))
+    planar = not np.fmax.reduce(points[2]) - np.fmin.reduce(points[2]) > FLAT
+    return Reading(points, planar=planar, sweep=sweep)
+
+
+def _cloud_sweep(times: NDArray[Any], points: FloatArray, stamp: float) -> Sweep | None:
+    """Drivers count in seconds or nanoseconds, from the stamp or on the stamp's own clock."""
+    delays = times.astype(np.float64).ravel()
+    # A beam with no return may have any time.
+    valid = np.isfinite(delays) & np.isfinite(points[0]) & (points[0] != 0)
+    counted = delays if valid.all() else delays[valid]
+    if not len(counted) or (start := counted.min()) == (end := counted.max()):
+        return None
+    unit = 1e-9 if times.dtype.kind != "f" or end - start > _NANOSECOND_SPAN else 1.0
+    zero = stamp if start * unit > min(_EPOCH_TIME, stamp / 2) > 0 else 0.0
+    delays = np.fmin(np.fmax(delays, start), end) * unit - zero
+    return Sweep(float(start * unit - zero), float(end * unit - zero), delays, np.empty(0))
 
 
 def read_radar_scan(message: Any) -> Reading:

@@ -2,27 +2,26 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from vmot_ros.core.types import FloatArray, Scan
+from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
-from vmot_ros.sensing.background import LearnedBackground
 from vmot_ros.sensing.frames import Unavailable
-from vmot_ros.sensing.geometry import invert
+from vmot_ros.sensing.learning import Learner, PlacedReading
 from vmot_ros.sensing.messages import READERS, RESTART_JUMP, Reading, frame_name, stamp_of
 from vmot_ros.sensing.occupancy import MapBackground
-from vmot_ros.sensing.placement import Locator, Placement, PoseAt
+from vmot_ros.sensing.placement import Locator, PoseAt
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.selection import project, select, within_limits
 from vmot_ros.sensing.settings import InputSettings
 from vmot_ros.sensing.sources import Source
+from vmot_ros.sensing.sweep import is_credible, straighten
 
 MAX_WAITING = 100  # scans that wait for a pose
 STUCK_STAMPS = 5  # messages in a row with no newer stamp, from which that is reported
-LEVER = 5.0  # m, the range at which a turn of the sensor is measured against the margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +45,7 @@ class Pipeline:
         self._waiting: deque[_Waiting] = deque()
         self._newest, self._stuck = -math.inf, 0
         self._map: MapBackground | None = None
-        self._learned: LearnedBackground | None = None
-        self._learned_at: FloatArray = np.eye(4)  # the sensor's pose when learning began
-        self._learned_until = -math.inf
+        self._learner = Learner(settings.background_margin, settings.background_time)
 
     def receive(self, source: Source, type_name: str, message: Any, now: float) -> list[Scan]:
         """Take one message of any source, and give the scans that it completes."""
@@ -71,8 +68,7 @@ class Pipeline:
                 if scan is not None:
                     scans.append(scan)
             except (Unavailable, InputError) as error:
-                in_time = now < oldest.deadline and len(self._waiting) <= MAX_WAITING
-                if in_time and isinstance(error, Unavailable):
+                if isinstance(error, Unavailable) and self._may_wait(oldest, now):
                     break
                 self.dropped += 1
                 self._report(oldest.source, "dropped", f"scan dropped: {error}", now)
@@ -106,6 +102,14 @@ class Pipeline:
                 self._report(source, "stamp", text, now)
             return
         reading = READERS[type_name](message)
+        if (sweep := reading.sweep) and not is_credible(sweep, abs(time - self._newest)):
+            reading = replace(reading, sweep=None)
+            if self._learner.is_moving or self._settings.map_topic is not None:
+                text = (
+                    f"the points claim to be from {sweep.start:.3g} to {sweep.end:.3g} s after the "
+                    "stamp, so the sweep is not corrected; check time_increment or the time field"
+                )
+                self._report(source, "sweep", text, now)
         self._newest, self._stuck = time, 0
         frame = frame_name(message.header.frame_id)
         if not frame and not reading.polar and not self._settings.tf:
@@ -123,37 +127,31 @@ class Pipeline:
             if self._map is None:
                 raise Unavailable(f"no map has come on {settings.map_topic}")
             to_map = self._locator.from_world(self._map.frame, item.time) @ placement.sensor
-        reading = within_limits(item.reading, placement, settings)
+        whole = self._straightened(item, now)
+        reading = within_limits(whole, placement, settings)
         if self._map is not None and to_map is not None:
             reading = select(reading, self._map.foreground(reading.points, to_map))
         elif settings.background == "learned" or (
             settings.background == "auto" and not reading.objects
         ):
-            learned = self._background(item, placement, now)
-            reading = select(reading, learned.foreground(item.time, reading.points, reading.reach))
-            if not learned.ready:
+            new = self._learner.foreground(PlacedReading(item.time, placement, whole, reading))
+            if self._learner.trouble is not None:
+                self._report(item.source, "moved", self._learner.trouble, now)
+            if new is None:
                 return None
+            reading = select(reading, new)
         return project(self._sensor, item.time, reading, placement, settings)
 
-    def _background(self, item: _Waiting, placement: Placement, now: float) -> LearnedBackground:
-        """The learned background, begun afresh if the stamps went back or the sensor moved."""
-        margin = self._settings.background_margin
-        change = invert(self._learned_at) @ placement.sensor - np.eye(4)
-        turn = np.linalg.norm(change[:3, :3]) / math.sqrt(2)  # rad, while small
-        if item.time < self._learned_until:
-            self._learned = None
-        elif self._learned is not None and np.linalg.norm(change[:3, 3]) + LEVER * turn > margin:
-            self._learned = None
-            text = (
-                "the sensor moves, and gives no scans until it has stood still long enough to "
-                "learn its background; set map_topic, or `background: none`"
-            )
-            self._report(item.source, "moved", text, now)
-        if self._learned is None:
-            self._learned = LearnedBackground(margin, self._settings.background_time)
-            self._learned_at = placement.sensor
-        self._learned_until = item.time
-        return self._learned
+    def _straightened(self, item: _Waiting, now: float) -> Reading:
+        if item.reading.sweep is None:
+            return item.reading
+        motion = self._locator.motion(item.frame, polar=item.reading.polar)
+        if motion is None:
+            return item.reading
+        return straighten(item.reading, item.time, motion, may_wait=self._may_wait(item, now))
+
+    def _may_wait(self, item: _Waiting, now: float) -> bool:
+        return now < item.deadline and len(self._waiting) <= MAX_WAITING
 
     def _report(self, source: Source, kind: str, text: str, now: float) -> None:
         self._problems.report(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from vmot_ros.sensing.frames import FrameTree, PoseHistory
 from vmot_ros.sensing.geometry import from_euler, from_pose, invert, motion_of, to_pose
 from vmot_ros.sensing.messages import frame_name, stamp_of
 from vmot_ros.sensing.settings import InputSettings
+from vmot_ros.sensing.sweep import MotionAt
 
 PoseAt = Callable[[float], Pose]  # from a time in seconds
 
@@ -25,6 +27,7 @@ class Placement:
     sensor: FloatArray  # (4, 4), from the sensor's frame to the world's
     message: FloatArray | None  # (4, 4), from the message's frame to the sensor's; None: the same
     pose: Pose  # the sensor on the ground plane
+    smooth: FloatArray  # (4, 4), from the sensor's frame to the odometry's, or else the world's
 
 
 class Locator:
@@ -55,17 +58,31 @@ class Locator:
                     "header.frame_id is empty, so tf cannot place it; set it in the driver, or "
                     "name the frame in the sensor's input.frame"
                 )
-            sensor = self.tree.lookup(self.world, own, time)
+            sensor = smooth = self.tree.lookup(self.world, own, time)
+            if (odometry := self.tree.odometry_frame(self.world, own)) != self.world:
+                smooth = self.tree.lookup(odometry, own, time)
             if frame and frame != own:
                 message = self.tree.lookup(own, frame, time)
         else:
-            moving = self._settings.pose_topic is not None
-            base = self._poses.at(time) if moving else from_pose(self._fixed(time))
-            sensor = base @ self._mount
+            sensor = smooth = self._mounted(time)
             if not polar and frame in (self.world, self._pose_frame):
                 message = invert(sensor)
         # REP 103: a camera's optical frame looks along z.
-        return Placement(sensor, message, to_pose(sensor, 2 if "optical" in own else 0))
+        return Placement(sensor, message, to_pose(sensor, 2 if "optical" in own else 0), smooth)
+
+    def motion(self, frame: str, *, polar: bool) -> MotionAt | None:
+        """The poses of a message's frame, free of jumps where tf allows. None if it is fixed."""
+        if self._settings.tf:
+            frame = frame or frame_name(self._settings.frame or "")
+            own = frame_name(self._settings.frame or frame)
+            odometry = self.tree.odometry_frame(self.world, own)
+            fixed = frame in (self.world, odometry)
+            return None if fixed else partial(self.tree.lookup, odometry, frame)
+        return None if not polar and frame in (self.world, self._pose_frame) else self._mounted
+
+    def _mounted(self, time: float) -> FloatArray:
+        moving = self._settings.pose_topic is not None
+        return (self._poses.at(time) if moving else from_pose(self._fixed(time))) @ self._mount
 
     def from_world(self, frame: str, time: float) -> FloatArray:
         """The motion from the world's frame to a map's."""

@@ -20,6 +20,7 @@ def select(reading: Reading, keep: BoolArray) -> Reading:
         points=reading.points.compress(keep, axis=1),
         covariances=None if reading.covariances is None else reading.covariances[keep],
         scores=None if reading.scores is None else reading.scores[keep],
+        sweep=None,
     )
 
 
