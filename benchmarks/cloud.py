@@ -2,7 +2,8 @@
 
 python benchmarks/cloud.py [--seconds S] [--people N]
 
-A simulated lidar with 128 beams stands in a hall, among people who walk in circles.
+A simulated lidar with 128 beams stands in a hall, or drives through it, among people who walk in
+circles.
 """
 
 import os
@@ -13,8 +14,10 @@ import argparse
 import math
 import time
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
+from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
@@ -27,7 +30,7 @@ from vmot_ros.sensing.pipeline import Pipeline
 from vmot_ros.sensing.placement import standing
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.settings import POINT_CLOUD
-from vmot_ros.sensing.sources import sources_of
+from vmot_ros.sensing.sources import POSE_TYPES, sources_of
 
 SCENARIO = """
 period: 0.1
@@ -47,9 +50,12 @@ ROWS, COLUMNS, POINT_STEP = 128, 1024, 48
 HEIGHT, HALF_WIDTH = 1.5, 20.0  # m, of the lidar and of the hall
 RADIUS, TALLNESS = 0.22, 1.8  # m, of a person
 ARRIVAL = 1.5  # s, when the people come
+SPEED, CIRCLE = 1.0, 2.0  # m/s and m, of a lidar that drives round the hall's middle
+SWEEP = 0.1  # s
 
 _AZIMUTHS = np.linspace(0, math.tau, COLUMNS, endpoint=False) + 1e-3
 _RAYS = np.column_stack([np.cos(_AZIMUTHS), np.sin(_AZIMUTHS)])
+_DELAYS = np.linspace(0, SWEEP, COLUMNS, endpoint=False)
 _SLOPES = np.tan(np.radians(np.linspace(-22.5, 22.5, ROWS)))[:, None]
 
 
@@ -60,13 +66,24 @@ def people_at(seconds: float, count: int) -> FloatArray:
     return radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def cloud_of(seconds: float, people: FloatArray, random: np.random.Generator) -> bytes:
+def lidar_at(seconds: FloatArray, driving: bool) -> FloatArray:
+    """Rows of x, y and yaw."""
+    yaw = driving * SPEED / CIRCLE * seconds
+    return driving * np.array([CIRCLE * np.sin(yaw), -CIRCLE * np.cos(yaw), yaw])
+
+
+def cloud_of(
+    seconds: float, people: FloatArray, driving: bool, random: np.random.Generator
+) -> bytes:
     """A serialised cloud in which every beam has a return."""
     floor = np.where(_SLOPES < 0, -HEIGHT / _SLOPES, np.inf)
-    level = np.minimum(floor, HALF_WIDTH / np.abs(_RAYS).max(axis=1))
+    *place, yaw = lidar_at(seconds + _DELAYS, driving)
+    rays = np.array([np.cos(_AZIMUTHS + yaw), np.sin(_AZIMUTHS + yaw)])
+    level = np.minimum(floor, ((np.copysign(HALF_WIDTH, rays) - place) / rays).min(axis=0))
     for person in people:
-        along = _RAYS @ person
-        inside = RADIUS**2 - (person @ person - along**2)
+        offsets = person[:, None] - place
+        along = (rays * offsets).sum(axis=0)
+        inside = RADIUS**2 - ((offsets**2).sum(axis=0) - along**2)
         columns = np.flatnonzero((inside > 0) & (along > 0))
         hit = along[columns] - np.sqrt(inside[columns])
         blocked = (hit < level[:, columns]) & (HEIGHT + _SLOPES * hit < TALLNESS)
@@ -74,13 +91,14 @@ def cloud_of(seconds: float, people: FloatArray, random: np.random.Generator) ->
     level += random.normal(0, 0.02, level.shape)
     data = np.zeros((ROWS, COLUMNS, POINT_STEP // 4), np.float32)
     data[..., :2], data[..., 2] = level[..., None] * _RAYS, level * _SLOPES
+    data[..., 3] = _DELAYS
     message = PointCloud2(
         header=header(seconds, "lidar"),
         height=ROWS,
         width=COLUMNS,
         fields=[
             PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
-            for index, name in enumerate("xyz")
+            for index, name in enumerate(("x", "y", "z", "time"))
         ],
         point_step=POINT_STEP,
         row_step=POINT_STEP * COLUMNS,
@@ -89,15 +107,25 @@ def cloud_of(seconds: float, people: FloatArray, random: np.random.Generator) ->
     return serialize_message(message)
 
 
+def pose_of(seconds: float, frame: str) -> PoseStamped:
+    x, y, yaw = lidar_at(np.array(seconds), driving=True).tolist()
+    message = PoseStamped(header=header(seconds, frame))
+    message.pose.position.x, message.pose.position.y = x, y
+    message.pose.orientation.z, message.pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    return message
+
+
 def measure(scenario: Scenario, seconds: float, count: int) -> tuple[FloatArray, list[Estimate]]:
     """Milliseconds of deserialising, conversion and tracking for each cloud; and the tracks."""
     settings, pose = scenario.inputs["lidar"], scenario.sensors["lidar"].pose
     pipeline = Pipeline("lidar", settings, scenario.frame, standing(pose), Problems(print))
-    (source,) = sources_of(settings, str)
+    source, *poses = sources_of(settings, str)
     agent, random = Agent(scenario, "lidar"), np.random.default_rng(0)
     costs, estimates = [], []
     for now in (np.arange(round(seconds / scenario.period)) * scenario.period).tolist():
-        raw = cloud_of(now, people_at(now, count), random)
+        raw = cloud_of(now, people_at(now, count), bool(poses), random)
+        for topic, when in product(poses, (now, now + SWEEP / 2, now + SWEEP)):
+            pipeline.receive(topic, POSE_TYPES[1], pose_of(when, scenario.frame), now)
         marks = [time.process_time()]
         message = deserialize_message(raw, PointCloud2)
         marks.append(time.process_time())
@@ -122,6 +150,9 @@ def main() -> None:
     limited = parse_scenario(SCENARIO)
     everything = replace(limited.inputs["lidar"], min_height=None, max_height=None)
     cases = {"height limits": limited, "no limits": replace(limited, inputs={"lidar": everything})}
+    for name, scenario in list(cases.items()):
+        driven = replace(scenario.inputs["lidar"], pose_topic="/odom")
+        cases[f"{name}, driving"] = replace(scenario, inputs={"lidar": driven})
     print(f"{ROWS * COLUMNS} points a cloud; {1e3 * limited.period:.0f} ms is real time")
     for name, scenario in cases.items():
         costs, estimates = measure(scenario, arguments.seconds, arguments.people)
