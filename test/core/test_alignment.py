@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scenes import assert_valid, at, of
 
-from vmot_ros import InputError, Pose, Scan, parse_scenario, score, simulate, track
+from vmot_ros import Agent, InputError, Pose, Scan, parse_scenario, score, simulate, track
 from vmot_ros.sim.pose_errors import misplaced
 
 METHODS = ["relay", "centralised"]
@@ -237,3 +237,29 @@ scene:
     gaps = np.abs(at_borders[0, :-1] - at_borders[1, 1:])  # up to 2 m uncorrected
     assert np.median(gaps) < 0.05
     assert gaps.max() < 0.2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(12))
+def test_wild_but_well_formed_stances_and_rows_leave_the_tracks_valid(seed):
+    scenario, rng = room(a=UNSURE * (seed % 3 > 0), seconds=4), np.random.default_rng(seed)
+    agents, estimates = {name: Agent(scenario, name) for name in "ab"}, []
+
+    def spoiled(part):
+        stance, values = part.stance.copy(), part.values.copy()
+        stance[rng.integers(11, size=2)] = 10.0 ** rng.uniform(-30, 9, 2)
+        if seed % 2 and len(values):
+            values[rng.integers(len(values), size=3)] = rng.integers(-32767, 32767, 3)
+        return replace(part, stance=stance, values=values)
+
+    for scan in simulate(scenario, seed)[0]:
+        estimates += agents[scan.sensor].tick(scan.time - 0.01).estimates
+        output = agents[scan.sensor].add_scan(scan, scan.time)
+        estimates += output.estimates
+        for message in output.messages:
+            if scan.sensor == "b" and scan.time > 1:
+                message = replace(message, parts=tuple(map(spoiled, message.parts)))
+            estimates += agents["ab"[scan.sensor == "a"]].receive(message, scan.time).estimates
+    assert len(estimates) > 30
+    assert_valid(estimates)
+    assert all(np.isfinite(each.covariance).all() for each in corrections(estimates, "a"))

@@ -10,6 +10,7 @@ from scenes import assert_valid, small_paper
 
 from vmot_ros import simulate, track
 from vmot_ros.network.faults import Crash, Faults, Split
+from vmot_ros.network.settings import ALIGNING
 from vmot_ros.scenario import SceneSensor
 
 SCANS = 8
@@ -59,6 +60,11 @@ def check_schedule(seed, method=None):
     if method == "relay":
         fusion = replace(scenario.fusion, lag=sometimes(6) or None, range=sometimes(300) or None)
         scenario = replace(scenario, fusion=fusion)
+    if method in ALIGNING and rng.random() < 0.3:
+        unsure = {"position_sigma": sometimes(60), "yaw_sigma": sometimes(0.1)}
+        unsure |= {"position_drift": sometimes(3), "yaw_drift": sometimes(0.01)}
+        models = {name: replace(scenario.sensors[name], **unsure) for name in names[1:]}
+        scenario = replace(scenario, sensors=scenario.sensors | models)
     scans = simulate(scenario, seed).scans
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # NumPy warns of overflow and of NaN

@@ -57,6 +57,9 @@ class Finder(Tracker):
         ended[merges.losers] = True
         self._end(ended)
 
+    def catch_up(self) -> None:
+        self._births.catch_up()
+
     def confirm(self, ids: IntArray) -> None:
         rows, held = locate(self.tracks.ids, ids)
         self.beliefs.confirmed[rows[held]] = True
@@ -95,7 +98,11 @@ class Finder(Tracker):
             return unknown
         return unknown & ~self.has_ended(offered.ids) & ~lifecycle.expired(offered, self.tuning)
 
-    def _predict(self, index: int, seconds: float) -> None:
+    def _predicted(self, seconds: float) -> Tracks:
+        self.tracks = lifecycle.survivors(self.tracks.possible(), seconds, self.tuning)
+        return super()._predicted(seconds)
+
+    def _start_from(self, prior: Tracks, index: int, seconds: float) -> None:
         tuning = self.tuning
         self._index = index
         self._tombstones = {
@@ -103,8 +110,7 @@ class Finder(Tracker):
             for track, scan in self._tombstones.items()
             if index - scan < TOMBSTONE_SCANS
         }
-        self.tracks = lifecycle.survivors(self.tracks.possible(), seconds, tuning)
-        super()._predict(index, seconds)
+        super()._start_from(prior, index, seconds)
 
         seeds = self._births.propose(
             self._window, self._unexplained(), seconds, self.least_proposal

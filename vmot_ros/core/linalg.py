@@ -25,7 +25,7 @@ def pack(matrices: FloatArray) -> FloatArray:
 
 
 def unpack(packed: FloatArray) -> FloatArray:
-    return packed[..., _FULL[packed.shape[-1]]]
+    return packed.take(_FULL[packed.shape[-1]], -1)
 
 
 def determinant(packed: FloatArray) -> FloatArray:
@@ -65,7 +65,9 @@ def largest_variance(packed: FloatArray) -> FloatArray:
 
 def position_spreads(covariances: FloatArray) -> FloatArray:
     """The packed covariance (n, 3) of the position in each of (n, d, d)."""
-    return covariances[:, _UPPER[2][0], _UPPER[2][1]]
+    return covariances.reshape(len(covariances), covariances.shape[1] ** 2).take(
+        (0, 1, covariances.shape[1] + 1), 1
+    )
 
 
 def position_sigmas(covariances: FloatArray) -> FloatArray:
@@ -109,4 +111,4 @@ def clip_eigenvalues(packed: FloatArray, low: float, high: float) -> FloatArray:
 
 def transform(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
     """M v for (n, a, b) and (n, b)."""
-    return np.einsum("nab,nb->na", matrices, vectors)
+    return (matrices @ vectors[:, :, None])[:, :, 0]

@@ -90,6 +90,7 @@ class Recovery:
         """New priors for the tracks that are found again, with the log-odds of each find."""
         self._births = self._births or Births(self._tuning, SUREST)
         self._births.propose(window, unexplained, seconds, math.inf)
+        self._births.catch_up()
         seeds = self._births.seeds
         seeds, rows = seeds.take(seeds.ages == 0), np.flatnonzero(self.doubted)
         since = self._tuning.seconds_between(self._last[1], time)

@@ -66,18 +66,28 @@ class RowFilter:
         self._sigmas = sigmas
         self._memory = memory
         self._holds = holds
+        self._last: tuple[State, int, Tracks] | None = None
+
+    def prediction(self, state: State, scan: int) -> Tracks:
+        """The tracks that a scan starts from. The last is kept, since it is asked for again."""
+        if self._last is None or self._last[0] is not state or self._last[1] != scan:
+            tuning, tracks = self._tuning, state.tracks
+            seconds = tuning.seconds_between(state.time, scan_time(scan, tuning.period))
+            if self._sigmas is None:
+                tracks = lifecycle.survivors(tracks, seconds, tuning)
+            sigmas = tuning.acceleration_sigma if self._sigmas is None else self._sigmas
+            self._last = state, scan, predict_tracks(tracks, seconds, sigmas)
+        return self._last[2].changed()  # a step sets columns of its own
 
     def step(self, state: State, scan: int, news: News, awaited: IntArray) -> Step:
         """`awaited` has the ascending ids that were seen lately by sensors not yet heard from."""
         tuning, time = self._tuning, scan_time(scan, self._tuning.period)
-        seconds = tuning.seconds_between(state.time, time)
+        prior = self.prediction(state, scan)
         if self._sigmas is not None:
-            prior = predict_tracks(state.tracks, seconds, self._sigmas)
+            seconds = tuning.seconds_between(state.time, time)
             prior, beliefs, tracks = self._follow_known(prior, news, seconds)
             return Step(prior, beliefs, State(time, tracks, state.aliases))
 
-        prior = lifecycle.survivors(state.tracks, seconds, tuning)
-        prior = predict_tracks(prior, seconds, tuning.acceleration_sigma)
         aliases = state.aliases
         if len(aliases):
             aliases = aliases.with_use_of(news.rows.ids, scan)

@@ -63,6 +63,7 @@ class Tracker:
         self.beliefs = Beliefs.before(self.tracks)
         self.proposed = NO_TRACKS  # the priors that this node has added in this update
         self._window = Window((), self._rates, 0.0, 0.0)
+        self._prediction: Tracks | None = None  # for the next update, if made elsewhere
         self._association: Association | None = None
         self._in_view: tuple[Weights, FloatArray] | None = None  # for the beliefs as they stand
         self.least_proposal = PROPOSAL_LOG_ODDS
@@ -82,15 +83,19 @@ class Tracker:
         self.time = time
         self._window = Window(scans, self._rates, time, self.tuning.extent_sigma)
         self.proposed = NO_TRACKS
-        self._predict(index, seconds)
+        prior, self._prediction = self._prediction, None
+        self._start_from(self._predicted(seconds) if prior is None else prior, index, seconds)
         if self._recovery and self._recovery.doubted.any() and scans:
             search = self.tracks, time, self._window, self._unexplained(), seconds
             self.proposed = self._recovery.search(*search)
             self._replace(self.proposed)
 
-    def resume(self, tracks: Tracks, time: float | None) -> None:
-        """Between updates: go on from these tracks, which were filtered elsewhere."""
-        self.tracks, self.time = tracks, time
+    def resume(self, prediction: Tracks, time: float | None) -> None:
+        """Between updates: the next starts from a prediction, made elsewhere from this time."""
+        self._prediction, self.time = prediction, time
+
+    def catch_up(self) -> None:
+        """Between updates: do what the last one could put off. Else the next one does it."""
 
     def take_over(self, prior: Tracks, beliefs: Beliefs) -> None:
         """Within an update: go on from these, which were filtered elsewhere."""
@@ -199,8 +204,10 @@ class Tracker:
     def _welcomes(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
         return np.zeros(len(offered), bool)
 
-    def _predict(self, index: int, seconds: float) -> None:
-        prior = predict_tracks(self.tracks, seconds, self._sigmas)
+    def _predicted(self, seconds: float) -> Tracks:
+        return predict_tracks(self.tracks, seconds, self._sigmas)
+
+    def _start_from(self, prior: Tracks, index: int, seconds: float) -> None:
         self.take_over(prior, Beliefs.before(prior))
 
     def _conclude(self) -> Tracks:

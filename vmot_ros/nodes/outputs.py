@@ -49,8 +49,10 @@ class TrackOutputs:
     def note_scan(self, scan: Scan) -> None:
         self._scans[scan.sensor] = scan
 
-    def publish(self, estimate: Estimate) -> None:
+    def publish_tracks(self, estimate: Estimate) -> None:
         self.tracks.publish(to_track_array(estimate, self._frame))
+
+    def publish_other_forms(self, estimate: Estimate) -> None:
         for publisher, convert in self._others:
             if publisher.get_subscription_count():
                 publisher.publish(convert(estimate, self._frame))

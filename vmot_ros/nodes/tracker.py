@@ -164,9 +164,11 @@ class TrackerNode(ReportingNode):
 
     def _publish(self, *outputs: Output) -> None:
         for output in outputs:
+            for estimate in output.estimates:  # first, since sending to many takes far longer
+                self._outputs.publish_tracks(estimate)
             for message in output.messages:
                 self._sender.publish(self._channel.write(message))
             for estimate in output.estimates:
-                self._outputs.publish(estimate)
+                self._outputs.publish_other_forms(estimate)
         self._awaited = self._agent.messages_awaited
         self._alarm.set(self._agent.wake_time)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from vmot_ros.core.alignment.estimator import Estimator
-from vmot_ros.core.alignment.glances import Framer, Glance, Stance
+from vmot_ros.core.alignment.glances import Frame, Framer, Glance, Stance
 from vmot_ros.core.alignment.graph import MAP, TO_OFFSET, split_doubts
 from vmot_ros.core.alignment.watch import Census, Watch
 from vmot_ros.core.linalg import unpack
@@ -19,6 +19,7 @@ from vmot_ros.core.window import noise_of
 FRAME_INTERVAL = 0.2  # s
 WATCH_INTERVAL = 1.0  # s, the same at a node whose own poses are taken to be exact
 EAGER_FRAMES = 8  # at the start, when each scan until the sensors agree shows all targets twice
+LARGEST_ERROR = 1e6  # m or rad
 EPOCHS = 2**20  # where the count starts again; any below it is exact in single precision
 
 
@@ -82,17 +83,10 @@ class Aligner:
         self.stances = {name: Stance(sensors[name].pose) for name in own}  # likewise, of all
         self._sensors = sensors
         self._errors = {name: _PoseError(sensors[name]) for name in own if sensors[name].is_unsure}
-        self._estimator = Estimator(sensors, own) if self._errors else None
-        self._framer = (
-            Framer(FRAME_INTERVAL, period, EAGER_FRAMES)
-            if self._errors
-            else Framer(WATCH_INTERVAL, period, 0)
-        )
-        graph = self._estimator.graph if self._estimator else None
-        self._watches = {
-            name: Watch(name, sensors, graph if name in self._errors else None)
-            for name in (own if watches else ())
-        }
+        interval, eager = (FRAME_INTERVAL, EAGER_FRAMES) if self._errors else (WATCH_INTERVAL, 0)
+        self._framer = Framer(interval, period, eager)
+        self._watched = own if watches else ()
+        self._start_afresh()
 
     @property
     def disagreements(self) -> dict[str, Pose]:
@@ -128,19 +122,31 @@ class Aligner:
     def add(self, time: float, glances: Iterable[Glance]) -> None:
         if (frame := self._framer.add(time, map(self._with_body, glances))) is None:
             return
-        current = {
-            n for n, e in self._errors.items() if n in frame and frame[n].stance.epoch == e.epoch
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                self._learn(time, frame)
+        except (np.linalg.LinAlgError, FloatingPointError):  # as from a neighbour's absurd rows
+            self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self._estimator = Estimator(self._sensors, set(self.stances)) if self._errors else None
+        graph = self._estimator.graph if self._estimator else None
+        self._watches = {
+            name: Watch(name, self._sensors, graph if name in self._errors else None)
+            for name in self._watched
         }
+
+    def _learn(self, time: float, frame: Frame) -> None:
         if self._estimator is not None:
             self._estimator.add(time, frame)
             self._take_estimates(time, self._estimator)
         census = Census.of(frame)
-        for name, watch in self._watches.items():
-            if name in self._errors and name not in current:
-                continue
-            watch.add(frame, census)
-            if watch.offset and name in current:
-                self._errors[name].jump(watch.offset, frame[name].stance.offset)
+        for name in frame.keys() & self._watches.keys():
+            watch, error, stance = self._watches[name], self._errors.get(name), frame[name].stance
+            if error is None or error.epoch == stance.epoch:
+                watch.add(frame, census)
+            if error and watch.offset:
+                error.jump(watch.offset, stance.offset)
                 watch.restart()
 
     def _with_body(self, glance: Glance) -> Glance:
@@ -152,6 +158,8 @@ class Aligner:
 
     def _take_estimates(self, time: float, estimator: Estimator) -> None:
         graph, errors = estimator.graph, estimator.agreed_errors()
+        if not np.abs(errors).max() < LARGEST_ERROR:
+            raise FloatingPointError
         for member, name in enumerate(graph.names):
             if (error := self._errors.get(name)) and graph.stances[member].epoch == error.epoch:
                 lean = errors[member] - graph.errors[member]

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from vmot_ros.core.alignment.glances import Frame
+from vmot_ros.core.alignment.glances import Frame, shared_frames
 from vmot_ros.core.alignment.graph import MAP, TO_OFFSET, Marks, Matches, PoseGraph
 from vmot_ros.core.alignment.matching import TIGHT, Repeats, looseness, near_matches
 from vmot_ros.core.alignment.search import GATE, find_fit
@@ -130,15 +130,12 @@ class Estimator:
         return sorted(pairs, key=lambda pair: self._searched.get(pair, -math.inf))
 
     def _is_due(self, pair: tuple[str, str], time: float) -> bool:
-        count = len(self._shared_frames(*pair))
+        count = sum(pair[0] in frame and pair[1] in frame for frame in self._frames)
         interval = EARLY_INTERVAL if count < EARLY_FRAMES else SEARCH_INTERVAL
         return time - self._searched.get(pair, -math.inf) >= interval
 
-    def _shared_frames(self, one: str, other: str) -> list[Frame]:
-        return [frame for frame in self._frames if one in frame and other in frame]
-
     def _search(self, one: str, other: str, time: float) -> bool:
-        graph, frames = self.graph, self._shared_frames(one, other)
+        graph, frames = self.graph, shared_frames(self._frames, one, other)
         members = [graph.names.index(name) for name in (one, other)]
         noise = sum(np.median(frames[-1][name].variances) for name in (one, other))
         while True:

@@ -20,6 +20,8 @@ STAMP_SIGMA = 0.04  # s by which a stamp may be wrong; it makes a fast target a 
 LEAST_SUPPORT = 0.6  # points in a row, for its place to stand for a target
 SIDE_BIAS = 0.5  # in σ of a target's extent: each sensor sees its own side of it
 UNKNOWN_SPEED = 1.0  # m/s, σ of a robot's own
+MOST_SIGHTINGS = 300  # in a glance; the nearest are kept
+MOST_PAIRS = 50_000  # of two sensors' sightings in the frames that are compared, beyond the last
 OLDEST_GLANCE = 0.5  # s over which a sighting is carried forward, to meet another sensor's
 
 
@@ -61,6 +63,9 @@ class Glance:
     def of(cls, sensor: str, time: float, stance: Stance, rows: Rows, tracks: Tracks) -> "Glance":
         """From that sensor's `rows`. The `tracks` give the velocities, where they have the id."""
         rows = rows.take(rows.supports >= LEAST_SUPPORT)
+        if len(rows) > MOST_SIGHTINGS:
+            distances = np.hypot(*(rows.places - stance.pose[:2]).T)
+            rows = rows.take(np.sort(np.argsort(distances)[:MOST_SIGHTINGS]))
         track, held = locate(tracks.ids, rows.ids)
         velocities, (spreads, extents) = np.zeros(len(rows), complex), np.zeros((2, len(rows)))
         track = track[held]
@@ -145,6 +150,13 @@ class Framer:
         frame = {name: self._waiting[name].at(time) for name in sorted(self._waiting)}
         self._last, self._waiting, self._eager = time, {}, max(self._eager - 1, 0)
         return frame
+
+
+def shared_frames(frames: Iterable[Frame], one: str, other: str) -> list[Frame]:
+    """The newest frames that have both sensors, as many as can be compared in a few ms."""
+    shared = [frame for frame in frames if one in frame and other in frame]
+    pairs = np.cumsum([len(frame[one]) * len(frame[other]) for frame in shared[::-1]])
+    return shared[-max(int(pairs.searchsorted(MOST_PAIRS)), 1) :]
 
 
 def to_complex(points: FloatArray) -> ComplexArray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmot_ros.core.alignment.glances import Frame, Glance, by_glance, to_points
+from vmot_ros.core.alignment.glances import Frame, Glance, by_glance, shared_frames, to_points
 from vmot_ros.core.alignment.graph import PoseGraph
 from vmot_ros.core.alignment.search import Pattern, find_fit
 from vmot_ros.core.models import SensorModel
@@ -97,7 +97,7 @@ class Watch:
 
     def _offset_from(self, name: str) -> Pose | None:
         graph, names = self._graph, (self._sensor, name)
-        frames = [frame for frame in self._frames if name in frame]
+        frames = shared_frames(self._frames, *names)
         if graph is None:
             own, other = (
                 _as_stated([f[each] for f in frames], self._sensors.get(each)) for each in names

@@ -7,10 +7,10 @@ from scipy.special import expit
 
 from vmot_ros.core.births import PROPOSAL_LOG_ODDS
 from vmot_ros.core.linalg import position_spreads, quadratic, transform, unpack
-from vmot_ros.core.row_filter import News, State, Step
+from vmot_ros.core.row_filter import News, Step
 from vmot_ros.core.rows import Rows
 from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.tracks import CONFIRMED, locate
+from vmot_ros.core.tracks import CONFIRMED, Tracks, locate
 from vmot_ros.core.types import FloatArray, Scan
 from vmot_ros.network.graph import key_of
 
@@ -31,10 +31,13 @@ class Author:
         self._tracker = tracker
         self._will_revise = will_revise
         self._index = 0
+        self._concluded: Step | None = None
         self._sent = Rows.empty()  # of this scan, as they stand after all revisions
 
-    def weigh(self, state: State, index: int, scans: Sequence[Scan], is_alone: bool) -> News:
-        """The first rows of a scan, against the tracks as they were before it.
+    def weigh(
+        self, prior: Tracks, since: float | None, index: int, scans: Sequence[Scan], is_alone: bool
+    ) -> News:
+        """The first rows of a scan, against the `prior` that was predicted from the time `since`.
 
         A node `is_alone` if no other's rows come in time. Nobody can then help it to judge a weak
         proposal, and it keeps that among its seeds until it has more points.
@@ -42,7 +45,7 @@ class Author:
         tracker = self._tracker
         lone = min(LONE_PROPOSAL, tracker.tuning.confirm_log_odds - 2)
         tracker.least_proposal = max(lone, PROPOSAL_LOG_ODDS) if is_alone else PROPOSAL_LOG_ODDS
-        tracker.resume(state.tracks, state.time)
+        tracker.resume(prior, since)
         tracker.begin(index, scans)
         held = tracker.tracks.ids
         # More passes find the middle of a cloud of points, and drop the needless proposals.
@@ -80,8 +83,16 @@ class Author:
         self._sent = self._sent.take(~locate(changed, self._sent.ids)[1]).join(rows)
         return rows
 
-    def learn(self, step: Step) -> None:
-        """Count the scan towards the sensor's rates."""
+    def conclude(self, step: Step) -> None:
+        """The scan's update, as it was reported. What follows from it can wait for `catch_up`."""
+        self._concluded = step
+
+    def catch_up(self) -> None:
+        """Count the last scan towards the sensor's rates, and its points towards the seeds."""
+        self._tracker.catch_up()
+        step, self._concluded = self._concluded, None
+        if step is None:
+            return
         ids, existence = (
             self._tracker.tracks.ids,
             expit(step.prior.log_odds + step.beliefs.evidence),

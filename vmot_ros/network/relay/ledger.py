@@ -8,6 +8,7 @@ import numpy as np
 
 from vmot_ros.core.row_filter import News, RowFilter, State, Step
 from vmot_ros.core.rows import Rows
+from vmot_ros.core.tracks import Tracks
 from vmot_ros.core.types import IntArray
 from vmot_ros.network.relay.coding import decode
 from vmot_ros.network.relay.part import Part
@@ -75,6 +76,9 @@ class Ledger:
 
     def state_before(self, scan: int) -> State:
         return self._outcome_before(scan).state
+
+    def prediction(self, scan: int) -> Tracks:
+        return self._filter.prediction(self.state_before(scan), scan)
 
     def step(self, scan: int) -> Step:
         """The update of a scan for which something is filed."""

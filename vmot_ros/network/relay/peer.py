@@ -8,6 +8,7 @@ import numpy as np
 
 from vmot_ros.core.aliases import Aliases
 from vmot_ros.core.row_filter import News, RowFilter, State
+from vmot_ros.core.tracks import NO_TRACKS
 from vmot_ros.core.types import scan_time
 from vmot_ros.network.peer import Output, Peer
 from vmot_ros.network.relay.arrivals import FINAL, Arrivals
@@ -27,7 +28,7 @@ HOLD = 0.002  # s for which rows to pass on wait for others, to share a message 
 ALIGNMENT_LAG = 0.4  # s for which a scan's rows may come, before the poses are learned from them
 # Late rows are filtered this long before the next update is due, in s and at most in periods. Those
 # that come after that would hold the update up, and are left until it has been reported.
-RUSH, LONGEST_RUSH = 0.03, 0.4
+RUSH, LONGEST_RUSH = 0.04, 0.4
 
 
 class RelayPeer(Peer[RelayMessage]):
@@ -114,7 +115,8 @@ class RelayPeer(Peer[RelayMessage]):
         if now >= self._dispatch_time:
             self._send([], NO_ROUTES, now, output)
         elif now >= self._catch_up_time:
-            self._ledger.state_before(self._index + 1)
+            self._author.catch_up()
+            self._ledger.prediction(self._index + 1)
             self._catch_up_time = math.inf
             if self._is_alignment_due:
                 self._align()
@@ -143,6 +145,7 @@ class RelayPeer(Peer[RelayMessage]):
         self._arrivals.begin(index, now + patience)
         self._routes.begin_update()
         self._quiet_time, self._catch_up_time = -math.inf, math.inf
+        self._author.catch_up()
         if self._is_alignment_due:
             self._align()
         scans = self._start_update(index, now)
@@ -151,11 +154,11 @@ class RelayPeer(Peer[RelayMessage]):
             assert step.state.time is not None
             self._tracker.review(step.state.tracks, step.state.time, step.beliefs)
 
-        state = self._ledger.state_before(index)
+        state, prior = self._ledger.state_before(index), self._ledger.prediction(index)
         if self._is_resetting:
             self._reset_scan, self._is_resetting = index, False
-            state = state._replace(tracks=state.tracks.take(np.empty(0, np.int64)))
-        news = self._author.weigh(state, index, scans, is_alone=not self._arrivals.prompt)
+            prior = NO_TRACKS
+        news = self._author.weigh(prior, state.time, index, scans, not self._arrivals.prompt)
         aliases = state.aliases.take(state.aliases.wanted >= index - self._lag)
         news = replace(news, aliases=np.column_stack([aliases.old, aliases.new]))
         self._publish(news, 0, iterations == 1, now, output)
@@ -205,7 +208,7 @@ class RelayPeer(Peer[RelayMessage]):
         self._quiet_time = self._pacer.started + self._terms.period * self._pacer.pace - self._rush
         if self._ledger.release():
             self._catch_up_time = max(self._quiet_time, now + HOLD)
-        self._author.learn(step)
+        self._author.conclude(step)
         tracks = step.state.tracks
         if self._terms.known_targets and self._team.fusion.range is not None:
             recent = tracks.unseen <= self._tracker.tuning.coast_time

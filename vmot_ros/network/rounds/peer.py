@@ -36,8 +36,9 @@ class RoundsPeer(Peer[Message]):
         self._exchange: Exchange | None = None
         self._timetable = Timetable(0.0, 0.0, 1)
         self._looked: list[str] = []  # the sensor of each scan of the update
-        for name in team.sensors.keys() - self._sensors.keys():  # rounds carry no poses
-            self._whereabouts.note(name, -math.inf, Stance(team.sensors[name].pose))
+        if team.exit_time < math.inf:  # rounds carry no poses
+            for name in team.sensors.keys() - self._sensors.keys():
+                self._whereabouts.note(name, -math.inf, Stance(team.sensors[name].pose))
         self._halfway = 0.0  # when the middle round began
         self._deadline = math.inf  # of the round under way
         self._reach = Reach(len(team.sensors), 0)  # of the last update
