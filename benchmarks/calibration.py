@@ -30,13 +30,14 @@ targets: {{speed_sigma: 1, extent_sigma: {extent}}}
 sensor_defaults: {{kind: {kind}, noise_sigma: 0.1, view: {{max_range: 8}}}}
 sensors:
   a: {{position: [0, 0]}}
-  b: {{position: [6, 1], yaw: 3, position_sigma: {sigmas[0]}, yaw_sigma: {sigmas[1]}}}
-scene: {{duration: 60, sensor_defaults: {{clutter_rate: 0.5}}, {targets}}}
+  b: {{position: [{x}, 1], yaw: 3, position_sigma: {sigmas[0]}, yaw_sigma: {sigmas[1]}}}
+scene: {{duration: 30, sensor_defaults: {{clutter_rate: 0.5}}, {targets}}}
 """
 WALKER = "targets: 1, speed_sigma: 0.7, area: [-1, -4, 7, 4]"
 ROW = ", ".join(f"{{position: [{x}, 2]}}" for x in range(-12, 19))
 SCENES = {
     "none_shared": "scripted: [{position: [-6, 0]}, {position: [12, 1]}]",
+    "side_by_side": "targets: 16, speed_sigma: 0.7, area: [-4, -5, 21, 5]",
     "one_standing": "scripted: [{position: [3, 2]}]",
     "row": f"scripted: [{ROW}]",
     "one_walker": WALKER,
@@ -49,7 +50,10 @@ def run(job: tuple[str, str, tuple[float, float], int]) -> tuple[list[float], li
     """The last error and σ in m and degrees, and the error in σ at each update."""
     fusion, name, sigmas, seed = job
     kind, extent = ("points", 0.15) if name.endswith("points") else ("detector", 0)
-    text = ROOM.format(fusion=fusion, kind=kind, extent=extent, sigmas=sigmas, targets=SCENES[name])
+    x = 16.5 if name == "side_by_side" else 6  # there, the views would just not touch
+    text = ROOM.format(
+        fusion=fusion, kind=kind, extent=extent, sigmas=sigmas, targets=SCENES[name], x=x
+    )
     scenario = parse_scenario(text)
     truth = np.random.default_rng(seed).normal(0, [sigmas[0], *sigmas])
     askew = replace(scenario.scene.sensors["b"], pose_error=tuple(truth))

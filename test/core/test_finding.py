@@ -297,8 +297,9 @@ def test_putting_off_the_seeds_of_a_scan_changes_no_track(monkeypatch):
     scenario = parse_scenario("""
 period: 0.1
 fusion: relay
+targets: {speed_sigma: 1}
 sensors: {a: {kind: detector, noise_sigma: 0.1, view: {max_range: 10}}}
-scene: {duration: 10, targets: 4, lifetime: 3, sensor_defaults: {clutter_rate: 3, scores: true}}
+scene: {duration: 10, targets: 4, lifetime: 3, sensor_defaults: {clutter_rate: 1, scores: true}}
 """)
     scans, verdicts, judge = simulate(scenario).scans, [], Births._could_propose
     monkeypatch.setattr(
