@@ -86,7 +86,7 @@ if __name__ == "__main__":
         print(f"With {1e3 * delay:.0f} ms of delay:")
         cars(replace(v2v4real, faults=Faults(delay=delay)), sorted((data / "v2v4real").iterdir()))
     unsure = {**v2v4real.sensors, "car1": replace(v2v4real.sensors["car1"], position_sigma=2.0)}
-    for shift in ((0, 0), (2.5, 0), (0, 2.5), (-1.5, -2)):
+    for shift in ((0, 0), (2.5, 0), (-1.5, -2)):
         print(f"With position_sigma: 2 for car1, and its detections moved by {shift}:")
         cars(replace(v2v4real, sensors=unsure), sorted((data / "v2v4real").iterdir()), shift)
     robots(load_scenario(config_path("mrclam.yaml")), data / "mrclam")

@@ -3,6 +3,7 @@
 import re
 import sys
 from argparse import ArgumentParser
+from dataclasses import replace
 
 from live_support import scenario_file
 from shared_data import ROOT
@@ -33,7 +34,9 @@ def test_the_tables_list_every_topic_parameter_and_diagnostic_value(ros, tmp_pat
     scenario = load_scenario(scenario_file(tmp_path, "a"))
     tracker = ros.add(TrackerNode(scenario, "a", **ros.node_kwargs()))
     others = [SceneSensorNode(scenario, "a", **ros.node_kwargs())]
-    others.append(TrackerNode(scenario.with_fusion("relay"), "a", **ros.node_kwargs()))
+    unsure = {"a": replace(scenario.sensors["a"], position_sigma=0.1)}
+    relay = replace(scenario.with_fusion("relay"), sensors=unsure)
+    others.append(TrackerNode(relay, "a", **ros.node_kwargs()))
     others += [kind(scenario, **ros.node_kwargs()) for kind in (SceneNode, EvaluatorNode)]
     nodes = [tracker, *map(ros.add, others)]
 
@@ -55,7 +58,8 @@ def test_the_tables_list_every_topic_parameter_and_diagnostic_value(ros, tmp_pat
     declared = {name for node in nodes for name in node.get_parameters_by_prefix("")}
     declared.discard("start_type_description_service")
     assert declared | {"sensor", "from_scene"} == first_column("Parameter")
-    assert set(tracker.status()[1]) == first_column("Key")
+    corrected = "correction of a (m, m, rad)", "sigma of a (m, rad)"  # once it has had a scan
+    assert {*tracker.status()[1], *corrected} == first_column("Key")
 
 
 def test_the_table_lists_every_flag_of_vmot_run():
