@@ -9,6 +9,7 @@ cost: bytes, processor time and memory of the mean and of the worst node, after 
 walk: the site's tracks over a minute, in which people cross a grid of 6 by 6 cameras.
 """
 
+import gc
 import io
 import os
 import pickle
@@ -105,11 +106,13 @@ def costs(columns: int, rows: int) -> np.ndarray:
     agents = network.agents
     agents.update({name: TimedAgent(scenario, name) for name in agents})
     estimates, start = [], {}
+    gc.disable()  # a collection walks all nodes' objects, and would be booked to one of them
     for estimate in network.run(scene.scans):
         estimates.append(estimate)
         if abs(estimate.time - SETTLING) < PERIOD / 2:
             agent = agents[estimate.node]
             start[agent.name] = agent.health.bytes_sent, agent.seconds
+    gc.enable()
     site = score(scene.truth, estimates, gate=GATE, skip=SETTLING, site=True).mean
     print(f"{len(agents)} cameras: MOTA {100 * site.mota:.1f}, IDF1 {100 * site.idf1:.1f}")
     used = [np.subtract((a.health.bytes_sent, a.seconds), start[a.name]) for a in agents.values()]
