@@ -18,6 +18,7 @@ from vmot_ros.msg import Detections, OmegaStatistics, PoseCorrection, TrackArray
 from vmot_ros.errors import InputError
 from vmot_ros.io.scenario import parse_scenario
 from vmot_ros.network.agent import Agent
+from vmot_ros.nodes import process
 from vmot_ros.nodes.conversion import from_stamp, from_track_array, to_detections, to_omega
 from vmot_ros.nodes.evaluator import EvaluatorNode
 from vmot_ros.nodes.parameters import declare
@@ -265,3 +266,13 @@ def test_an_unsure_sensors_correction_is_published_and_shown(ros):
     np.testing.assert_allclose(message.covariance.reshape(3, 3), np.diag([0.25, 0.25, 0.01]))
     status = bench.status("sigma of a (m, rad)", "0.500, 0.1000")
     assert status["correction of a (m, m, rad)"] == "0.000, 0.000, 0.0000"
+
+
+@pytest.mark.parametrize(
+    ("method", "from_scene", "speed"),
+    [("accelerated", True, 1 / 3), ("accelerated", False, 1), ("relay", True, 1)],
+)
+def test_only_rounds_in_a_scene_get_longer_deadlines(monkeypatch, method, from_scene, speed):
+    monkeypatch.setattr("vmot_ros.nodes.tracker.TrackerNode", lambda scenario, name, speed: speed)
+    scenario = scenario_of().with_fusion(method)
+    assert process._node("tracker", scenario, "a", from_scene, 1.0, print) == speed

@@ -22,6 +22,8 @@ from vmot_ros.nodes.parameters import NetworkParameters, declare
 from vmot_ros.scenario import Scenario
 
 STOP_POLL = 0.25  # s; Python runs a signal's handler only once the executor has returned to it
+# A scene waits for its trackers, but cannot tell that they keep up only by cutting rounds short.
+SCENE_PATIENCE = 3.0  # times its deadline that an update in rounds may therefore take in a scene
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -148,6 +150,8 @@ def _node(
     if role == "tracker":
         from vmot_ros.nodes.tracker import TrackerNode
 
+        if from_scene and scenario.rounds_per_scan:
+            speed = min(speed, 1 / SCENE_PATIENCE)
         return TrackerNode(scenario, name, speed)
     if from_scene or name not in scenario.inputs:
         from vmot_ros.nodes.scene_sensor import SceneSensorNode
