@@ -1,5 +1,6 @@
 """Seeded random fault schedules on small scenes. As a script, it takes a count and a method."""
 
+import logging
 import multiprocessing
 import sys
 import warnings
@@ -85,6 +86,7 @@ def _outcome(seed):
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)  # the advice on slow links would bury the failures
     with multiprocessing.Pool() as pool:
         counts = pool.map(_outcome, range(int(sys.argv[1])), chunksize=5)
     print(
