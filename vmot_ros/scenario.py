@@ -119,7 +119,7 @@ class Scenario(Team):
             if getattr(fusion, key) is not None and fusion.method != "relay":
                 return f'fusion.{key} needs the method "relay", not "{fusion.method}"'
         for name, model in self.sensors.items() if fusion.method not in ALIGNING else ():
-            for key in (key for key in _POSE_KEYS if getattr(model, key)):
+            if key := next((each for each in _POSE_KEYS if getattr(model, each)), ""):
                 return (
                     f'the {key} of "{name}" needs the fusion "relay" or "centralised": under '
                     f'"{fusion.method}" a node never learns what one other sensor saw'

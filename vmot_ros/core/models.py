@@ -46,6 +46,11 @@ class SensorModel:
     body_radius: float = 0.0  # m around it, within which the others' points are of its own body
 
     @property
+    def coverage(self) -> View | None:
+        """The shape that it sees: its view, or else its area. None is everywhere."""
+        return self.view or self.area
+
+    @property
     def is_unsure(self) -> bool:
         """Whether the error of its pose is to be learned."""
         return any((self.position_sigma, self.yaw_sigma, self.position_drift, self.yaw_drift))

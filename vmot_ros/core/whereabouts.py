@@ -59,7 +59,7 @@ class Whereabouts:
         """Of (n, 2) places, by the last pose of each sensor that has been heard."""
         inside = np.zeros(len(places), bool)
         for name, fix in self._fixes.items():
-            if (view := self._sensors[name].view or self._sensors[name].area) is None:
+            if (view := self._sensors[name].coverage) is None:
                 return np.ones(len(places), bool)
             inside |= view.depth(places, fix.stance.pose) >= 0
         return inside

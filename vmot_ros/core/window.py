@@ -97,7 +97,7 @@ class Window:
         sigmas = position_sigmas(covariances)
         chances = np.ones((len(self.looks), len(means)))
         for chance, look in zip(chances, self.looks, strict=True):
-            if view := look.rates.model.view or look.rates.model.area:
+            if view := look.rates.model.coverage:
                 depth = view.depth(means[:, :2] - look.lag * means[:, 2:], look.pose)
                 ndtr(depth / sigmas - caution, out=chance)
         return chances

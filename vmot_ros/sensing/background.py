@@ -21,7 +21,7 @@ LEAK_RATE = 0.2  # s of presence that a cell loses in one second of absence
 SCENERY_WIDTH = 45  # degrees; no target so wide comes or goes between two scans
 LONGEST_STEP = 1.0  # s that one scan can count for, so that a gap in the data teaches nothing
 
-_AZIMUTHS, _ELEVATIONS = 360, 91  # rays of 1° by 2°
+AZIMUTHS, ELEVATIONS = 360, 91  # rays of 1° by 2°
 _NEIGHBOURS = neighbour_steps(3)
 
 
@@ -37,8 +37,8 @@ class LearnedBackground:
         self.ready = False  # whether any space is known to be empty yet
         self._time: float | None = None
         self._window_start, self._window_scans = 0.0, 0
-        self._nearest = np.full(_AZIMUTHS * _ELEVATIONS, np.inf)  # m by ray, in this window
-        self._clear = np.zeros(_AZIMUTHS * _ELEVATIONS)  # m by ray, out to which space was empty
+        self._nearest = np.full(AZIMUTHS * ELEVATIONS, np.inf)  # m by ray, in this window
+        self._clear = np.zeros(AZIMUTHS * ELEVATIONS)  # m by ray, out to which space was empty
         # One entry for each cell that has had a return, by ascending key.
         self._keys: IntArray = np.empty(0, dtype=np.int64)
         self._rays: IntArray = np.empty(0, dtype=np.int64)
@@ -50,7 +50,7 @@ class LearnedBackground:
         """Learn from one scan's (3, n) points in the sensor's frame, and say which are new."""
         rays, ranges = _polar(points)
         # Blank scans from a sensor that spins up or drops out say nothing about empty space.
-        width = np.count_nonzero(np.bincount(rays % _AZIMUTHS))
+        width = np.count_nonzero(np.bincount(rays % AZIMUTHS))
         if not width and self._width >= SCENERY_WIDTH:
             return np.zeros(0, dtype=bool)
         if not self._width and width >= SCENERY_WIDTH:
@@ -114,7 +114,7 @@ def _polar(points: FloatArray) -> tuple[IntArray, FloatArray]:
     """The ray and the range of each of (3, n) points."""
     x, y, z = points
     level = x * x + y * y
-    azimuth = np.rint(np.arctan2(y, x) * (_AZIMUTHS / math.tau)).astype(np.int64) % _AZIMUTHS
+    azimuth = np.rint(np.arctan2(y, x) * (AZIMUTHS / math.tau)).astype(np.int64) % AZIMUTHS
     from_zenith = np.arctan2(np.sqrt(level), z)
-    elevation = np.rint(from_zenith * ((_ELEVATIONS - 1) / math.pi)).astype(np.int64)
-    return elevation * _AZIMUTHS + azimuth, np.sqrt(level + z * z)
+    elevation = np.rint(from_zenith * ((ELEVATIONS - 1) / math.pi)).astype(np.int64)
+    return elevation * AZIMUTHS + azimuth, np.sqrt(level + z * z)

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
-from vmot_ros.sensing.background import TRUSTED_REACH
+from vmot_ros.sensing.background import AZIMUTHS, ELEVATIONS, TRUSTED_REACH
 
-AZIMUTHS, ELEVATIONS = 360, 91  # rays of 1° by 2°
 WIDEST_GAP = 3  # rays in a row with no beam, which take the lesser range of those around them
 HALF_WIDTHS = (1, 2, 4, 8, 16, 32)  # rays to each side, of the bundles that are tested
 RANGE_ERROR = 0.02  # of a range

@@ -35,7 +35,7 @@ class SimulatedSensor:
         self._start, self._end = scene_span(scenario)
         self._pose_error = PoseErrorWalk(model, own, self._start, pose_rng)
         self._interval = own.interval or scenario.period
-        self._view = model.view or model.area
+        self._view = model.coverage
         self._clutter_area = model.area or model.view or Polygon.rectangle(*scene_area(scenario))
         self._extent = first_given(scene.extent_sigma, scenario.targets.extent_sigma)
         self._rate = first_given(own.target_rate, model.target_rate, DEFAULT_TARGET_RATE)

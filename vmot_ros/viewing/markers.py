@@ -186,7 +186,7 @@ class Painter:
         outlines = {}
         for name, sensor in sensors.items():
             shapes.append(self._label("names", name, places[name], SENSOR_COLOUR))
-            if view := sensor.view or sensor.area:
+            if view := sensor.coverage:
                 outline = view.outline(poses[name])
                 outlines[outline.tobytes()] = np.concatenate([outline, outline[:1]])
         shapes += [self._lines("views", LINE_STRIP, VIEW_COLOUR, o) for o in outlines.values()]

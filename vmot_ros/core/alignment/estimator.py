@@ -111,9 +111,8 @@ class Estimator:
         graph, places = self.graph, self.graph.places(marks)
         members, starts, counts = np.unique(marks.members, return_index=True, return_counts=True)
         centres = np.array([places[s : s + n].mean() for s, n in zip(starts, counts, strict=True)])
-        offsets = np.abs(places - centres[members.searchsorted(marks.members)])
-        radii = np.zeros(len(members))
-        np.maximum.at(radii, members.searchsorted(marks.members), offsets)
+        owners, radii = members.searchsorted(marks.members), np.zeros(len(members))
+        np.maximum.at(radii, owners, np.abs(places - centres[owners]))
         noise = counts / np.bincount(marks.members, 1 / marks.variances)[members]
         a, b = np.triu_indices(len(members), 1)
         slack = looseness(graph.relative(members[a], members[b], (centres[a] + centres[b]) / 2))

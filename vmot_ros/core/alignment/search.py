@@ -54,7 +54,7 @@ class Pattern:
 
     @property
     def view(self) -> View | None:
-        return None if self.model is None else self.model.view or self.model.area
+        return None if self.model is None else self.model.coverage
 
     @property
     def shares(self) -> FloatArray:

@@ -77,7 +77,7 @@ class Watch:
             self._wait, self._rest = self._rest, min(2 * self._rest, self._rests[1])
 
     def _in_view(self, places: FloatArray, own: Glance) -> BoolArray:
-        view = self._sensors[self._sensor].view or self._sensors[self._sensor].area
+        view = self._sensors[self._sensor].coverage
         return view.depth(places, own.stance.pose) >= 0 if view else np.ones(len(places), bool)
 
     def _search(self) -> Pose | None:

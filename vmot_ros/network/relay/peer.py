@@ -132,9 +132,8 @@ class RelayPeer(Peer[RelayMessage]):
         scan, origins = self._index, set(self._routes.origins)
         while scan > self._index - self._alignment_lag and not origins <= ledger.origins(scan):
             scan -= 1
-        if ledger.origins(scan) and self._aligner.wants(
-            time := scan_time(scan, self._terms.period)
-        ):
+        time = scan_time(scan, self._terms.period)
+        if ledger.origins(scan) and self._aligner.wants(time):
             self._aligner.add(time, glances_of(*ledger.record(scan), self._team.sensors))
 
     def _begin(self, index: int, now: float, output: Output) -> None:

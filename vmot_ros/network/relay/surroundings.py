@@ -17,7 +17,7 @@ class Surroundings:
 
     def __init__(self, model: SensorModel, distance: float | None) -> None:
         self._model = model
-        self._view = model.view or model.area
+        self._view = model.coverage
         self.range = math.inf if distance is None else float(np.float32(distance))
         self._place(model.pose)
 
