@@ -87,6 +87,8 @@ class Scene:
 
 @dataclass(frozen=True, eq=False)
 class Scenario(Team):
+    """A team, with what its trackers need not know: inputs, frame, faults and simulated scene."""
+
     faults: Faults = field(default_factory=Faults)
     frame: str = "map"  # the world frame's name in ROS
     inputs: Mapping[str, InputSettings] = field(default_factory=dict)  # of sensors that have one

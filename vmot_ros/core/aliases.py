@@ -12,7 +12,10 @@ NEVER = -(2**62)
 
 @dataclass(eq=False)
 class Aliases(Table):
-    """An id always gives way to a lower one, so no two nodes' aliases can form a circle."""
+    """Which id stands for each id that was merged away.
+
+    An id always gives way to a lower one, so no two nodes' aliases can form a circle.
+    """
 
     old: IntArray  # ascending
     new: IntArray  # none of which is old

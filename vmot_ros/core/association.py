@@ -35,7 +35,7 @@ PROPAGATION_STEPS = 8  # of belief propagation between a detector's points and t
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """One value for each gated (track, point) pair."""
+    """How well each point fits each track, with one value for each gated pair."""
 
     values: FloatArray  # the chance that the point is the track's, given that the track exists
     odds: FloatArray  # the track's density at the point, over that of clutter and other tracks

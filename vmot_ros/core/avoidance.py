@@ -1,4 +1,4 @@
-"""People give way to each other, where a constant velocity would take one through the other."""
+"""Predictions in which people give way, where a constant velocity would make them collide."""
 
 import numpy as np
 

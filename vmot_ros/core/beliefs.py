@@ -17,6 +17,8 @@ LEAST_SHARE = 0.25  # points, for it to be a candidate for merging
 
 @dataclass(eq=False)
 class Beliefs(Table):
+    """Each track's state and evidence, as the iterations of one update refine them."""
+
     means: FloatArray  # (tracks, 4), given that the sensors saw the track
     covariances: FloatArray  # (tracks, 4, 4)
     divergence: FloatArray  # of that posterior from the prediction

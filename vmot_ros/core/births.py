@@ -38,6 +38,8 @@ ORPHAN_SPREAD = 100.0  # the same for a seed with no parent, before its points a
 
 @dataclass(eq=False)
 class Seeds(Table):
+    """Possible targets that are too weak to be proposed as tracks."""
+
     means: FloatArray  # (seeds, 4)
     covariances: FloatArray  # (seeds, 4, 4)
     log_odds: FloatArray
@@ -48,7 +50,10 @@ NO_SEEDS = Seeds(np.empty((0, 4)), np.empty((0, 4, 4)), np.empty(0), np.empty(0)
 
 
 class Births:
-    """No seed's log-odds rise above `ceiling`."""
+    """Keeps one node's seeds, and proposes the strong ones as tracks.
+
+    No seed's log-odds rise above `ceiling`.
+    """
 
     def __init__(self, tuning: Tuning, ceiling: float = 0.0) -> None:
         self._ceiling = ceiling
@@ -76,7 +81,7 @@ class Births:
     def _could_propose(
         self, window: Window, unexplained: FloatArray, seconds: float, least: float
     ) -> bool:
-        """False only if it is sure. It can tell for one detector's scan, by a bound on the odds."""
+        """Whether the scan may give a proposal. Only for one detector's scan can it be sure not."""
         if not len(free := (unexplained > LEAST_UNEXPLAINED).nonzero()[0]):
             return False
         seeds, tuning = self.seeds, self._tuning

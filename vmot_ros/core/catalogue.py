@@ -35,6 +35,8 @@ _FAMILY_NAMES = {name: family for family, names in FAMILIES.items() for name in 
 
 
 class Description(NamedTuple):
+    """One track's class and box."""
+
     scan: int  # of the last detection that went into it
     name: str = ""  # of the class
     votes: int = 0  # by which that name leads all others together
@@ -58,6 +60,8 @@ def may_be_one(first: IntArray, second: IntArray) -> BoolArray:
 
 
 class Catalogue:
+    """Keeps the Description of each track that has one."""
+
     def __init__(self) -> None:
         self.entries: dict[int, Description] = {}  # by track id
 

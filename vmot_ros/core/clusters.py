@@ -25,6 +25,8 @@ WORST_ABSENCE = -16.0  # no more than the nearest points can make up for
 
 @dataclass(eq=False)
 class Clusters(Table):
+    """Groups of unexplained points, each of which may be one target."""
+
     places: FloatArray  # (clusters, 2)
     noise: FloatArray  # (clusters, 3), of one point, packed
     sizes: FloatArray  # the effective number of points

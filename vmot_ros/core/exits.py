@@ -18,6 +18,8 @@ _STRIDES = np.array([CELLS, 1.0])
 
 
 class Exits:
+    """Learns for each cell of a grid how often the tracks in it end."""
+
     def __init__(self, tuning: Tuning) -> None:
         self._period = tuning.period
         self._side = max(CELL_TIME * tuning.speed_sigma, LEAST_CELL)

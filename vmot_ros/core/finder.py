@@ -21,8 +21,11 @@ TOMBSTONE_SCANS = 4  # short, so that a node that was cut off cannot end what th
 
 
 class Finder(Tracker):
-    """Within an update, births, ends and confirmations only accumulate. Nodes that pass them on
-    therefore agree, in whatever order they hear them."""
+    """A Tracker for unknown targets: it proposes, confirms, merges and ends their tracks.
+
+    Within an update, births, ends and confirmations only accumulate. Nodes that pass them on
+    therefore agree, in whatever order they hear them.
+    """
 
     def __init__(
         self, node: str, period: float, sensors: Mapping[str, SensorModel], targets: TargetModel
@@ -84,8 +87,11 @@ class Finder(Tracker):
         return self.statistics(), self._weigh_in_view()[0]
 
     def _reference(self) -> tuple[FloatArray, BoolArray]:
-        """A vague prediction is first updated with the mean of all the points that it covers,
-        which may lie near none of them. The second pass therefore looks wider than it would."""
+        """As the Tracker's, but wider in the second pass for a track whose prediction is vague.
+
+        Such a track is first updated with the mean of all the points that it covers, which may lie
+        near none of them.
+        """
         beliefs, tuning = self.beliefs, self.tuning
         second = beliefs.passes == 1
         if not second.any():

@@ -110,7 +110,7 @@ def judge(
 
 
 def expired(tracks: Tracks, tuning: Tuning) -> BoolArray:
-    """Unseen for too long. Each node sees that for itself, so no word of it is sent."""
+    """Which tracks have gone unseen too long. Each node sees that, so no word of it is sent."""
     patience = min(tuning.memory_time, max(tuning.coast_time, 3.5 * tuning.period))
     return tracks.unseen > np.where(tracks.status == TENTATIVE, patience, tuning.memory_time)
 
@@ -147,7 +147,7 @@ def conclude(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> Tracks:
 
 
 def _streak(prior: Tracks, beliefs: Beliefs, seen: BoolArray) -> IntArray:
-    """A ghost may last, but it flickers."""
+    """Each track's sightings, less a penalty for each miss. A ghost may last, but it flickers."""
     return np.maximum(prior.streak + seen - MISS_PENALTY * beliefs.missed, 0)
 
 
@@ -156,7 +156,10 @@ def _rules(tuning: Tuning) -> _Rules:
 
 
 def _quality(prior: Tracks, beliefs: Beliefs, seen: BoolArray, rules: _Rules) -> FloatArray:
-    """Scores count apart from positions: a detector repeats its false boxes in the same place."""
+    """Each track's fading sum of its scores' log-odds.
+
+    Scores count apart from positions, since a detector repeats its false boxes in the same place.
+    """
     if_missed, if_seen = rules.quality_forgetting
     kept = np.where(seen, if_seen, if_missed) * prior.quality
     if rules is _ADAPTIVE:

@@ -36,7 +36,10 @@ class Merges(NamedTuple):
 
     @classmethod
     def of(cls, winners: IntArray, losers: IntArray) -> "Merges":
-        """A loser goes only if its winner has lost to nobody, so that a chain keeps its far end."""
+        """The merges among these pairs.
+
+        A loser goes only if its winner has lost to nobody, so that a chain keeps its far end.
+        """
         if not len(losers):
             return NO_MERGES
         stands = ~np.isin(winners, losers)

@@ -24,7 +24,7 @@ _LEVELS = np.minimum(_LENGTHS[:, 0], _LAST)
 
 
 class Misses:
-    """One sensor's runs of misses."""
+    """Counts one sensor's runs of misses, and learns the chance of a sighting after each."""
 
     def __init__(self) -> None:
         self._ids: IntArray = np.empty(0, np.int64)

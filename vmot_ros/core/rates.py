@@ -24,6 +24,8 @@ FIRST_POINTS_A_HIT = 3.0
 
 
 class Rates:
+    """Gives one sensor's rates of true and false points, and learns those that are left open."""
+
     def __init__(self, model: SensorModel) -> None:
         self.model = model
         self.misses: Misses | None = None  # None: they are independent of each other

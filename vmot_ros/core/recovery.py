@@ -34,7 +34,10 @@ SPREAD = 2.0  # factor on a found state's covariance, since its points are about
 
 
 class Recovery:
-    """The tracks are always the same ones, in the same order."""
+    """Notices the known targets whose tracks have strayed, and searches for them.
+
+    The tracks are always the same ones, in the same order.
+    """
 
     def __init__(self, prior: Tracks, time: float, sigmas: FloatArray, tuning: Tuning) -> None:
         self._sigmas, self._tuning = sigmas, tuning

@@ -27,22 +27,27 @@ MILD_DIVERGENCE = 15.0  # nats of an update, below which rounding cannot ruin a 
 
 
 class State(NamedTuple):
+    """What one scan's step leaves for the next."""
+
     time: float | None  # s; None before the first scan, unless the targets are known
     tracks: Tracks
     aliases: Aliases
 
 
 class Step(NamedTuple):
+    """One scan's update: the prediction, what the rows made of it, and the outcome."""
+
     prior: Tracks
     beliefs: Beliefs
     state: State
 
 
 class RowFilter:
-    """`sigmas` is each known target's acceleration σ, by ascending id; None if none are known.
+    """Takes the tracks from one scan to the next, by the sensors' rows.
 
-    `holds` says which of (n, 2) places matter to this node. `memory` is the number of scans for
-    which an alias is kept after its last use.
+    `sigmas` is each known target's acceleration σ, by ascending id; None if none are known. `holds`
+    says which of (n, 2) places matter to this node. `memory` is the number of scans for which an
+    alias is kept after its last use.
     """
 
     def __init__(
@@ -75,7 +80,10 @@ class RowFilter:
         return self._last[2].changed()  # a step sets columns of its own
 
     def step(self, state: State, scan: int, news: News, awaited: IntArray) -> Step:
-        """`awaited` has the ascending ids that were seen lately by sensors not yet heard from."""
+        """Update the state with one scan's news.
+
+        `awaited` has the ascending ids that were seen lately by sensors not yet heard from.
+        """
         tuning, time = self._tuning, scan_time(scan, self._tuning.period)
         prior = self.prediction(state, scan)
         if self._sigmas is not None:
@@ -102,8 +110,11 @@ class RowFilter:
         return Step(prior, beliefs, State(time, tracks, aliases))
 
     def step_alone(self, state: State, scan: int, weighing: Weighing) -> Step:
-        """The same for a node with no neighbours, from statistics that have just been weighed
-        against the `prediction`. They need not become rows, nor be checked against anybody's."""
+        """Update the state at a node with no neighbours, with its own scan's statistics.
+
+        They have just been weighed against the `prediction`, so they need not become rows, nor be
+        checked against anybody's.
+        """
         prior, sums, tuning = weighing.prior, weighing.statistics, self._tuning
         beliefs = Beliefs.before(prior)
         beliefs.update(prior, sums)
@@ -208,7 +219,7 @@ class RowFilter:
     def _conclude(
         self, prior: Tracks, beliefs: Beliefs, rows: Rows, scan: int, awaited: BoolArray
     ) -> Tracks:
-        """No news is not bad news: a track that is `awaited` is not lost for the want of it."""
+        """The tracks after the update. One that is `awaited` is not lost for the want of rows."""
         witnessed: BoolArray | bool = False
         if self._tuning.is_adaptive and self._tuning.confirm_scans:
             track = locate(prior.ids, rows.ids[rows.supports >= LEAST_SUPPORT])[0]

@@ -37,7 +37,7 @@ def duplicates(
 
 
 def resolved(rows: Rows, aliases: Aliases) -> Rows:
-    """Under their present ids. A sensor that weighed two of a track's names counts only once."""
+    """The rows under their present ids. A sensor that weighed two ids of a track counts once."""
     ids = aliases.resolve(rows.ids)
     if ids is rows.ids or (ids == rows.ids).all():
         return rows
@@ -45,7 +45,7 @@ def resolved(rows: Rows, aliases: Aliases) -> Rows:
 
 
 def renamed(tracks: Tracks, aliases: Aliases) -> Tracks:
-    """Under their present ids. Of two that then share one, the one that was seen last stays."""
+    """The tracks under their present ids. Of two that then share one, the last seen stays."""
     ids = aliases.resolve(tracks.ids)
     order = np.lexsort((tracks.unseen, ids))
     return tracks.changed(ids=ids).take(order[np.unique(ids[order], return_index=True)[1]])

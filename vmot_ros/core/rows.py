@@ -36,10 +36,11 @@ TAG_BITS = 32
 
 @dataclass(eq=False)
 class Rows(Table):
-    """A miss has a support of zero, and nothing but its absence.
+    """What the sensors say of one scan, with a row for each sensor and track.
 
-    It matters only to a node that holds the track, so it may come with just the last TAG_BITS of
-    the id. Until it is `named`, its id is then −1 minus those.
+    A miss has a support of zero, and nothing but its absence. It matters only to a node that holds
+    the track, so it may come with just the last TAG_BITS of the id. Until it is `named`, its id is
+    then −1 minus those.
     """
 
     ids: IntArray

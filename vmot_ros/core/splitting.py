@@ -1,6 +1,6 @@
-"""Two who come into view side by side get one track between them. This makes it choose one.
+"""Splitting a track that lies between two targets, as when they came into view side by side.
 
-The other's points are then no track's, and are proposed like any newcomer's.
+It is moved on to one. The other's points are then no track's, and are proposed like a newcomer's.
 """
 
 import numpy as np
@@ -19,7 +19,10 @@ LEAST_POINTS = 4.0  # in a scan that says anything of the width
 def split_wide(
     tracks: Tracks, beliefs: Beliefs, measured: BoolArray, extent_sigma: float
 ) -> Tracks:
-    """The tracks after an update, in which the scatter of those that are `measured` was."""
+    """The tracks, with each that has long been as wide as two targets moved on to one of them.
+
+    `measured` marks those whose scatter the update measured.
+    """
     support = beliefs.sums[:, omega.SUPPORT]
     if not (extent_sigma and np.count_nonzero(measured := measured & (support >= LEAST_POINTS))):
         return tracks

@@ -41,7 +41,10 @@ _MEAN_VARIANCE = np.array([0.5, 0.0, 0.5])
 
 
 class Spotter:
-    """Stands in for the Finder whose rates and catalogue it is given, in the scans that suit it."""
+    """Weighs a detector's scan in one pass, in place of a Finder, where the scan suits that.
+
+    It shares that Finder's rates and catalogue.
+    """
 
     def __init__(
         self, node: str, tuning: Tuning, rates: AdaptiveRates, catalogue: Catalogue

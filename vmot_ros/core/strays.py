@@ -18,7 +18,10 @@ MOST_POINTS = 5_000  # beyond which they are scenery, or clutter too dense to te
 
 
 def stray_rows(window: Window, unexplained: FloatArray, extent_sigma: float) -> Rows:
-    """With the look's number as the origin, and negative ids that no two of them share."""
+    """A row for each object among the unexplained points.
+
+    Its origin is the look's number, and its id is negative and its own.
+    """
     free = np.flatnonzero((unexplained > 0.5) & (window.scores >= 0))
     if not 0 < len(free) <= MOST_POINTS:
         return Rows.empty()

@@ -36,6 +36,8 @@ class Table:
 
 @dataclass(eq=False)
 class Tracks(Table):
+    """All that a node knows of its tracks, confirmed or not."""
+
     ids: IntArray
     means: FloatArray  # (tracks, 4)
     covariances: FloatArray  # (tracks, 4, 4)

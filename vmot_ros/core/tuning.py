@@ -15,6 +15,8 @@ LONGEST_PREDICTION = 1_000  # periods; beyond it the prior says nothing, and rou
 
 @dataclass(frozen=True)
 class Tuning:
+    """The values with which one node tracks. Units are those of TargetModel."""
+
     period: float  # s
     noise_variance: float  # m² per axis, of a typical point at this node
     acceleration_sigma: float

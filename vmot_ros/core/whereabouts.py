@@ -24,6 +24,8 @@ class _Fix(NamedTuple):
 
 
 class Whereabouts:
+    """Keeps the last pose that was heard of each sensor."""
+
     def __init__(self, sensors: Mapping[str, SensorModel]) -> None:
         self._sensors = sensors
         self._has_bodies = any(model.body_radius for model in sensors.values())

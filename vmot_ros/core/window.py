@@ -57,7 +57,10 @@ class Look:
 
 
 class Window:
-    """Fields that start with `look_` have a row for each scan; the others, for each point."""
+    """The points of one update's scans, joined into flat arrays.
+
+    Fields that start with `look_` have a row for each scan; the others, for each point.
+    """
 
     def __init__(
         self, scans: Sequence[Scan], rates: Mapping[str, Rates], time: float, extent_sigma: float

@@ -21,6 +21,8 @@ SCAN_BYTES = 72  # the rest of that message, about
 
 
 class Scheme(NamedTuple):
+    """A fusion method with its schedule."""
+
     method: Fusion
     iterations: int
     rounds: int  # per iteration
@@ -30,6 +32,8 @@ class Scheme(NamedTuple):
 
 
 class Result(NamedTuple):
+    """What one scheme costs and achieves over all measurement sets."""
+
     scheme: Scheme
     rounds_per_scan: int
     bytes_per_scan: float  # that one node publishes; for `centralised`, if all flood their points

@@ -47,6 +47,8 @@ class Score(NamedTuple):
 
 
 class Report(NamedTuple):
+    """Every node's results, and how well the nodes agree."""
+
     nodes: dict[str, Score]
     mean: Score  # over the nodes
     times: int  # that were scored

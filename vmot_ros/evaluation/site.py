@@ -21,6 +21,8 @@ LEAST_VARIANCE = 1e-12  # m²; a tracks file may have no covariances
 
 
 class Picture(NamedTuple):
+    """The whole site's tracks at one time."""
+
     estimate: Estimate
     same_ids: bool  # whether all nodes that hold a target hold it under one id
 

@@ -19,6 +19,8 @@ _NAME = re.compile(r"(.+)\.(bag|db3|mcap)(\.(?:zstd?|lz4|bz2|active))?", re.IGNO
 
 @dataclass(frozen=True)
 class Listing:
+    """The files of one bag."""
+
     files: list[Path]
     is_ordered: bool = True  # if not, the files' own times give their order
     count: int | None = None  # of messages, as the metadata has it

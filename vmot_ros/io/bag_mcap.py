@@ -50,6 +50,8 @@ def open_mcap(data: Bytes, note: Note) -> Storage:
 
 
 class _File:
+    """Opens one MCAP file, by its summary or by reading it through."""
+
     def __init__(self, data: Bytes, note: Note) -> None:
         self._data, self._note = data, note
         self._schemas: dict[int, records.Schema] = {}

@@ -44,6 +44,8 @@ def open_ros1(path: Path, data: Bytes, note: Note) -> Storage:
 
 
 class _File:
+    """Opens one ROS 1 file, by its index or by reading it through."""
+
     def __init__(self, data: Bytes, note: Note) -> None:
         self._data, self._note = data, note
         self._index = Index()

@@ -44,7 +44,7 @@ _log = logging.getLogger(__name__)
 
 
 def is_bag(path: FilePath) -> bool:
-    """By its name alone; a folder can be nothing else."""
+    """Whether a path names a bag. It goes by the name alone; a folder can be nothing else."""
     path = Path(path)
     return is_bag_file(path) or path.name == METADATA or path.is_dir()
 

@@ -19,7 +19,7 @@ def class_cell(name: str) -> str:
 
 
 def class_name(cell: str) -> str:
-    """Empty for a cell that names no class."""
+    """The class that a cell names; empty if it names none."""
     text = _INNER_MARK.sub("", cell)
     if text.startswith(_MARK) and _needs_mark(text[1:]):
         return text[1:]

@@ -9,6 +9,8 @@ from vmot_ros.core.models import SensorKind, SensorModel, TargetModel
 
 @dataclass(frozen=True)
 class Preset:
+    """The defaults for one sort of target."""
+
     targets: TargetModel = field(default_factory=TargetModel)
     births_a_second: float | None = None  # in place of the birth_rate, which is per period
     with_points: Mapping[str, Any] = field(default_factory=dict)  # if any sensor gives raw points

@@ -20,7 +20,10 @@ def read_scans(
     *,
     usage: Usage | None = None,
 ) -> Iterator[Scan]:
-    """A CSV file is read and checked at once; a bag is read as its scans are taken."""
+    """The scans of a recording, in time order.
+
+    A CSV file is read and checked at once; a bag is read as its scans are taken.
+    """
     if is_bag(path):
         return read_bag(path, scenario, poses, progress, usage=usage)
     scans = read_detections(path, scenario, poses)

@@ -52,7 +52,7 @@ def read_truth(path: FilePath) -> list[Truth]:
 def read_tracks(path: FilePath) -> list[Estimate]:
     """The estimates, by time and node.
 
-    By time and node. What the file lacks is zero, the velocity's covariance included.
+    What the file lacks is zero, the velocity's covariance included.
     """
     table = read_table(path, TRACKS)
     names, nodes = _ranked(table, "sensor")

@@ -22,6 +22,8 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 
 class Node(NamedTuple):
+    """One value of a YAML document, and the line on which it stands."""
+
     value: Any  # None, text, a list of nodes, or a dict of nodes
     line: int
     size: int = 1  # its values, with every alias expanded

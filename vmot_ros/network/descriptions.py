@@ -23,7 +23,10 @@ _ENTRY_BYTES = 8 + 8 + 4 * len(BOX_FIELDS) + 1 + 8  # with the most that a strin
 
 @dataclass(eq=False)
 class DescriptionMessage:
-    """msg/TrackDescriptions.msg describes it. Any content can be held."""
+    """Some tracks' classes and boxes, as msg/TrackDescriptions.msg describes them.
+
+    It can hold any content; `defect` says whether that is sound.
+    """
 
     sender: str
     scan: int

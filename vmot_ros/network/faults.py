@@ -24,6 +24,8 @@ class Split:
 
 @dataclass(frozen=True)
 class Faults:
+    """What goes wrong on a network's links and at its nodes. By default nothing does."""
+
     loss: float = 0.0  # share of messages lost, each direction on its own
     burst: float = 1.0  # mean number of messages lost in a row; 1: losses are independent
     delay: float = 0.0  # s that every message takes

@@ -18,6 +18,8 @@ SKEW_ADVICE = (
 
 @dataclass
 class Health:
+    """One node's counters and complaints, for its diagnostics."""
+
     scans_received: int = 0  # from the node's own sensors
     scans_dropped: int = 0  # too late, oddly stamped, or skipped under overload
     drop_cause: str = ""  # of the last scan that was dropped, if it was its stamp

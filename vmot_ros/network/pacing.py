@@ -58,6 +58,8 @@ class _Stream:
 
 
 class Pacer:
+    """Sorts a node's scans into updates, and says when each update may start."""
+
     def __init__(
         self,
         sensors: Sequence[str],

@@ -46,6 +46,8 @@ M = TypeVar("M", bound=AnyMessage)
 
 @dataclass
 class Output:
+    """What one call of an Agent gives to send and to report."""
+
     messages: list[Any] = field(default_factory=list)  # for all neighbours alike, in order
     estimates: list[Estimate] = field(default_factory=list)
 

@@ -15,7 +15,10 @@ from vmot_ros.core.types import Estimate, FloatArray, scan_index, scan_time
 
 
 class Silence:
-    """`acceleration_sigma` is that of the motion model."""
+    """Ages a node's last report while no scans come.
+
+    `acceleration_sigma` is that of the motion model.
+    """
 
     def __init__(self, period: float, acceleration_sigma: float) -> None:
         self._period, self._sigma = period, acceleration_sigma

@@ -16,6 +16,8 @@ UNSURE_EXIT_TIME = 0.2  # s
 
 @dataclass(frozen=True, eq=False)
 class Team:
+    """The sensors, their links, and the settings that all of their trackers share."""
+
     period: float  # s between fused updates
     sensors: Mapping[str, SensorModel]
     links: tuple[Link, ...] = ()

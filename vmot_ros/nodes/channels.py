@@ -20,6 +20,8 @@ _SCALARS = [field.name for field in fields(Part) if field.name not in ARRAYS]
 
 
 class Channel(NamedTuple):
+    """One topic between trackers, and the conversion of its messages."""
+
     topic: str
     kind: type  # of the ROS message
     is_raw: bool  # whether `read` takes it serialised

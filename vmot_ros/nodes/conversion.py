@@ -127,7 +127,7 @@ def from_track_descriptions(wire: TrackDescriptions) -> DescriptionMessage:
 
 
 def to_omega(message: Message, wire: OmegaStatistics | None = None) -> OmegaStatistics:
-    """Fills every field of `wire`, which a caller may reuse to spare making one each round."""
+    """The ROS form of a message. A caller may reuse `wire`, to spare making one each round."""
     if wire is None:
         wire = OmegaStatistics()
     period, wire.fusion, wire.iterations, wire.rounds, wire.known_targets = message.protocol

@@ -25,7 +25,10 @@ def unmatched_topics(node: Node, subscriptions: Iterable[Subscription]) -> list[
 def subscribe_with_send_time(
     node: Node, kind: type, topic: str, callback: Callable[[Any, float], None], profile: QoSProfile
 ) -> Subscription:
-    """`callback` also gets the system time at which a message was sent, or on Humble taken."""
+    """Subscribe so that `callback` also gets the system time at which each message was sent.
+
+    On Humble it gets the time at which the message was taken.
+    """
 
     def with_info(message: Any, info: Mapping[str, Any]) -> None:
         callback(message, info["source_timestamp"] / 1e9)

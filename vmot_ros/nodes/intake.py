@@ -34,7 +34,10 @@ class Intake:
         self._awaited = 1
 
     def add_message(self, neighbour: str, read: Reader) -> list[Output]:
-        """A round's messages are read in one go: one by one, each would find the caches cold."""
+        """Take a neighbour's message.
+
+        A round's messages are read in one go: one by one, each would find the caches cold.
+        """
         now = time.monotonic()
         if self._backlog.is_too_long(now):
             return []

@@ -18,6 +18,8 @@ POSE_DEPTH = 200  # poses and transforms come far more often than scans
 
 
 class _Offer(NamedTuple):
+    """A publisher's type and quality of service."""
+
     type_name: str
     reliable: bool
     latched: bool

@@ -43,7 +43,7 @@ class SilenceWatch:
             self._outputs.publish_other_forms(ended[0])
 
     def _follow_scene(self) -> None:
-        """A scene's time is its stamps alone: it skips gaps, waits, and leaves its last picture."""
+        """Stop watching. A scene's time is its stamps alone, and its last picture stays."""
         self._timer.cancel()
         self._agent.doubts_jumps = False
         self._outputs.view.markers.lifetime = math.inf

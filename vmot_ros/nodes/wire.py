@@ -79,7 +79,7 @@ _layouts: dict[tuple[bytes, int], _Layout] = {}
 
 
 def read_omega(serialized: bytes) -> Message:
-    """Checks only that the fields are all there: the Agent judges the content."""
+    """The message in these bytes. Only its layout is checked: the Agent judges the content."""
     header, data = serialized[:2], serialized[4:]
     try:
         layout = _layouts.get((header, len(data)))

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 @dataclass
 class Problem:
+    """One kind of problem, and how often it has come up."""
+
     text: str = ""  # as last reported
     count: int = 0
     seen: float = -math.inf  # s, when last reported

@@ -34,6 +34,8 @@ def _warn_of_stray(scan: Scan) -> None:
 
 
 class Network:
+    """Runs every Agent of a scenario, and carries their messages through its faults."""
+
     def __init__(self, scenario: Scenario, seed: int = 0) -> None:
         self._scenario = scenario
         self.agents = {name: Agent(scenario, name) for name in scenario.nodes}

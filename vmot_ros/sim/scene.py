@@ -19,6 +19,8 @@ __all__ = ["Simulation", "frames", "paper_scenario", "scene_span", "simulate"]
 
 
 class Simulation(NamedTuple):
+    """A whole simulated scene."""
+
     scans: list[Scan]  # in time order
     truth: list[Truth]  # at each whole multiple of the period
 

@@ -22,6 +22,8 @@ FREE_BORDER = 0.08  # from here inwards it is left alone, and new targets appear
 
 @dataclass(frozen=True, eq=False)
 class Targets:
+    """The simulated targets at one time."""
+
     ids: IntArray  # (targets,)
     states: FloatArray  # (targets, 4): x, y, vx, vy
 

@@ -24,7 +24,7 @@ SCAN_DISPLAYS = {LASER_SCAN: "LaserScan", POINT_CLOUD: "PointCloud2"}
 
 
 def rviz_config(scenario: Scenario, nodes: Sequence[str], live: Sequence[str] = ()) -> str:
-    """The scenario's frame and area, the tracks of `nodes`, and the scans of the `live` sensors.
+    """The text of an RViz file, with the tracks of `nodes` and the scans of the `live` sensors.
 
     Only the first node's tracks are switched on, as a node builds its markers only for a
     subscriber. Our topics are relative, and so follow RViz into a namespace.
@@ -73,7 +73,7 @@ def _camera(x: float, y: float, side: float) -> Settings:
 
 
 def _grid(x: float, y: float, side: float) -> Settings:
-    """Its lines lie at whole multiples of a power of ten."""
+    """A grid around the scene, whose lines lie at whole multiples of a power of ten."""
     cell = 10.0 ** math.ceil(math.log10(side / MOST_CELLS))
     settings = {
         "Alpha": 0.15,

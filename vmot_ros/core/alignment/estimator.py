@@ -109,8 +109,10 @@ class Estimator:
             self.graph.add(self._repeats.discounted(matches, self.graph, time, self._drift))
 
     def _loose_pairs(self, marks: Marks, time: float) -> list[tuple[str, str]]:
-        """Those that may share targets, but are too unsure of each other to match them. The
-        most overdue come first, and of those the likeliest. It also notes each sensor's slack."""
+        """The pairs of sensors that may share targets, but are too unsure to match them.
+
+        The most overdue come first, and of those the likeliest. It also notes each sensor's slack.
+        """
         graph, places = self.graph, self.graph.places(marks)
         members, starts, counts = np.unique(marks.members, return_index=True, return_counts=True)
         centres = np.array([places[s : s + n].mean() for s, n in zip(starts, counts, strict=True)])

@@ -25,7 +25,7 @@ class Framer:
         return time > self._last and (self._eager > 0 or time - self._last >= self._interval)
 
     def add(self, time: float, glances: Iterable[Glance]) -> Frame | None:
-        """Nothing until two sensors have looked at about the same time."""
+        """The next frame, or None until two sensors have looked at about the same time."""
         waiting = {n: g for n, g in self._waiting.items() if time - g.time <= OLDEST_GLANCE}
         self._waiting = waiting | {glance.sensor: glance for glance in glances if len(glance)}
         if len(self._waiting) < 2:

@@ -59,7 +59,7 @@ class Glance:
 
     @classmethod
     def of(cls, sensor: str, time: float, stance: Stance, rows: Rows, tracks: Tracks) -> "Glance":
-        """From that sensor's `rows`. The `tracks` give the velocities, where they have the id."""
+        """The glance in a sensor's `rows`. The `tracks` give the velocities of the ids they have."""
         rows = rows.take(rows.supports >= LEAST_SUPPORT)
         if len(rows) > MOST_SIGHTINGS:
             distances = np.hypot(*(rows.places - stance.pose[:2]).T)

@@ -34,7 +34,7 @@ TO_OFFSET = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]])  # errors to 
 
 @dataclass(eq=False)
 class Marks(Table):
-    """Sightings in the terms of a graph, as its references stand."""
+    """Sightings as linear terms in a PoseGraph's unknowns, for its present references."""
 
     members: IntArray
     frames: IntArray  # the same for sightings of one time
@@ -48,6 +48,8 @@ class Marks(Table):
 
 
 class Matches(NamedTuple):
+    """Pairs of sightings that two sensors made of one target."""
+
     first: Marks
     second: Marks
     weights: FloatArray  # how much each counts, from 0 to 1

@@ -47,7 +47,7 @@ def near_matches(graph: PoseGraph, marks: Marks) -> Matches:
 
 
 def looseness(relative: FloatArray) -> FloatArray:
-    """Of covariances from PoseGraph.relative, the shift's largest variance in m²."""
+    """The largest variance in m² of the shift, in covariances from PoseGraph.relative."""
     return largest_variance(position_spreads(relative))
 
 
@@ -64,7 +64,10 @@ class Repeats:
         self._cell: float | None = None  # m
 
     def discounted(self, matches: Matches, graph: PoseGraph, time: float, drift: float) -> Matches:
-        """`drift` is the fastest of any sensor, in m/√s. It makes an old match new again."""
+        """The matches, weighted down where their squares have been used before.
+
+        `drift` is the fastest of any sensor, in m/√s. It makes an old match new again.
+        """
         first, second, weights = matches
         variance = float(np.median(first.variances + second.variances))
         self._cell = self._cell or CELL * math.sqrt(variance)

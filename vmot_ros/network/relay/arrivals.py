@@ -23,6 +23,8 @@ class _Progress:
 
 
 class Arrivals:
+    """Learns which origins' rows usually come in time, and notes whose are still missing."""
+
     def __init__(self, presumed: Iterable[str]) -> None:
         self._shares = dict.fromkeys(presumed, 1.0)
         self._scans: dict[int, dict[str, _Progress]] = {}

@@ -29,6 +29,8 @@ DOUBT = 12.0  # log-odds of existence, either way, within which it is
 
 
 class Author:
+    """Turns a node's own scans into the rows that it sends."""
+
     def __init__(self, tracker: Tracker, gives_points: bool, will_revise: bool) -> None:
         self._gives_points = gives_points
         self._tracker = tracker
@@ -96,7 +98,7 @@ class Author:
         return rows
 
     def conclude(self, step: Step) -> None:
-        """The scan's update, as it was reported. What follows from it can wait for `catch_up`."""
+        """Keep the scan's update as it was reported, for `catch_up` to learn from."""
         self._concluded = None if self._has_spotted else step
 
     def catch_up(self) -> None:

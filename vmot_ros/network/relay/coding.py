@@ -118,7 +118,7 @@ def decode(parts: Sequence[Part], extent_sigma: float) -> News:
 
 @lru_cache(maxsize=256)
 def _columns_in(mask: int) -> IntArray:
-    """Those that this version knows. Any others come after them, and are ignored."""
+    """The known columns in a bit mask. A later version's come after them, and are ignored."""
     return np.flatnonzero(_BITS & mask)
 
 

@@ -35,6 +35,8 @@ class _Outcome(NamedTuple):
 
 @dataclass
 class _Page:
+    """One scan's parts, and what has been computed from them."""
+
     parts: dict[tuple[int, str, int, int], Part] = field(default_factory=dict)
     news: News | None = None  # of all the parts, once decoded
     step: Step | None = None
@@ -42,8 +44,9 @@ class _Page:
 
 
 class Ledger:
-    """Parts may be filed in any order, and twice: the tracks depend only on which ones are here.
+    """Keeps the parts of the last `lag` scans, and gives the tracks that follow from them.
 
+    Parts may be filed in any order, and twice: the tracks depend only on which ones are here.
     Filtering waits until tracks are asked for, and then starts from the oldest scan that changed.
     """
 
@@ -57,7 +60,7 @@ class Ledger:
         self.closed = -(2**63)  # this scan and those before it take no more rows
 
     def file(self, part: Part, later: bool = False) -> bool:
-        """Whether the part was new, and in time. If `later`, it counts only from `release` on."""
+        """Keep a part, and say if it was new and in time. If `later`, it counts from `release`."""
         if part.scan <= self.closed or part.key in self._held:
             return False
         page = self._pages.setdefault(part.scan, _Page())
@@ -104,12 +107,12 @@ class Ledger:
         return self._parts(scan), news.rows, step
 
     def origins(self, scan: int) -> set[str]:
-        """Of which something is filed under this scan."""
+        """The sensors of which something is filed under this scan."""
         page = self._pages.get(scan)
         return {part.origin for part in page.parts.values()} if page else set()
 
     def draft(self, scan: int, revision: int) -> Step:
-        """The same from the revisions up to this one, however many more have come already."""
+        """A scan's update from its revisions up to this one, however many more have come."""
         parts = [part for part in self._parts(scan) if part.revision <= revision]
         news = decode(parts, self._extent_sigma)
         return self._advance(self._outcome_before(scan), scan, parts, news)[0]

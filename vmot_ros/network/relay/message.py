@@ -32,7 +32,10 @@ NO_ROUTES = RouteList(1, 0, np.empty(0, np.uint32), np.empty(0, np.uint32), np.e
 
 @dataclass(eq=False)
 class RelayMessage:
-    """Any content can be held."""
+    """One datagram: some parts, and the sender's routes.
+
+    It can hold any content; `defect` says whether that is sound.
+    """
 
     sender: str
     scan: int

@@ -26,7 +26,11 @@ ABSENCE_BIT = 1  # of `shared` and `columns`
 
 @dataclass(eq=False)
 class Part:
-    """Arrays are flat, as on the wire, and are not to be written to. Any content can be held."""
+    """As much of one sensor's rows for one scan as fits a datagram.
+
+    Arrays are flat, as on the wire, and are not to be written to. It can hold any content; `defect`
+    says whether that is sound.
+    """
 
     scan: int
     x: float

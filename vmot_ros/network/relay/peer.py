@@ -33,6 +33,8 @@ RUSH, LONGEST_RUSH = 0.04, 0.4
 
 
 class RelayPeer(Peer[RelayMessage]):
+    """Sends a node's own rows, passes on the others', and reports the tracks that they give."""
+
     @property
     def wake_time(self) -> float:
         update = super().wake_time if self._revision is None else self._deadline

@@ -30,6 +30,8 @@ LAST_KEY = 2**32 - 1
 
 
 class Disc(NamedTuple):
+    """A circle that holds a sensor's view."""
+
     x: float
     y: float
     radius: float  # m; infinite for a sensor that sees everywhere
@@ -44,6 +46,8 @@ EVERYWHERE = Disc(0.0, 0.0, math.inf)
 
 @dataclass
 class _Route:
+    """The neighbour through which one origin's rows come. Times count this node's updates."""
+
     via: str
     hops: int
     since: int
@@ -55,6 +59,8 @@ class _Route:
 
 @dataclass
 class _Neighbour:
+    """What one neighbour has said of its routes, its view and its clock."""
+
     key: int
     vias: dict[int, int]  # by the origin's key
     heard: int = 0
@@ -65,7 +71,10 @@ class _Neighbour:
 
 
 class Routes:
-    """`links` has each neighbour's own neighbours, as far as the scenario tells."""
+    """Learns through whom each origin's rows come, and who needs them passed on.
+
+    `links` has each neighbour's own neighbours, as far as the scenario tells.
+    """
 
     def __init__(self, name: str, links: Mapping[str, Collection[str]]) -> None:
         self._key = key_of(name)
@@ -172,8 +181,11 @@ class Routes:
         return round(offset) if abs(offset) < -NO_OFFSET - 1 else NO_OFFSET
 
     def _prefers(self, route: _Route, part: Part, sender: str) -> bool:
-        """Fewer hops win. Ties go by a lot that all nodes draw alike, so that they choose the same
-        forwarder for one origin, and different ones for different origins."""
+        """Whether a route should now go through `sender`.
+
+        Fewer hops win. Ties go by a draw that all nodes make alike, so that they choose the same
+        forwarder for one origin, and different ones for different origins.
+        """
         if (part.hops, lot(f"{part.origin} {sender}")) >= (
             route.hops,
             lot(f"{part.origin} {route.via}"),

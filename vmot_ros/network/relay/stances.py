@@ -15,7 +15,7 @@ from vmot_ros.network.relay.part import POSE_WIDTH, STANCE_WIDTH, Part
 
 
 def to_stance_array(stance: Stance, model: SensorModel, part: Part) -> NDArray[np.float32]:
-    """No more of it than the receivers cannot know from the scenario."""
+    """A Part's `stance`: no more of it than the receivers cannot know from the scenario."""
     x, y, yaw = stance.pose
     values = np.array([x - part.x, y - part.y, yaw, *stance.offset, *stance[2:]], np.float32)
     return values if model.is_unsure else values[: POSE_WIDTH * (stance.pose != model.pose)]
@@ -32,7 +32,7 @@ def stance_of(part: Part, model: SensorModel) -> Stance:
 def glances_of(
     parts: Sequence[Part], rows: Rows, step: Step, sensors: Mapping[str, SensorModel]
 ) -> Iterator[Glance]:
-    """From one scan's parts, their rows, and the update that they made."""
+    """Each sensor's glance, from one scan's parts, their rows, and the update that they made."""
     assert step.state.time is not None
     tracks = step.prior.changed(means=step.beliefs.means, covariances=step.beliefs.covariances)
     rows = rows.changed(ids=step.state.aliases.resolve(rows.ids))

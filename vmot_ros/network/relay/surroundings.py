@@ -13,7 +13,10 @@ from vmot_ros.network.relay.routes import Disc
 
 
 class Surroundings:
-    """A sensor's view, and `distance` metres around it. None, like no view, is everywhere."""
+    """Says which places and rows lie in a sensor's view, or within `distance` metres of it.
+
+    With no distance, or no view, all do.
+    """
 
     def __init__(self, model: SensorModel, distance: float | None) -> None:
         self._model = model

@@ -26,7 +26,8 @@ LARGEST_VALUE = 1e30
 class Message:
     """One node's word in one round.
 
-    Arrays are flat, as on the wire, and are not to be written to. Any content can be held.
+    Arrays are flat, as on the wire, and are not to be written to. It can hold any content; `defect`
+    says whether that is sound.
     """
 
     sender: str

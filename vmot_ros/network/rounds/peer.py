@@ -18,6 +18,8 @@ DEADLINE = 0.9  # periods from an update's first round to its last, unless the s
 
 
 class RoundsPeer(Peer[Message]):
+    """Runs each update's rounds with the neighbours, on a timetable, and reports its tracks."""
+
     @property
     def wake_time(self) -> float:
         return self._deadline if self._exchange else super().wake_time
@@ -131,7 +133,7 @@ class RoundsPeer(Peer[Message]):
         self._reach = Reach(len(exchange.members), exchange.hops)
 
     def _glances(self, time: float) -> Iterator[Glance]:
-        """Of the update that has just ended. In rounds, the others are known only all together."""
+        """The glances of the update that has just ended. The other sensors count as one."""
         tracker, stances = self._tracker, self._aligner.stances
         rows = tracker.rows_by_scan()
         for name, look in {name: look for look, name in enumerate(self._looked)}.items():
