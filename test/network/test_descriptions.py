@@ -9,7 +9,7 @@ from scenes import all_ids, assert_valid, at, of, with_faults
 from vmot_ros import Agent, InputError, Scan, parse_scenario, track
 from vmot_ros.core.catalogue import Catalogue, Description
 from vmot_ros.limits import MAX_CLASS_LENGTH
-from vmot_ros.network.descriptions import DescriptionMessage, Herald
+from vmot_ros.network.descriptions import DescriptionMessage, DescriptionSender
 
 CAR, PERSON = [4.5, 1.8, 1.5, 0.3, 0.75], [0.5, 0.5, 1.8, math.nan, 0.9]
 METHODS = ["relay", "accelerated", "centralised"]
@@ -131,7 +131,7 @@ def test_descriptions_fit_a_datagram_and_are_repeated_only_once_a_second():
     catalogue.entries = {
         k: Description(1, "語" * MAX_CLASS_LENGTH, 1, tuple(CAR)) for k in range(99)
     }
-    herald = Herald(chain(), "a", catalogue)
+    herald = DescriptionSender(chain(), "a", catalogue)
     sent = [list(herald.routine(index, range(99))) for index in range(1, 13)]
     assert [sum(len(m.entries) for m in each) for each in sent] == [99, *[0] * 9, 99, 0]
     assert max(message.size for message in sent[0]) <= 1200

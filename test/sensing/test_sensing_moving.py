@@ -34,7 +34,7 @@ from vmot_ros.io.scenario import load_scenario
 from vmot_ros.io.tables import read_truth
 from vmot_ros.nodes.conversion import from_detections
 from vmot_ros.nodes.sensor import SensorNode
-from vmot_ros.sensing.free_space import Look, clear_ranges
+from vmot_ros.sensing.free_space import FreeSpace, clear_ranges
 from vmot_ros.sensing.messages import read_laser_scan
 from vmot_ros.sim.network import track
 
@@ -207,7 +207,7 @@ def test_only_a_farther_return_or_an_infinite_range_shows_empty_space(value, pro
         message.ranges[beam] = value
     reading = read_laser_scan(message)
     ranges = clear_ranges(reading.points[:2], reading.empty_beams[:2], reading.reach)
-    look = Look(0.0, np.zeros(2), reading.reach, 0.0, *ranges)
+    look = FreeSpace(0.0, np.zeros(2), reading.reach, 0.0, *ranges)
     assert look.shows_empty(np.array([[3.0], [0.0]]), 0.1, 0.0, 0.1) == (proven, claimed)
 
 

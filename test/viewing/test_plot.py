@@ -9,7 +9,7 @@ from vmot_ros.errors import InputError
 from vmot_ros.io.scenario import parse_scenario
 from vmot_ros.scenario import Truth
 from vmot_ros.viewing.plot import draw
-from vmot_ros.viewing.plot_history import Rows
+from vmot_ros.viewing.plot_history import TimedPoints
 
 SCENARIO = parse_scenario("""
 period: 1
@@ -75,7 +75,7 @@ def test_a_box_and_a_class_show_in_the_picture(tmp_path):
 
 
 def test_a_line_breaks_where_its_track_was_not_reported():
-    rows = Rows((t, [1], np.array([[t, 0.0]])) for t in (1, 2, 3, 9, 10))
+    rows = TimedPoints((t, [1], np.array([[t, 0.0]])) for t in (1, 2, 3, 9, 10))
     assert [line[:, 0].tolist() for _, line in rows.lines(1, 10)] == [[2, 3], [9, 10]]
 
 

@@ -137,7 +137,7 @@ def _count_updates(scenario: Scenario, options: Options, usage: Usage) -> int | 
     """The number of updates to expect, or None if only the scene can tell. Checks the input."""
     from vmot_ros.io.bags import is_bag
     from vmot_ros.io.scans import read_scans
-    from vmot_ros.network.pacing import LONGEST_GAP
+    from vmot_ros.network.pacing import MOST_EMPTY_UPDATES
     from vmot_ros.sim.scene import frames, scene_span
 
     if options.replay is None:
@@ -155,7 +155,7 @@ def _count_updates(scenario: Scenario, options: Options, usage: Usage) -> int | 
         except InputError as error:
             raise InputError(f"{options.replay}: {error}") from error
         index = scan_index(scan.time, scenario.period)
-        count += 1 if last is None or index - last > LONGEST_GAP else index - last
+        count += 1 if last is None or index - last > MOST_EMPTY_UPDATES else index - last
         last = index
     return count
 

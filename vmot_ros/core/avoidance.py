@@ -5,7 +5,9 @@ import numpy as np
 from vmot_ros.core.tracks import CONFIRMED, Tracks
 from vmot_ros.core.window import pairs_within
 
-YIELD = 0.7  # share of the intrusion, and of the closing speed, that a pair gives up in one scan
+YIELDED_SHARE = (
+    0.7  # share of the intrusion, and of the closing speed, that a pair gives up in one scan
+)
 
 
 def giving_way(predicted: Tracks, seconds: float, personal_space: float) -> Tracks:
@@ -24,5 +26,5 @@ def giving_way(predicted: Tracks, seconds: float, personal_space: float) -> Trac
     intrusion = personal_space - (apart * away).sum(axis=1, keepdims=True)
     closing = np.maximum(-(relative * away).sum(axis=1, keepdims=True), 0.0)
     means = predicted.means.copy()
-    np.add.at(means, first, YIELD / 2 * np.hstack([intrusion * away, closing * away]))
+    np.add.at(means, first, YIELDED_SHARE / 2 * np.hstack([intrusion * away, closing * away]))
     return predicted.changed(means=means)

@@ -16,7 +16,7 @@ from vmot_ros.core.tracks import Tracks, locate
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 from vmot_ros.limits import MAX_TRACKS
 
-VAGUE = 3.0  # σ of a prediction, in those of a point
+VAGUE_SIGMA = 3.0  # σ of a prediction, in those of a point
 TOMBSTONE_SCANS = 4  # short, so that a node that was cut off cannot end what the others still see
 
 
@@ -86,7 +86,7 @@ class Finder(Tracker):
     def _row_statistics(self) -> tuple[FloatArray, Weights]:
         return self.statistics(), self._weigh_in_view()[0]
 
-    def _reference(self) -> tuple[FloatArray, BoolArray]:
+    def _weighing_basis(self) -> tuple[FloatArray, BoolArray]:
         """As the Tracker's, but wider in the second pass for a track whose prediction is vague.
 
         Such a track is first updated with the mean of all the points that it covers, which may lie
@@ -95,15 +95,15 @@ class Finder(Tracker):
         beliefs, tuning = self.beliefs, self.tuning
         second = beliefs.passes == 1
         if not second.any():
-            return super()._reference()
+            return super()._weighing_basis()
         point_sigma = math.hypot(math.sqrt(tuning.noise_variance), tuning.extent_sigma)
         sigmas = position_sigmas(self.tracks.covariances)
-        vague = second & (sigmas > VAGUE * point_sigma)
+        vague = second & (sigmas > VAGUE_SIGMA * point_sigma)
         covariances = beliefs.covariances.copy()
         covariances[:, :2, :2] += (vague * sigmas * point_sigma)[:, None, None] * np.eye(2)
         return covariances, vague | (beliefs.passes == 0)
 
-    def _welcomes(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
+    def _accepts_new(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
         if not unknown.any():
             return unknown
         return unknown & ~self.has_ended(offered.ids) & ~lifecycle.expired(offered, self.tuning)

@@ -25,8 +25,10 @@ LAG_SQUARED_MATRIX = slice(17, 20)  # Σ d² A
 PAPER_WIDTH = 5
 FULL_WIDTH = 20
 LAG_COLUMNS = slice(12, 20)
-STRONGEST = 1e12  # information against the prior's, beyond which rounding would ruin the update
-NEGLIGIBLE = 1e-9  # an eigenvalue this far below the largest is rounding error
+MOST_INFORMATION = (
+    1e12  # information against the prior's, beyond which rounding would ruin the update
+)
+NEGLIGIBLE_RATIO = 1e-9  # an eigenvalue this far below the largest is rounding error
 _IDENTITY = {size: np.eye(size) for size in (2, 4)}
 _ADJUGATE_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
@@ -70,8 +72,8 @@ def update(
     size = vector.shape[1]
     top = covariances[:, :size]
     strength = _trace(matrix) * _trace(top[:, :, :size])
-    if np.count_nonzero(strength > STRONGEST):
-        scale = (STRONGEST / np.maximum(strength, STRONGEST))[:, None]
+    if np.count_nonzero(strength > MOST_INFORMATION):
+        scale = (MOST_INFORMATION / np.maximum(strength, MOST_INFORMATION))[:, None]
         matrix, vector = matrix * scale[:, None], vector * scale
     product = matrix @ top
     system = _IDENTITY[size] + product[:, :, :size]
@@ -122,6 +124,6 @@ def _information(means: FloatArray, sums: FloatArray) -> tuple[FloatArray, Float
 def _project(matrix: FloatArray, vector: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Drop the directions in which an unfinished consensus left negative information."""
     values, axes = np.linalg.eigh(matrix)
-    kept = axes * (values > NEGLIGIBLE * np.abs(values[:, -1:]))[:, None, :]
+    kept = axes * (values > NEGLIGIBLE_RATIO * np.abs(values[:, -1:]))[:, None, :]
     back = kept.swapaxes(1, 2)
     return (kept * values[:, None, :]) @ back, transform(kept @ back, vector)

@@ -23,14 +23,16 @@ from vmot_ros.core.window import Window, pairs_within
 STRAY_RATE = 1 / 3  # share of the expected points that a track on no target is taken to get
 SHARED_RATE = 1 / 2  # the same, for each of two tracks on one target
 WELL_SEEN = 0.8  # a track is expected to get half the points of this quantile of all tracks
-DOUBTED, LOST, MOST_DOUBT = 4.0, 10.0, 15.0  # log-odds that a track has strayed
-STEEPEST = 1.5  # rise of those in one update, so that no one scan puts a track in doubt
-SURE, SUREST = 3.0, 50.0  # log-odds that unexplained points are a track's target
+SEARCH_DOUBT, LOST_DOUBT, MOST_DOUBT = 4.0, 10.0, 15.0  # log-odds that a track has strayed
+MOST_DOUBT_STEP = 1.5  # rise of those in one update, so that no one scan puts a track in doubt
+LEAST_FIND_ODDS, MOST_FIND_ODDS = 3.0, 50.0  # log-odds that unexplained points are a track's target
 # The chance that a lost track's target is anywhere, and not near where the track was last sound:
 # if the track lies in view, and if it does not.
-ANYWHERE = (1e-3, 1e-6)
-CROWDED = 1.5  # σ of a point, within which two tracks may be on one target
-SPREAD = 2.0  # factor on a found state's covariance, since its points are about to count again
+ANYWHERE_CHANCES = (1e-3, 1e-6)
+SHARING_GATE = 1.5  # σ of a point, within which two tracks may be on one target
+FOUND_SPREAD = (
+    2.0  # factor on a found state's covariance, since its points are about to count again
+)
 
 
 class Recovery:
@@ -50,7 +52,7 @@ class Recovery:
 
     @property
     def doubted(self) -> BoolArray:
-        return self._doubts >= DOUBTED
+        return self._doubts >= SEARCH_DOUBT
 
     @property
     def certain(self) -> BoolArray:
@@ -59,7 +61,7 @@ class Recovery:
     def note_finds(self, rows: BoolArray, time: float) -> None:
         """These tracks were put on a target at this time, and have yet to prove themselves."""
         self._found[rows] = time
-        self._doubts[rows] = np.minimum(self._doubts[rows], DOUBTED / 2)
+        self._doubts[rows] = np.minimum(self._doubts[rows], SEARCH_DOUBT / 2)
 
     def note(self, tracks: Tracks, time: float, sums: FloatArray, own_rate: float) -> None:
         """Judge the tracks after an update with these `sums`, in which this node's own sensors
@@ -68,7 +70,7 @@ class Recovery:
         variance = tuning.noise_variance + tuning.extent_sigma**2
         points = np.maximum(sums[:, omega.MATRIX] @ PACKED_IDENTITY * variance / 2, 0.0)
         places = tracks.means[:, :2]
-        radii = np.full(len(places), CROWDED * math.sqrt(variance))
+        radii = np.full(len(places), SHARING_GATE * math.sqrt(variance))
         crowded = np.bincount(pairs_within(places, places, radii)[0]) > 1
         typical, well_seen = np.quantile(points, [0.5, WELL_SEEN])
         expected = np.maximum(own_rate, np.where(crowded, typical, well_seen / 2))
@@ -76,7 +78,7 @@ class Recovery:
         change = points * np.log(share) + expected * (1 - share)  # a ratio of Poisson likelihoods
         change[time < self._found] = 0.0
         was_certain = self.certain
-        self._doubts = (self._doubts + np.minimum(change, STEEPEST)).clip(0.0, MOST_DOUBT)
+        self._doubts = (self._doubts + np.minimum(change, MOST_DOUBT_STEP)).clip(0.0, MOST_DOUBT)
 
         # A state is trusted only once the next update has borne it out.
         trusted = was_certain & self.certain
@@ -91,7 +93,7 @@ class Recovery:
         self, prior: Tracks, time: float, window: Window, unexplained: FloatArray, seconds: float
     ) -> Tracks:
         """New priors for the tracks that are found again, with the log-odds of each find."""
-        self._births = self._births or Births(self._tuning, SUREST)
+        self._births = self._births or Births(self._tuning, MOST_FIND_ODDS)
         self._births.propose(window, unexplained, seconds, math.inf)
         self._births.catch_up()
         seeds = self._births.seeds
@@ -101,15 +103,15 @@ class Recovery:
         spreads = position_spreads(covariances[rows])[:, None] + position_spreads(seeds.covariances)
         near = normal_density(seeds.means[:, :2] - means[rows, None, :2], spreads)
         in_view = window.visibility(prior.means[rows], prior.covariances[rows]).max(axis=0) > 0.5
-        anywhere = np.where(in_view, *ANYWHERE) * (self._doubts[rows] >= LOST)
+        anywhere = np.where(in_view, *ANYWHERE_CHANCES) * (self._doubts[rows] >= LOST_DOUBT)
         # A seed's odds are those of a birth. Each track's own density takes the place of that one.
         area = max(look.area for look in window.looks)
         gain = (near * area + anywhere[:, None]) / self._tuning.birth_rate
         log_odds = seeds.log_odds + np.log(np.maximum(gain, 1e-300))
-        log_odds[log_odds < SURE] = 0.0
+        log_odds[log_odds < LEAST_FIND_ODDS] = 0.0
         lost, seed = linear_sum_assignment(log_odds, maximize=True)
         lost, seed = (each[log_odds[lost, seed] > 0] for each in (lost, seed))
         rows, seeds = rows[lost], seeds.take(seed).changed(log_odds=log_odds[lost, seed])
         priors = prior.take(rows).changed(means=seeds.means, log_odds=seeds.log_odds)
-        priors.covariances = SPREAD * seeds.covariances
+        priors.covariances = FOUND_SPREAD * seeds.covariances
         return priors.take(priors.is_possible())

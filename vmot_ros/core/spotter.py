@@ -34,7 +34,7 @@ PROPAGATION_STEPS = 4  # of belief propagation between the points and the tracks
 MOST_CLUTTER = 20.0  # false points a scan; with more, evidence must add up before it is sent
 LEAST_BIRTH_ODDS = 0.01  # of new targets to false points, so that a first sight can be proposed
 LEAST_PROPOSAL_ODDS = 0.004  # that a point is a new target's
-LEAST_UNEXPLAINED = 0.5  # chance that a point is no track's, for it to be proposed
+PROPOSAL_UNEXPLAINED = 0.5  # chance that a point is no track's, for it to be proposed
 # σ of the noise, and of the extent, within both of which a point is taken for another's double
 DOUBLE_GATE = 3.3
 _MEAN_VARIANCE = np.array([0.5, 0.0, 0.5])
@@ -95,7 +95,7 @@ class Spotter:
         rates.learn(float(unexplained @ (false / strays)), 0.0, 0.0)
 
         new_odds = unexplained * births / (false + (1 - unexplained) * births)
-        new = ((new_odds > LEAST_PROPOSAL_ODDS) & (unexplained > LEAST_UNEXPLAINED)).nonzero()[0]
+        new = ((new_odds > LEAST_PROPOSAL_ODDS) & (unexplained > PROPOSAL_UNEXPLAINED)).nonzero()[0]
         if len(new) and np.count_nonzero(seen):
             new = new[~self._are_doubles(look, new, prior.ids[seen], weights[seen].argmax(1))]
         born = NO_TRACKS
@@ -138,10 +138,10 @@ def _densities(look: Look, places: FloatArray, spreads: FloatArray) -> FloatArra
     return np.exp(-0.5 * distance) / (math.tau * np.sqrt(volume))
 
 
-def _share_out(ratios: FloatArray, pointless: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _share_out(ratios: FloatArray, miss_weights: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The `ratios` (tracks, points), less the other tracks' claims, and the chance that each point
-    is no track's. `pointless` is each track's weight for making none (Williams and Lau)."""
-    offers = strengths = ratios / pointless[:, None]
+    is no track's. `miss_weights` is each track's weight for making none (Williams and Lau)."""
+    offers = strengths = ratios / miss_weights[:, None]
     for _ in range(PROPAGATION_STEPS):
         bids = strengths / (np.add.reduce(offers, 1)[:, None] - offers + 1)
         claims = np.add.reduce(bids)

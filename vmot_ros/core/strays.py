@@ -12,7 +12,7 @@ from vmot_ros.core.rows import Rows
 from vmot_ros.core.types import FloatArray
 from vmot_ros.core.window import Window
 
-LINK = 2.0  # σ of a point, within which two raw points are of one object
+OBJECT_GAP = 2.0  # σ of a point, within which two raw points are of one object
 FEWEST_POINTS = 2  # in an object
 MOST_POINTS = 5_000  # beyond which they are scenery, or clutter too dense to tell anything
 
@@ -28,7 +28,7 @@ def stray_rows(window: Window, unexplained: FloatArray, extent_sigma: float) -> 
     look, points = window.look[free], window.points[free]
     is_raw = ~window.look_detector[look]
     noise = window.noise[free] + np.outer(is_raw, extent_sigma**2 * PACKED_IDENTITY)
-    reach = LINK * math.sqrt(np.median(largest_variance(noise)))
+    reach = OBJECT_GAP * math.sqrt(np.median(largest_variance(noise)))
     apart = np.column_stack([points, 2 * reach * look])
     pairs = cKDTree(apart).query_pairs(reach, output_type="ndarray")
     a, b = pairs[is_raw[pairs[:, 0]]].T

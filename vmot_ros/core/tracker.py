@@ -27,9 +27,11 @@ from vmot_ros.core.types import BoolArray, Estimate, FloatArray, IntArray, Scan,
 from vmot_ros.core.window import Window
 from vmot_ros.limits import MAX_TRACKS
 
-CERTAIN = 700.0  # log-odds of a known target
+CERTAIN_LOG_ODDS = 700.0  # log-odds of a known target
 UNSOUND_GATE = 6.0  # σ
-BETTER = 0.5  # a neighbour's prediction replaces ours at this ratio of position variances
+BETTER_VARIANCE_RATIO = (
+    0.5  # a neighbour's prediction replaces ours at this ratio of position variances
+)
 
 
 class Tracker:
@@ -61,7 +63,12 @@ class Tracker:
             order = np.argsort(known.ids)
             self.time, self.known_sigmas = known.time, known.acceleration_sigmas[order]
             self.tracks = Tracks.new(
-                known.ids, known.means, known.covariances, CERTAIN, targets.extent_sigma, CONFIRMED
+                known.ids,
+                known.means,
+                known.covariances,
+                CERTAIN_LOG_ODDS,
+                targets.extent_sigma,
+                CONFIRMED,
             ).take(order)
             if recovers:
                 self._recovery = Recovery(self.tracks, known.time, self.known_sigmas, self.tuning)
@@ -116,7 +123,7 @@ class Tracker:
         """The same statistics, for a node that has weighed against other states than these."""
         statistics, weights = self._row_statistics()
         speeds = self._gated().speed_sums(weights)
-        return Rows.of(statistics, speeds, self.tracks, self.beliefs.means, *self._reference())
+        return Rows.of(statistics, speeds, self.tracks, self.beliefs.means, *self._weighing_basis())
 
     def rows_by_scan(self) -> Rows:
         """After an update: where each of its scans saw a target, tracked or not. Origins count the
@@ -188,7 +195,7 @@ class Tracker:
     @property
     def found_again(self) -> BoolArray:
         """The known targets whose prior has been replaced in this update, here or elsewhere."""
-        return (self.tracks.log_odds < CERTAIN) & (self._recovery is not None)
+        return (self.tracks.log_odds < CERTAIN_LOG_ODDS) & (self._recovery is not None)
 
     def adopt_finds(self, offered: Tracks, may_refuse: bool) -> bool:
         """Take a neighbour's finds; the surest wins. If it `may_refuse`, this node keeps the
@@ -198,7 +205,7 @@ class Tracker:
         rows, held = locate(self.tracks.ids, offered.ids)
         ours = np.where(self.found_again, self.tracks.log_odds, -np.inf)[rows]
         wanted = held & ~(self._recovery.certain[rows] & may_refuse)
-        wanted &= (ours < offered.log_odds) & (offered.log_odds < CERTAIN)
+        wanted &= (ours < offered.log_odds) & (offered.log_odds < CERTAIN_LOG_ODDS)
         self._replace(offered.take(wanted))
         return bool(wanted.any())
 
@@ -206,15 +213,17 @@ class Tracker:
         """Take a neighbour's predictions that are new or far better. Says if any was better."""
         rows, held = locate(self.tracks.ids, offered.ids)
         better = held.copy()
-        better[held] = _variance(offered)[held] < BETTER * _variance(self.tracks)[rows[held]]
-        wanted = np.flatnonzero(better | self._welcomes(offered, ~held))
+        better[held] = (
+            _variance(offered)[held] < BETTER_VARIANCE_RATIO * _variance(self.tracks)[rows[held]]
+        )
+        wanted = np.flatnonzero(better | self._accepts_new(offered, ~held))
         if len(wanted):
             kept = np.ones(len(self.tracks), bool)
             kept[rows[better]] = False
             self._edit(kept, offered.take(wanted[: MAX_TRACKS - kept.sum()]))
         return bool(better.any())
 
-    def _welcomes(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
+    def _accepts_new(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
         return np.zeros(len(offered), bool)
 
     def _predicted(self, seconds: float) -> Tracks:
@@ -227,7 +236,7 @@ class Tracker:
         return self.tracks.changed(
             means=self.beliefs.means,
             covariances=self.beliefs.covariances,
-            log_odds=np.full(len(self.tracks), CERTAIN),
+            log_odds=np.full(len(self.tracks), CERTAIN_LOG_ODDS),
         )
 
     def _gated(self) -> Association:
@@ -241,13 +250,15 @@ class Tracker:
         weights, gated = self._weigh(), self._gated()
         return gated.add_support(gated.statistics(weights), weights), weights
 
-    def _reference(self) -> tuple[FloatArray, BoolArray]:
+    def _weighing_basis(self) -> tuple[FloatArray, BoolArray]:
         """The covariances to weigh against, and which of them are to count as predictions."""
         return self.beliefs.covariances, self.beliefs.passes == 0
 
     def _weigh(self, visibility: FloatArray | None = None) -> Weights:
         beliefs = self.beliefs
-        return self._gated().weigh(beliefs.means, *self._reference(), beliefs.presence, visibility)
+        return self._gated().weigh(
+            beliefs.means, *self._weighing_basis(), beliefs.presence, visibility
+        )
 
     def _weigh_in_view(self) -> tuple[Weights, FloatArray]:
         """The weights that allow for each track being out of view, and its visibility."""

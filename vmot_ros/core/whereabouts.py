@@ -11,10 +11,10 @@ from vmot_ros.core.models import SensorModel
 from vmot_ros.core.types import BoolArray, FloatArray, Scan
 from vmot_ros.core.window import noise_of
 
-SILENCE = 3.0  # s after which a robot could be anywhere, and is tracked like any other thing
+POSE_LIFE = 3.0  # s after which a robot could be anywhere, and is tracked like any other thing
 NOISE_MARGIN = 2.5  # σ of a point
 TRAVEL_MARGIN = 0.5  # of the way that a robot is presumed to have gone since it was last heard
-FASTEST = 40.0  # m/s; a faster change of pose is a jump
+TOP_SPEED = 40.0  # m/s; a faster change of pose is a jump
 
 
 class _Fix(NamedTuple):
@@ -39,7 +39,7 @@ class Whereabouts:
         if last and self._has_bodies:
             step = complex(*stance.reported[:2]) - complex(*last.stance.reported[:2])
             velocity = step / (time - last.time) * np.exp(1j * stance.offset.yaw)
-        self._fixes[name] = _Fix(time, stance, velocity * (abs(velocity) < FASTEST))
+        self._fixes[name] = _Fix(time, stance, velocity * (abs(velocity) < TOP_SPEED))
 
     def without_bodies(self, scan: Scan) -> Scan:
         """The scan without its points on the other sensors' bodies."""
@@ -50,7 +50,7 @@ class Whereabouts:
         kept = np.ones(len(points), bool)
         for name, (time, stance, velocity) in self._fixes.items():
             radius = self._sensors[name].body_radius
-            if radius and name != scan.sensor and abs(scan.time - time) <= SILENCE:
+            if radius and name != scan.sensor and abs(scan.time - time) <= POSE_LIFE:
                 travel = velocity * (scan.time - time)
                 reach = radius + TRAVEL_MARGIN * abs(travel)
                 distances = np.abs(points - complex(*stance.pose[:2]) - travel)

@@ -41,7 +41,7 @@ _RECORD_START = re.compile(rb"[\x05\x06](?=.{4}\0{4})", re.DOTALL)
 
 
 def open_mcap(data: Bytes, note: Note) -> Storage:
-    file = _File(data, note)
+    file = _McapFile(data, note)
     # A damaged summary raises whatever the library happens to. The records do without it.
     with suppress(Exception):
         if storage := file.by_summary():
@@ -49,7 +49,7 @@ def open_mcap(data: Bytes, note: Note) -> Storage:
     return file.by_reading()
 
 
-class _File:
+class _McapFile:
     """Opens one MCAP file, by its summary or by reading it through."""
 
     def __init__(self, data: Bytes, note: Note) -> None:

@@ -35,7 +35,7 @@ def open_ros1(path: Path, data: Bytes, note: Note) -> Storage:
         raise ValueError("only version 2.0 of ROS 1's format is read; `rosbag fix` converts others")
     if (header := _frame_at(data, len(_MAGIC))) and header.fields.get(b"encryptor"):
         raise ValueError("it is encrypted; `rosbag decrypt` makes a plain copy")
-    file = _File(data, note)
+    file = _Ros1File(data, note)
     # A damaged index raises whatever the library happens to. The chunks do without it.
     with suppress(Exception), rosbag1.Reader(path) as reader:
         if reader.connections:
@@ -43,7 +43,7 @@ def open_ros1(path: Path, data: Bytes, note: Note) -> Storage:
     return file.by_reading()
 
 
-class _File:
+class _Ros1File:
     """Opens one ROS 1 file, by its index or by reading it through."""
 
     def __init__(self, data: Bytes, note: Note) -> None:

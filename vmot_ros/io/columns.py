@@ -30,7 +30,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
-class Table:
+class CsvTable:
     """The rows of a file. A missing number is NaN; a label is an index into its column's names."""
 
     path: FilePath
@@ -79,7 +79,7 @@ def runs(*keys: np.ndarray) -> Iterator[slice]:
         yield from (slice(*ends) for ends in pairwise([0, *changes.tolist(), len(keys[0])]))
 
 
-def read_table(path: FilePath, form: Format) -> Table:
+def read_table(path: FilePath, form: Format) -> CsvTable:
     with open_text(path, MAX_CSV_BYTES) as stream:
         lines = _lines(path, stream)
         above, delimiter, header = find_header(path, lines, form)
@@ -88,7 +88,7 @@ def read_table(path: FilePath, form: Format) -> Table:
         codes: dict[str, dict[str, int]] = {key: {} for key in places if key in _LABELS}
         rows = _rows(path, lines, above, delimiter, header)
         blocks = [_convert(path, block, places, notation, codes, form) for block in _blocks(rows)]
-    table = Table(path, np.concatenate([block.lines for block in blocks]))
+    table = CsvTable(path, np.concatenate([block.lines for block in blocks]))
     for key in places:
         if key in codes:
             table.labels[key] = np.concatenate([block.labels.pop(key) for block in blocks])
@@ -167,9 +167,9 @@ def _convert(
     notation: Notation,
     codes: dict[str, dict[str, int]],
     form: Format,
-) -> Table:
+) -> CsvTable:
     """One block of rows as a table. An extra column that cannot be read leaves `places`."""
-    block = Table(path, np.array([row[-1] for row in rows], np.int64))
+    block = CsvTable(path, np.array([row[-1] for row in rows], np.int64))
     columns = {key: [row[place] for row in rows] for key, place in places.items()}
     measures = [cells for key, cells in columns.items() if key not in (*codes, "time", *form.extra)]
     notation.learn([*measures, columns["time"]])
@@ -194,7 +194,7 @@ def _convert(
     return block
 
 
-def _check_sizes(table: Table, form: Format) -> None:
+def _check_sizes(table: CsvTable, form: Format) -> None:
     for key, values in table.numbers.items():
         if key in form.extra:
             continue

@@ -11,7 +11,7 @@ import numpy as np
 
 from vmot_ros.core.types import BOX_FIELDS, BOX_SIDES, FloatArray, TextArray, class_defect
 from vmot_ros.io.class_cells import class_name
-from vmot_ros.io.columns import MAX_ANGLE, Table
+from vmot_ros.io.columns import MAX_ANGLE, CsvTable
 from vmot_ros.io.text import quoted
 from vmot_ros.limits import MAX_BOX_SIZE, MAX_DOPPLER
 
@@ -26,18 +26,18 @@ _ESCAPED_BYTE = re.compile(r"\\x[89a-f][0-9a-f]")  # as open_text gives one of a
 _log = logging.getLogger(__name__)
 
 
-def dopplers_of(table: Table) -> FloatArray | None:
+def dopplers_of(table: CsvTable) -> FloatArray | None:
     """(rows,), or None if the file has none."""
     return table.numbers["doppler"] if _is_usable(table, "doppler") else None
 
 
-def boxes_of(table: Table) -> FloatArray | None:
+def boxes_of(table: CsvTable) -> FloatArray | None:
     """(rows, 5) with NaN for what is unknown, or None if nothing is known."""
     usable = [_is_usable(table, key) for key in BOX_FIELDS]
     return np.where(usable, table.stack(*BOX_FIELDS), np.nan) if any(usable) else None
 
 
-def classes_of(table: Table) -> TextArray | None:
+def classes_of(table: CsvTable) -> TextArray | None:
     """(rows,), or None if the file has none."""
     names = [class_name(cell) for cell in table.names.get("class", ())]
     defects = {code: cause for code, name in enumerate(names) if (cause := class_defect(name))}
@@ -52,7 +52,7 @@ def classes_of(table: Table) -> TextArray | None:
     return np.array(names, np.str_)[table.labels["class"]] if any(names) else None
 
 
-def _is_usable(table: Table, key: str) -> bool:
+def _is_usable(table: CsvTable, key: str) -> bool:
     if (values := table.numbers.get(key)) is None:
         return False
     low, high, unit = _LIMITS[key]

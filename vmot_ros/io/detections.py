@@ -15,7 +15,7 @@ from vmot_ros.core.types import (
     turned,
 )
 from vmot_ros.errors import InputError
-from vmot_ros.io.columns import MAX_ANGLE, Table, read_table, runs
+from vmot_ros.io.columns import MAX_ANGLE, CsvTable, read_table, runs
 from vmot_ros.io.details import boxes_of, classes_of, dopplers_of
 from vmot_ros.io.header import Format
 from vmot_ros.io.poses import PoseHistory, read_poses
@@ -114,7 +114,7 @@ def _check_cover(what: str, history: PoseHistory, times: FloatArray) -> None:
         _log.warning("%s; beyond the ends it is taken to stand still", cause)
 
 
-def _points(table: Table, places: FloatArray) -> FloatArray:
+def _points(table: CsvTable, places: FloatArray) -> FloatArray:
     """World coordinates, (rows, 2); NaN for a row that saw nothing."""
     if "x" in table.numbers:
         table.filled("x", "y")
@@ -127,7 +127,7 @@ def _points(table: Table, places: FloatArray) -> FloatArray:
     return places[:, :2] + ranges[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def _boxes(table: Table, places: FloatArray) -> FloatArray | None:
+def _boxes(table: CsvTable, places: FloatArray) -> FloatArray | None:
     """With their headings in the world frame. Beside a bearing, a heading is in the sensor's."""
     boxes = boxes_of(table)
     if boxes is None or "x" in table.numbers:
@@ -136,7 +136,7 @@ def _boxes(table: Table, places: FloatArray) -> FloatArray | None:
     return turned(boxes, 0.0)
 
 
-def _scores(table: Table, logits: np.ndarray) -> FloatArray | None:
+def _scores(table: CsvTable, logits: np.ndarray) -> FloatArray | None:
     """From 0 to 1. `logits` marks the rows that give log-odds."""
     if (scores := table.numbers.get("score")) is None:
         return None
@@ -145,7 +145,7 @@ def _scores(table: Table, logits: np.ndarray) -> FloatArray | None:
     return np.where(logits, expit(scores), scores)
 
 
-def _covariances(table: Table) -> FloatArray | None:
+def _covariances(table: CsvTable) -> FloatArray | None:
     if COVARIANCE[0] not in table.numbers:
         return None
     table.filled(*COVARIANCE)

@@ -5,12 +5,12 @@ import numpy as np
 from vmot_ros.core.types import (
     IntArray,
 )
-from vmot_ros.io.columns import Table
+from vmot_ros.io.columns import CsvTable
 from vmot_ros.io.text import quoted, suggestion
 from vmot_ros.scenario import Scenario
 
 
-def sensor_indices(table: Table, scenario: Scenario) -> IntArray:
+def sensor_indices(table: CsvTable, scenario: Scenario) -> IntArray:
     """Each row's sensor, as an index into the scenario's."""
     exact = {name: i for i, name in enumerate(scenario.sensors)}
     folded = {name.lower(): i for name, i in exact.items()}

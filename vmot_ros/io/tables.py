@@ -13,7 +13,7 @@ from vmot_ros.core.types import (
     IntArray,
 )
 from vmot_ros.errors import InputError
-from vmot_ros.io.columns import Table, read_table, runs
+from vmot_ros.io.columns import CsvTable, read_table, runs
 from vmot_ros.io.details import boxes_of, classes_of
 from vmot_ros.io.detections import read_detections
 from vmot_ros.io.header import Format
@@ -80,7 +80,7 @@ def read_tracks(path: FilePath) -> list[Estimate]:
     return estimates
 
 
-def _ranked(table: Table, key: str) -> tuple[list[str], IntArray]:
+def _ranked(table: CsvTable, key: str) -> tuple[list[str], IntArray]:
     """A column's distinct labels in order, numbers first, and each row's index among them."""
     names = table.names[key]
     ordered = sorted(names, key=lambda name: (len(name) if name.isdigit() else math.inf, name))
@@ -94,7 +94,7 @@ def _ranked(table: Table, key: str) -> tuple[list[str], IntArray]:
     return ordered, np.array([rank[name] for name in names], np.int64)[table.labels[key]]
 
 
-def _frames(table: Table, nodes: IntArray, ids: IntArray) -> Iterator[tuple[int, IntArray]]:
+def _frames(table: CsvTable, nodes: IntArray, ids: IntArray) -> Iterator[tuple[int, IntArray]]:
     """For each time and node: one of its rows, and those that have a position, by id."""
     times, placed = table.numbers["time"], table.filled("x", "y")
     if "" in table.names["id"]:

@@ -17,7 +17,7 @@ from vmot_ros.network.team import Team
 
 REPEAT_TIME = 1.0  # s after which an unchanged description is sent again, in case it was lost
 LEAST_CHANGE = 0.05  # m or rad, of any value of a box, that is worth sending at once
-ROOM = 1_000  # bytes for descriptions in one message
+MESSAGE_ROOM = 1_000  # bytes for descriptions in one message
 _ENTRY_BYTES = 8 + 8 + 4 * len(BOX_FIELDS) + 1 + 8  # with the most that a string adds to its text
 
 
@@ -55,7 +55,7 @@ class DescriptionMessage:
         return None
 
 
-class Herald:
+class DescriptionSender:
     """Decides when each entry of one node's catalogue is sent."""
 
     def __init__(self, team: Team, name: str, catalogue: Catalogue) -> None:
@@ -67,7 +67,7 @@ class Herald:
         # Those whose every message reaches all this node's other neighbours too.
         self._well_heard = {n for n in neighbours if neighbours <= {n, *team.neighbours(n)}}
         # Rounds can end a duplicate everywhere within one update, so its class must be as quick.
-        self._hurries = team.fusion.method != "relay"
+        self._all_are_urgent = team.fusion.method != "relay"
         self._told: dict[int, tuple[int, Description]] = {}  # the scan in which, and what
 
     def hear(self, message: DescriptionMessage) -> None:
@@ -79,7 +79,7 @@ class Herald:
     def urgent(self, index: int, proposed: Collection[int]) -> Iterator[DescriptionMessage]:
         """The new classes that must arrive before the statistics, to prevent a wrong merge."""
         entries = self._catalogue.entries
-        new = [t for t in (entries if self._hurries else proposed) if t not in self._told]
+        new = [t for t in (entries if self._all_are_urgent else proposed) if t not in self._told]
         return self._tell(index, [t for t in new if t in entries and entries[t].name])
 
     def routine(self, index: int, reported: Collection[int]) -> Iterator[DescriptionMessage]:
@@ -105,7 +105,7 @@ class Herald:
             entry = self._catalogue.entries[track]
             self._told[track] = index, entry
             size = _ENTRY_BYTES + len(entry.name.encode())
-            if used + size > ROOM:
+            if used + size > MESSAGE_ROOM:
                 yield self._message(index, load)
                 load, used = {}, 0
             load[track], used = entry, used + size

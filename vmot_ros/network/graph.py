@@ -27,7 +27,7 @@ def key_of(name: str) -> int:
     return zlib.crc32(name.encode())
 
 
-def lot(text: str) -> float:
+def shared_draw(text: str) -> float:
     """A number from 0 to 1 that looks random, and that every node draws alike from this text."""
     # CRC is linear, so the lots of similar texts would move together without this scrambling.
     return zlib.crc32(text.encode()) * 2654435761 % 2**32 / 2**32

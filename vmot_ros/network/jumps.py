@@ -10,7 +10,9 @@ from vmot_ros.core.types import Scan
 
 T = TypeVar("T")
 
-REMOTE = 20  # horizons, and usual steps, between a recording and a lone scan that is not of it
+STRAY_DISTANCE = (
+    20  # horizons, and usual steps, between a recording and a lone scan that is not of it
+)
 
 
 class _Seen(NamedTuple):
@@ -89,7 +91,7 @@ def without_strays(
     """
 
     def is_remote(gap: float, usual: float) -> bool:
-        return abs(gap) > REMOTE * max(horizon, abs(usual))
+        return abs(gap) > STRAY_DISTANCE * max(horizon, abs(usual))
 
     scans = iter(scans)
     head = list(islice(scans, 4))

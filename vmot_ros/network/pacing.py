@@ -14,7 +14,7 @@ PACE_SPAN = 0.75  # periods of stamps, at least, over which their pace is measur
 MOST_BACKLOG = 4  # updates with scans that may wait
 MOST_BEHIND = 2  # periods by which a node would trail, at which it skips to the present
 MOST_SCANS = 1_000  # from one sensor for one update
-LONGEST_GAP = 100  # empty periods that are still reported one by one
+MOST_EMPTY_UPDATES = 100  # empty periods that are still reported one by one
 SILENT_INTERVALS = 3  # without a scan, after which a sensor is not waited for
 FIRST_PATIENCE = 1.3  # factor on the first wait, since nothing is yet known of the sensor's timing
 
@@ -181,7 +181,7 @@ class Pacer:
         if self.index is not None:
             empty = index - self.index - 1
             if (
-                empty < LONGEST_GAP
+                empty < MOST_EMPTY_UPDATES
                 and empty * self.duration < MOST_BEHIND * self._period * self.pace
             ):
                 index = self.index + 1

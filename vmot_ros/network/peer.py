@@ -14,7 +14,7 @@ from vmot_ros.core.tracks import CONFIRMED, NO_TRACKS, Tracks
 from vmot_ros.core.types import Estimate, IntArray, Scan, scan_index
 from vmot_ros.core.whereabouts import Whereabouts
 from vmot_ros.core.window import wanted_part
-from vmot_ros.network.descriptions import DescriptionMessage, Herald
+from vmot_ros.network.descriptions import DescriptionMessage, DescriptionSender
 from vmot_ros.network.health import ClassWatch, Health, lateness_advice
 from vmot_ros.network.pacing import Pacer
 from vmot_ros.network.settings import Terms
@@ -63,7 +63,9 @@ class Peer(ABC, Generic[M]):
         self._sensors = {sensor: team.sensors[sensor] for sensor in team.sensors_of(name)}
         self._neighbours = dict.fromkeys(team.neighbours(name))  # an ordered set
         self._terms = team.terms
-        self._strays: dict[str, M] = {}  # by neighbour: its last message, if at an implausible time
+        self._untimely: dict[
+            str, M
+        ] = {}  # by neighbour: its last message, if at an implausible time
         self._class_watches = {
             sensor: ClassWatch(sensor, model.classes)
             for sensor, model in self._sensors.items()
@@ -98,9 +100,9 @@ class Peer(ABC, Generic[M]):
             self._rewind()
         self._pacer.add(scan, now)
         # A neighbour may have met a jump in the stamps just before this node did.
-        for sender, message in list(self._strays.items()):
+        for sender, message in list(self._untimely.items()):
             if not self._pacer.offset(message.scan, now):
-                del self._strays[sender]
+                del self._untimely[sender]
                 self._admit(message, now)
         return self.tick(now)
 
@@ -112,12 +114,12 @@ class Peer(ABC, Generic[M]):
                 self.health.messages_rejected += 1
                 self.health.complaints[message.sender] = message.defect
             elif not self._pacer.offset(message.scan, now):
-                self._herald.hear(message)
-        elif cause := self._mismatch(message) or message.defect or self._stray(message, now):
+                self._descriptions.hear(message)
+        elif cause := self._mismatch(message) or message.defect or self._time_defect(message, now):
             self.health.messages_rejected += 1
             self.health.complaints[message.sender] = cause
         else:
-            self._strays.pop(message.sender, None)
+            self._untimely.pop(message.sender, None)
             self._admit(message, now)
         return self.tick(now)
 
@@ -129,7 +131,7 @@ class Peer(ABC, Generic[M]):
             self._announce_classes(NO_TRACKS.ids, output)
             for estimate in output.estimates:
                 index = scan_index(estimate.time, self._terms.period)
-                output.messages.extend(self._herald.routine(index, estimate.ids.tolist()))
+                output.messages.extend(self._descriptions.routine(index, estimate.ids.tolist()))
         estimates, is_outdated = output.estimates, self.silence.is_outdated
         output.estimates = [each for each in estimates if not is_outdated(each.time, present)]
         self.health.messages_sent += len(output.messages)
@@ -175,8 +177,8 @@ class Peer(ABC, Generic[M]):
             team.fusion.deadline,
         )
         self._aligner = Aligner(team.sensors, tuple(self._sensors), team.period, known is None)
-        self._herald = Herald(team, self._name, self._tracker.catalogue)
-        self._described: list[Scan] = []  # of the update that started last
+        self._descriptions = DescriptionSender(team, self._name, self._tracker.catalogue)
+        self._described_scans: list[Scan] = []  # of the update that started last
         self._whereabouts = Whereabouts(team.sensors)
         self.silence = Silence(team.period, team.targets.acceleration_sigma)
         self._exit_time = team.exit_time + team.period / 2
@@ -188,18 +190,20 @@ class Peer(ABC, Generic[M]):
             scans.append(self._aligner.correct(scan))
             self._whereabouts.note(scan.sensor, scan.time, self._aligner.stances[scan.sensor])
         scans = [self._whereabouts.without_bodies(scan) for scan in scans]
-        self._described = [wanted_part(s, self._sensors[s.sensor]) for s in scans if s.is_described]
+        self._described_scans = [
+            wanted_part(s, self._sensors[s.sensor]) for s in scans if s.is_described
+        ]
         return scans
 
     def _announce_classes(self, proposed: IntArray, output: Output) -> None:
         if self._tracker.catalogue.entries and self._pacer.index is not None:
-            output.messages[:0] = self._herald.urgent(self._pacer.index, proposed.tolist())
+            output.messages[:0] = self._descriptions.urgent(self._pacer.index, proposed.tolist())
 
     def _describe(self, tracks: Tracks, time: float) -> None:
         """Let the update's detections describe the tracks that it saw."""
         catalogue, tuning = self._tracker.catalogue, self._tracker.tuning
         index, seen = scan_index(time, tuning.period), tracks.unseen == 0
-        for scan in self._described:
+        for scan in self._described_scans:
             places = tracks.means[seen, :2] - (time - scan.time) * tracks.means[seen, 2:]
             catalogue.observe(index, scan, tracks.ids[seen], places, tuning.describing_reach)
         catalogue.forget(tracks.ids, index - math.ceil(DESCRIPTION_MEMORY / tuning.period) - 1)
@@ -208,7 +212,7 @@ class Peer(ABC, Generic[M]):
         """What to report of an update's tracks."""
         if self._tracker.exits:
             self._tracker.exits.note(tracks)
-        if is_described := bool(self._described or self._tracker.catalogue.entries):
+        if is_described := bool(self._described_scans or self._tracker.catalogue.entries):
             self._describe(tracks, time)
         leaving = (tracks.unseen > self._exit_time) & (tracks.status == CONFIRMED)
         if np.count_nonzero(leaving):
@@ -243,12 +247,12 @@ class Peer(ABC, Generic[M]):
             if theirs != ours
         )
 
-    def _stray(self, message: M, now: float) -> str | None:
+    def _time_defect(self, message: M, now: float) -> str | None:
         """Why the message's time is implausible, if it is."""
         pacer = self._pacer
         if message.scan == pacer.index or not (offset := pacer.offset(message.scan, now)):
             return None
-        earlier, self._strays[message.sender] = self._strays.get(message.sender), message
+        earlier, self._untimely[message.sender] = self._untimely.get(message.sender), message
         idle = now - pacer.started > ADRIFT_PERIODS * self._terms.period * pacer.pace
         if earlier and message.scan == earlier.scan + 1 and idle and pacer.is_adrift():
             self._rewind()

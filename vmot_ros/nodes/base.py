@@ -17,7 +17,7 @@ from vmot_ros.scenario import Scenario
 
 REPORT_PERIOD = 1.0  # s between two diagnostics of one node
 WARNING_PERIOD = 10.0  # s between two log lines about one matter
-HICCUP = 0.5  # s; a stall this short is no overload
+HARMLESS_STALL = 0.5  # s; a stall this short is no overload
 
 # Keys in /diagnostics that the scene and the evaluator read.
 UNMATCHED = "unmatched topics"
@@ -32,7 +32,7 @@ NEIGHBOURS_HEARD = "neighbours heard"
 def tolerated_lag(scenario: Scenario, speed: float = 1.0) -> float:
     """Wall seconds by which a node may trail its queue before it throws messages away."""
     lag = max(MOST_BACKLOG * scenario.period, scenario.fusion.deadline or 0.0)
-    return max(lag / speed, HICCUP)
+    return max(lag / speed, HARMLESS_STALL)
 
 
 def network_namespace(node: Node) -> str:

@@ -19,7 +19,7 @@ from vmot_ros.nodes.wire import read_omega
 _SCALARS = [field.name for field in fields(Part) if field.name not in ARRAYS]
 
 
-class Channel(NamedTuple):
+class NeighbourTopic(NamedTuple):
     """One topic between trackers, and the conversion of its messages."""
 
     topic: str
@@ -29,17 +29,17 @@ class Channel(NamedTuple):
     write: Callable[[Any], Any]
 
 
-DESCRIPTIONS = Channel(
+DESCRIPTIONS = NeighbourTopic(
     "descriptions", TrackDescriptions, False, from_track_descriptions, to_track_descriptions
 )
 
 
-def channels_of(method: Fusion) -> tuple[Channel, Channel]:
+def channels_of(method: Fusion) -> tuple[NeighbourTopic, NeighbourTopic]:
     """The channel of this method, and the one that it does not use."""
-    omega = Channel(
+    omega = NeighbourTopic(
         "omega", OmegaStatistics, True, read_omega, partial(to_omega, wire=OmegaStatistics())
     )
-    relay = Channel("relay", RelayStatistics, False, from_relay, to_relay)
+    relay = NeighbourTopic("relay", RelayStatistics, False, from_relay, to_relay)
     return (relay, omega) if method == "relay" else (omega, relay)
 
 

@@ -9,7 +9,7 @@ from vmot_ros.network.settings import Fusion
 from vmot_ros.nodes.base import BYTES_SENT, LOSS, NEIGHBOURS_HEARD, SCANS_DROPPED, UPDATES
 from vmot_ros.nodes.timing import RateMeter
 
-RECENT = 5.0  # s for which an event stays a warning
+WARNING_LIFE = 5.0  # s for which an event stays a warning
 SILENT_PERIODS = 5  # without a scan, before the input counts as silent
 HIGH_LOSS = 0.2
 LARGEST_GAP = 2**16  # in sequence numbers; a larger jump is a sensor that started again
@@ -20,7 +20,7 @@ class TrackerDiagnostics:
 
     def __init__(self, wall_period: float, period: float, method: Fusion) -> None:
         self._method = method
-        self._silence = max(SILENT_PERIODS * wall_period, RECENT)
+        self._silence = max(SILENT_PERIODS * wall_period, WARNING_LIFE)
         self._period = period
         self._rate = RateMeter()
         self._sequences: dict[str, int] = {}
@@ -73,7 +73,7 @@ class TrackerDiagnostics:
     def warnings(self, health: Health, sensors: Container[str]) -> dict[str, str]:
         """The lines to log, by matter. Only `sensors` are named, which bounds the matters."""
         lines = {}
-        if health.drop_cause and time.monotonic() - self._drops[0] < RECENT:
+        if health.drop_cause and time.monotonic() - self._drops[0] < WARNING_LIFE:
             lines["stamps"] = f"dropped a scan: {health.drop_cause}"
         if health.neighbours_slow:
             lines["slow links"] = slow_link_advice(health.neighbours_slow)
@@ -91,9 +91,9 @@ class TrackerDiagnostics:
         problems = [f"ignoring {name}: {cause}" for name, cause in health.complaints.items()]
         if now - self._last_scan > self._silence:
             problems.append("no detections")
-        if now - self._refusal[0] < RECENT:
+        if now - self._refusal[0] < WARNING_LIFE:
             problems.append(self._refusal[1])
-        elif now - self._drops[0] < RECENT:
+        elif now - self._drops[0] < WARNING_LIFE:
             problems.append(": ".join(filter(None, ["scans are being dropped", health.drop_cause])))
         if health.neighbours_silent:
             problems.append(f"silent: {', '.join(health.neighbours_silent)}")

@@ -44,7 +44,7 @@ from vmot_ros.scenario import Scenario
 
 POLL = 0.1  # s
 FIRST_LOG_GAP = 1.0  # s between the first two lines of progress; each later gap is twice the last
-SLACK = 3.0  # s for which a node is awaited beyond its own deadlines
+EXTRA_WAIT = 3.0  # s for which a node is awaited beyond its own deadlines
 MEASURES = ("ospa", "disagreement", "latency")
 
 
@@ -76,7 +76,7 @@ class EvaluatorNode(ReportingNode):
             raise InputError(f'parameter "ospa_cutoff" must be above 0, not {cutoff:g}')
         fusion, period = scenario.fusion, scenario.period
         deadlines = (fusion.deadline or period) + (fusion.scan_wait or period) + period
-        self._tally = Tally(scenario, deadlines / min(speed, 1.0) + SLACK, cutoff)
+        self._tally = Tally(scenario, deadlines / min(speed, 1.0) + EXTRA_WAIT, cutoff)
         self._counts: dict[str, tuple[float, int, float]] = {}  # bytes per update, drops, loss
         self._summary = Summary()
         self._log_times = Backoff(FIRST_LOG_GAP)
@@ -170,7 +170,7 @@ class EvaluatorNode(ReportingNode):
             self._write_row(row)
             self._publish_row(row)
         if finished:
-            self._closing_time = min(self._closing_time, now + SLACK)
+            self._closing_time = min(self._closing_time, now + EXTRA_WAIT)
             if not self._recorder.is_behind or now >= self._closing_time:
                 self._finish()
 

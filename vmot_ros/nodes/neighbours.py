@@ -12,7 +12,7 @@ from vmot_ros.network.descriptions import DescriptionMessage
 from vmot_ros.network.peer import AnyMessage
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.base import sibling_topic
-from vmot_ros.nodes.channels import DESCRIPTIONS, Channel, channels_of
+from vmot_ros.nodes.channels import DESCRIPTIONS, NeighbourTopic, channels_of
 from vmot_ros.nodes.humble import unmatched_topics
 from vmot_ros.nodes.intake import Reader
 from vmot_ros.scenario import Scenario
@@ -54,7 +54,7 @@ class Neighbours:
             if node.count_publishers(sibling_topic(node, name, topic))
         }
 
-    def _listen(self, neighbour: str, channel: Channel) -> Subscription:
+    def _listen(self, neighbour: str, channel: NeighbourTopic) -> Subscription:
         def deliver(message: Any) -> None:
             self._callback(neighbour, partial(channel.read, message))
 

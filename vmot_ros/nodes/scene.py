@@ -19,7 +19,7 @@ from vmot_ros.deployment.processes import USABLE_SHARE, update_cost
 from vmot_ros.errors import InputError
 from vmot_ros.io.scans import read_scans
 from vmot_ros.msg import GroundTruth
-from vmot_ros.network.pacing import LONGEST_GAP
+from vmot_ros.network.pacing import MOST_EMPTY_UPDATES
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion import from_stamp, header, to_ground_truth, to_stamp
 from vmot_ros.nodes.humble import has_publisher
@@ -149,7 +149,7 @@ class SceneNode(LazyClockNode):
         # Trackers work through a gap's empty updates once they see its end, and need time to.
         if steps := scan_index(self._next_time, period) - scan_index(self._time, period):
             pause += self._empty_updates * update_cost(self._scenario) / USABLE_SHARE
-            self._empty_updates = steps - 1 if 0 < steps <= LONGEST_GAP else 0
+            self._empty_updates = steps - 1 if 0 < steps <= MOST_EMPTY_UPDATES else 0
         return pause
 
     def _publish(self, batch: list[Scan | Truth]) -> None:

@@ -20,7 +20,7 @@ _NO_RANGE = 1e-6  # m; unlike 0, it is not bridged
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class FreeSpace:
     """The space that one scan saw empty.
 
     Rays keep the directions of the frame that stands still, so a test needs no rotation.
@@ -50,7 +50,7 @@ class Look:
 def clear_ranges(
     returns: FloatArray, empty_beams: FloatArray, reach: float
 ) -> tuple[Ranges, Ranges]:
-    """A Look's `proven` and `claimed`, from (2, n) or (3, n) offsets of returns from the sensor.
+    """A FreeSpace's `proven` and `claimed`, from (2, n) or (3, n) returns around the sensor.
 
     `empty_beams` are the directions of the beams that say that nothing lies within `reach`. A
     direction with neither a return nor such a beam says nothing.
@@ -71,7 +71,7 @@ def clear_ranges(
 
 
 def _stored_form(points: FloatArray) -> tuple[IntArray, FloatArray]:
-    """Each point's ray and range, as a Look holds them: in single precision, and never 0."""
+    """Each point's ray and range, as a FreeSpace holds them: in single precision, and never 0."""
     rays, ranges = rays_and_ranges(points.astype(np.float32))
     return rays, np.maximum(ranges, _NO_RANGE)
 

@@ -50,7 +50,7 @@ class Arrival:
     deadline: float  # s, on the caller's steady clock
 
 
-class Intake:
+class ReadingQueue:
     """Gives each reading its time, and queues it in `waiting` in the order of those times."""
 
     def __init__(self, settings: InputSettings, report: Report) -> None:

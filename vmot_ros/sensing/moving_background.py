@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmot_ros.core.types import STAMP_TOLERANCE, BoolArray, FloatArray
-from vmot_ros.sensing.free_space import Look, clear_ranges
+from vmot_ros.sensing.free_space import FreeSpace, clear_ranges
 from vmot_ros.sensing.geometry import transform
 from vmot_ros.sensing.grid import is_upright
 from vmot_ros.sensing.marks import MARK_MEMORY, SETTLE_TIME, Marks, Verdict
@@ -62,7 +62,7 @@ class MovingBackground:
         self.ready = False  # whether the last scan could be judged
         self.is_lost = False  # whether it made learning start afresh
         self._marks, self._matcher = Marks(self._dimensions), Matcher(self._margin)
-        self._looks: deque[Look] = deque()
+        self._looks: deque[FreeSpace] = deque()
         self._began: float | None = None
         self._time = 0.0  # s, of the last scan that was learned from
 
@@ -121,16 +121,18 @@ class MovingBackground:
         targets = marks.places[:, marks.moving & (marks.last_hit >= scan.time - TRAIL_TIME)]
         return self._matcher.match(scan.time, scan.pose, scan.points, surfaces, targets)
 
-    def _look(self, scan: Observation, pose: FloatArray) -> Look:
+    def _look(self, scan: Observation, pose: FloatArray) -> FreeSpace:
         turn, axes = pose.copy(), self._dimensions
         turn[:3, 3] = 0.0
         returns, empty_beams = (transform(turn, p)[:axes] for p in (scan.returns, scan.empty_beams))
         seconds = STAMP_ERROR if scan.timed else min((scan.time - self._time) / 2, UNTIMED_ERROR)
         blur = seconds * self._matcher.turn_rate
         ranges = clear_ranges(returns, empty_beams, scan.reach)
-        return Look(scan.time, pose[:axes, 3], scan.reach, blur, *ranges)
+        return FreeSpace(scan.time, pose[:axes, 3], scan.reach, blur, *ranges)
 
-    def _judge(self, cells: Cells, look: Look, proven_gone: BoolArray, verdict: Verdict) -> None:
+    def _judge(
+        self, cells: Cells, look: FreeSpace, proven_gone: BoolArray, verdict: Verdict
+    ) -> None:
         marks, settled = self._marks, self._marks.settled(look.time)
         mark, on_scenery = marks.find(cells.keys)
         on_scenery[on_scenery] = settled[mark[on_scenery]]

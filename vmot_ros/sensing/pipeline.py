@@ -10,7 +10,7 @@ from vmot_ros.core.types import STAMP_TOLERANCE, FloatArray, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.sensing.doppler import clearly_moving, over_ground
 from vmot_ros.sensing.frames import Unavailable
-from vmot_ros.sensing.intake import RESTAMP_ADVICE, Arrival, Intake
+from vmot_ros.sensing.intake import RESTAMP_ADVICE, Arrival, ReadingQueue
 from vmot_ros.sensing.learning import PlacedReading
 from vmot_ros.sensing.messages import RESTART_JUMP, frame_name, read, stamp_of
 from vmot_ros.sensing.occupancy import MapBackground
@@ -43,7 +43,7 @@ class Pipeline:
         self._sensor, self._settings, self._problems = sensor, settings, problems
         self._logit_scores = logit_scores
         self._locator = Locator(settings, world, fixed)
-        self._intake = Intake(settings, self._report)
+        self._intake = ReadingQueue(settings, self._report)
         self._map: MapBackground | None = None
         self._dropped = 0
         self._pose_stamp = math.nan  # of the last message of tf or of the pose topic

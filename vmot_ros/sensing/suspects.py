@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
-from vmot_ros.sensing.free_space import RANGE_ERROR, Look
+from vmot_ros.sensing.free_space import RANGE_ERROR, FreeSpace
 from vmot_ros.sensing.grid import cell_keys, thin
 from vmot_ros.sensing.neighbours import quick_tree, surface_normals, within
 
@@ -47,7 +47,7 @@ class Cells:
 class Suspects:
     """The cells that may be targets, with what earlier scans saw there."""
 
-    look: Look  # of this scan
+    look: FreeSpace  # of this scan
     side: float  # m, of a cell
     rows: IntArray  # (n,), among the scan's cells
     places: FloatArray  # (2, n) or (3, n)
@@ -66,8 +66,8 @@ def find_suspects(
     on_scenery: BoolArray,
     scenery: cKDTree,
     stirred: FloatArray,
-    looks: Sequence[Look],
-    now: Look,
+    looks: Sequence[FreeSpace],
+    now: FreeSpace,
     margin: float,
 ) -> Suspects:
     """The cells that lie off the scenery, and near some sign of motion.
@@ -113,7 +113,7 @@ def find_suspects(
 
 
 def _seen_empty(
-    places: FloatArray, looks: Sequence[Look], now: Look, margin: float
+    places: FloatArray, looks: Sequence[FreeSpace], now: FreeSpace, margin: float
 ) -> tuple[BoolArray, BoolArray, BoolArray]:
     """Which places earlier scans proved empty; claimed empty; and all of late claimed empty."""
     proofs, claims = np.zeros((2, len(looks), places.shape[1]), dtype=bool)

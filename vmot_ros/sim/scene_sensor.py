@@ -69,8 +69,8 @@ class SimulatedSensor:
         if len(self._route) == 1:
             return None
         # It faces from a little behind to a little ahead, and so turns smoothly at a corner.
-        glance = np.diff(self._milestones).min() / 4
-        along = self._own.speed * (time - self._start) + glance * np.array([-1.0, 0.0, 1.0])
+        reach = np.diff(self._milestones).min() / 4
+        along = self._own.speed * (time - self._start) + reach * np.array([-1.0, 0.0, 1.0])
         x, y = (np.interp(along % self._milestones[-1], self._milestones, c) for c in self._route.T)
         return Pose(float(x[1]), float(y[1]), math.atan2(y[2] - y[0], x[2] - x[0]))
 

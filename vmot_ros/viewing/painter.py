@@ -38,7 +38,7 @@ LINK_COLOURS: dict[LinkState, Colour] = {
 
 LINES_PER_SPAN = 800  # line widths across the scene: a line is about a pixel of the whole view
 TEXT_HEIGHT = 20  # line widths
-CROWD = 10  # sensors, above which their names are smaller and leave room for the tracks'
+MANY_SENSORS = 10  # sensors, above which their names are smaller and leave room for the tracks'
 CROWD_TEXT_HEIGHT = 13  # line widths
 SPACE_WIDTH = 0.6  # of the text's height; RViz's own is about a metre, whatever the height
 SMALLEST_SPAN = 1.0  # m
@@ -187,7 +187,7 @@ class Painter:
         self, namespace: str, text: str, place: FloatArray, colour: Colour, side: int = 1
     ) -> Shape:
         """A text beside `place`: towards +y if `side` is 1, and towards -y if it is -1."""
-        is_crowded = namespace != "id" and len(self._scenario.sensors) > CROWD
+        is_crowded = namespace != "id" and len(self._scenario.sensors) > MANY_SENSORS
         height = (CROWD_TEXT_HEIGHT if is_crowded else TEXT_HEIGHT) * self._line
         beside = Pose(place[0], place[1] + side * height * (1 + text.count("\n") / 2))
         # RViz draws a text byte by byte, from a font that has little more than ASCII.

@@ -14,7 +14,7 @@ from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
 _BREAK = 2.5  # usual intervals without a row, across which a line is not drawn
 
 
-class Rows:
+class TimedPoints:
     """Labelled points in time order."""
 
     def __init__(self, frames: Iterable[tuple[float, Sequence[Any], FloatArray]]) -> None:
@@ -52,11 +52,13 @@ class History:
     ) -> None:
         self.scenario = scenario
         self.node, self._estimates = _of_one_node(estimates, node)
-        self.tracks = Rows((e.time, e.ids.tolist(), e.means[:, :2]) for e in self._estimates)
-        self._classes = Rows((e.time, e.classes.tolist(), e.means[:, :2]) for e in self._estimates)
-        self.truth = Rows(truth)
+        self.tracks = TimedPoints((e.time, e.ids.tolist(), e.means[:, :2]) for e in self._estimates)
+        self._classes = TimedPoints(
+            (e.time, e.classes.tolist(), e.means[:, :2]) for e in self._estimates
+        )
+        self.truth = TimedPoints(truth)
         scans = sorted(scans, key=lambda scan: scan.time)
-        self.detections = Rows((scan.time, (), scan.points) for scan in scans)
+        self.detections = TimedPoints((scan.time, (), scan.points) for scan in scans)
         routes: dict[str, list[tuple[float, ...]]] = {}
         for scan in scans:
             if scan.pose is not None:

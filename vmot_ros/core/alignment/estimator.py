@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from vmot_ros.core.alignment.frames import Frame, shared_frames
-from vmot_ros.core.alignment.graph import MAP, TO_OFFSET, Marks, Matches, PoseGraph
+from vmot_ros.core.alignment.graph import MAP, TO_OFFSET, Matches, PoseGraph, Sightings
 from vmot_ros.core.alignment.matching import MOST_SLACK, Repeats, looseness, near_matches
 from vmot_ros.core.alignment.search import GATE, find_fit
 from vmot_ros.core.models import SensorModel
@@ -46,9 +46,9 @@ class Estimator:
             graph.solve()
         self.slack = {}
         if len(frame) > 1:
-            marks = graph.marks(list(frame.values()), [0] * len(frame))
-            self._take(near_matches(graph, marks), time)
-            for pair in self._loose_pairs(marks, time)[: 1 + len(self._own) // 4]:
+            sightings = graph.sightings(list(frame.values()), [0] * len(frame))
+            self._take(near_matches(graph, sightings), time)
+            for pair in self._loose_pairs(sightings, time)[: 1 + len(self._own) // 4]:
                 self._searched[pair] = time
                 if self._search(*pair, time):
                     break
@@ -108,17 +108,19 @@ class Estimator:
         if len(matches.weights):
             self.graph.add(self._repeats.discounted(matches, self.graph, time, self._drift))
 
-    def _loose_pairs(self, marks: Marks, time: float) -> list[tuple[str, str]]:
+    def _loose_pairs(self, sightings: Sightings, time: float) -> list[tuple[str, str]]:
         """The pairs of sensors that may share targets, but are too unsure to match them.
 
         The most overdue come first, and of those the likeliest. It also notes each sensor's slack.
         """
-        graph, places = self.graph, self.graph.places(marks)
-        members, starts, counts = np.unique(marks.members, return_index=True, return_counts=True)
+        graph, places = self.graph, self.graph.places(sightings)
+        members, starts, counts = np.unique(
+            sightings.members, return_index=True, return_counts=True
+        )
         centres = np.array([places[s : s + n].mean() for s, n in zip(starts, counts, strict=True)])
-        owners, radii = members.searchsorted(marks.members), np.zeros(len(members))
+        owners, radii = members.searchsorted(sightings.members), np.zeros(len(members))
         np.maximum.at(radii, owners, np.abs(places - centres[owners]))
-        noise = counts / np.bincount(marks.members, 1 / marks.variances)[members]
+        noise = counts / np.bincount(sightings.members, 1 / sightings.variances)[members]
         a, b = np.triu_indices(len(members), 1)
         slack = looseness(graph.relative(members[a], members[b], (centres[a] + centres[b]) / 2))
         distances = np.abs(centres[a] - centres[b])
@@ -148,7 +150,7 @@ class Estimator:
                 break
             frames = frames[max(len(frames) // 4, 1) :]
         first, second = (
-            graph.marks([frame[name] for frame in frames], range(len(frames)))
+            graph.sightings([frame[name] for frame in frames], range(len(frames)))
             for name in (one, other)
         )
         fixed, moved = (

@@ -17,7 +17,7 @@ ComplexArray = NDArray[np.complex128]
 
 STRAY, TRACKED, BODY = range(3)  # a sighting that may be clutter; one of a track; the sensor itself
 STAMP_SIGMA = 0.04  # s by which a stamp may be wrong; it makes a fast target a poor landmark
-LEAST_SUPPORT = 0.6  # points in a row, for its place to stand for a target
+LANDMARK_SUPPORT = 0.6  # points in a row, for its place to stand for a target
 SIDE_BIAS = 0.5  # in σ of a target's extent: each sensor sees its own side of it
 UNKNOWN_SPEED = 1.0  # m/s, σ of a robot's own
 MOST_SIGHTINGS = 300  # in a glance; the nearest are kept
@@ -59,8 +59,8 @@ class Glance:
 
     @classmethod
     def of(cls, sensor: str, time: float, stance: Stance, rows: Rows, tracks: Tracks) -> "Glance":
-        """The glance in a sensor's `rows`. The `tracks` give the velocities of the ids they have."""
-        rows = rows.take(rows.supports >= LEAST_SUPPORT)
+        """The glance in a sensor's `rows`, with the velocities of those that are `tracks`."""
+        rows = rows.take(rows.supports >= LANDMARK_SUPPORT)
         if len(rows) > MOST_SIGHTINGS:
             distances = np.hypot(*(rows.places - stance.pose[:2]).T)
             rows = rows.take(np.sort(np.argsort(distances)[:MOST_SIGHTINGS]))
@@ -83,7 +83,7 @@ class Glance:
         """The tracks whose `supports` from all sensors go beyond those of one sensor's `rows`."""
         track, held = locate(tracks.ids, rows.ids)
         own = np.bincount(track[held], rows.supports[held], len(tracks))
-        seen = tracks.take(supports - own >= LEAST_SUPPORT)
+        seen = tracks.take(supports - own >= LANDMARK_SUPPORT)
         places, velocities = to_complex(seen.means[:, :2]), to_complex(seen.means[:, 2:])
         variances = np.full(len(seen), variance)
         kinds = np.where(seen.status == CONFIRMED, TRACKED, STRAY)

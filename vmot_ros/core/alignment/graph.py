@@ -27,18 +27,18 @@ from vmot_ros.core.types import FloatArray, IntArray
 X, Y, MOUNT, MAP = range(4)  # a sensor's errors: of its position in m, and its two turns in rad
 R, F, Q = range(3)  # the places of r, f and q in a row
 MATCH_DISCOUNT = 2.0  # a match counts so many times less, since a detector's errors repeat
-CONVERGED = 1e-3  # of a step, in σ of the priors
+CONVERGED_STEP = 1e-3  # of a step, in σ of the priors
 MOST_STEPS = 20
 TO_OFFSET = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]])  # errors to (dx, dy, dyaw)
 
 
 @dataclass(eq=False)
-class Marks(Table):
+class Sightings(Table):
     """Sightings as linear terms in a PoseGraph's unknowns, for its present references."""
 
     members: IntArray
     frames: IntArray  # the same for sightings of one time
-    terms: ComplexArray  # (marks, 3): the factors of r, f and q
+    terms: ComplexArray  # (sightings, 3): the factors of r, f and q
     variances: FloatArray  # m² per axis
     headings: FloatArray  # rad, the sensor's reported yaw
     kinds: IntArray
@@ -50,8 +50,8 @@ class Marks(Table):
 class Matches(NamedTuple):
     """Pairs of sightings that two sensors made of one target."""
 
-    first: Marks
-    second: Marks
+    first: Sightings
+    second: Sightings
     weights: FloatArray  # how much each counts, from 0 to 1
 
 
@@ -112,7 +112,7 @@ class PoseGraph:
         self.references = self.references[kept]
         del self.names[member], self.stances[member]
 
-    def marks(self, glances: Sequence[Glance], frames: Sequence[int]) -> Marks:
+    def sightings(self, glances: Sequence[Glance], frames: Sequence[int]) -> Sightings:
         members = by_glance([self.names.index(each.sensor) for each in glances], glances)
         terms = np.ones((len(members), 3), complex)
         terms[:, R] = np.concatenate([each.arms for each in glances])
@@ -121,18 +121,19 @@ class PoseGraph:
         variances = np.concatenate([each.variances for each in glances])
         headings = by_glance([each.stance.reported.yaw for each in glances], glances)
         kinds = np.concatenate([each.kinds for each in glances])
-        return Marks(members, by_glance(frames, glances), terms, variances, headings, kinds)
+        return Sightings(members, by_glance(frames, glances), terms, variances, headings, kinds)
 
-    def places(self, marks: Marks) -> ComplexArray:
-        """Where the marks are, by the present estimate."""
-        return (marks.terms * self._values(self.errors)[marks.members]).sum(axis=1) + self._origin
+    def places(self, sightings: Sightings) -> ComplexArray:
+        """Where the sightings are, by the present estimate."""
+        values = self._values(self.errors)[sightings.members]
+        return (sightings.terms * values).sum(axis=1) + self._origin
 
-    def pattern(self, marks: Marks, model: SensorModel) -> Pattern:
-        """Of one member's marks, by the present estimate."""
-        positions = self.places(marks.changed(terms=marks.terms * (0, 1, 1)))
-        yaws = marks.headings + self.errors[marks.members, MOUNT:].sum(axis=1)
-        sightings = marks.frames, self.places(marks), marks.variances, marks.kinds
-        return Pattern(*sightings, positions, yaws, model)
+    def pattern(self, sightings: Sightings, model: SensorModel) -> Pattern:
+        """Of one member's sightings, by the present estimate."""
+        positions = self.places(sightings.changed(terms=sightings.terms * (0, 1, 1)))
+        yaws = sightings.headings + self.errors[sightings.members, MOUNT:].sum(axis=1)
+        columns = sightings.frames, self.places(sightings), sightings.variances, sightings.kinds
+        return Pattern(*columns, positions, yaws, model)
 
     def is_current(self, glance: Glance) -> bool:
         """Whether it is a member's, and from after the last time that its error changed."""
@@ -185,7 +186,7 @@ class PoseGraph:
             curvature = (jacobian.conj().T @ self._form @ jacobian).real
             step = np.linalg.solve(curvature + identity, (jacobian.conj().T @ pull).real + scaled)
             scaled = scaled - step
-            if np.abs(step).max() < CONVERGED:
+            if np.abs(step).max() < CONVERGED_STEP:
                 break
         self.errors = priors * scaled.reshape(-1, 4)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from vmot_ros.core.alignment.glances import BODY, to_points
-from vmot_ros.core.alignment.graph import Marks, Matches, PoseGraph
+from vmot_ros.core.alignment.graph import Matches, PoseGraph, Sightings
 from vmot_ros.core.linalg import largest_variance, position_spreads
 from vmot_ros.core.types import FloatArray
 
@@ -20,22 +20,22 @@ _SQUARES = 2**16 - 15  # a prime; squares that share a counter only count for a 
 _SCRAMBLE = np.array([7919, 104729, 1299709, 15485863])
 
 
-def near_matches(graph: PoseGraph, marks: Marks) -> Matches:
-    """The pairs among the marks of one frame that are likely to be one target."""
-    places = graph.places(marks)
-    usual = np.sort(marks.variances)[len(marks) // 3]
+def near_matches(graph: PoseGraph, sightings: Sightings) -> Matches:
+    """The pairs among the sightings of one frame that are likely to be one target."""
+    places = graph.places(sightings)
+    usual = np.sort(sightings.variances)[len(sightings) // 3]
     reach = GATE * math.sqrt(2 * (1 + MOST_SLACK**2) * usual)
     a, b = cKDTree(to_points(places)).query_pairs(reach, output_type="ndarray").T
-    apart = marks.members[a] != marks.members[b]
-    apart &= np.minimum(marks.kinds[a], marks.kinds[b]) != BODY
+    apart = sightings.members[a] != sightings.members[b]
+    apart &= np.minimum(sightings.kinds[a], sightings.kinds[b]) != BODY
     a, b = a[apart], b[apart]
-    noise = marks.variances[a] + marks.variances[b]
-    slack = looseness(graph.relative(marks.members[a], marks.members[b], places[a]))
+    noise = sightings.variances[a] + sightings.variances[b]
+    slack = looseness(graph.relative(sightings.members[a], sightings.members[b], places[a]))
     odds = np.exp((EVEN_ODDS**2 - np.abs(places[a] - places[b]) ** 2 / (noise + slack)) / 2)
     odds *= slack <= MOST_SLACK**2 * np.minimum(noise, 2 * usual)
 
     # A sighting is at most one of another sensor's.
-    ends, others = np.concatenate([a, b]), marks.members[np.concatenate([b, a])]
+    ends, others = np.concatenate([a, b]), sightings.members[np.concatenate([b, a])]
     groups = np.unique(ends * len(graph.names) + others, return_inverse=True)[1]
     rivalry = np.bincount(groups, np.tile(odds, 2))[groups].reshape(2, -1).max(axis=0)
     chances = odds / (1 + rivalry)
@@ -43,7 +43,7 @@ def near_matches(graph: PoseGraph, marks: Marks) -> Matches:
     company = 1 + np.bincount(ends, np.tile(chances, 2))[ends].reshape(2, -1).max(axis=0)
     weights = chances * 2 / np.maximum(company, 2.0)
     kept = weights > 0.01
-    return Matches(marks.take(a[kept]), marks.take(b[kept]), weights[kept])
+    return Matches(sightings.take(a[kept]), sightings.take(b[kept]), weights[kept])
 
 
 def looseness(relative: FloatArray) -> FloatArray:

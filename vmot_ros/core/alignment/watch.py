@@ -106,9 +106,11 @@ class Watch:
                 _as_stated([f[each] for f in frames], self._sensors.get(each)) for each in names
             )
         elif frames := [f for f in frames if all(graph.is_current(f[each]) for each in names)]:
-            marks = (graph.marks([f[each] for f in frames], range(len(frames))) for each in names)
+            sightings = (
+                graph.sightings([f[each] for f in frames], range(len(frames))) for each in names
+            )
             own, other = (
-                graph.pattern(m, self._sensors[n]) for m, n in zip(marks, names, strict=True)
+                graph.pattern(m, self._sensors[n]) for m, n in zip(sightings, names, strict=True)
             )
         else:
             return None

@@ -8,9 +8,9 @@ from vmot_ros.limits import MAX_SENSORS
 from vmot_ros.network.relay.part import Part
 
 FORGETTING = 0.75  # of an origin's share of prompt scans, at each update
-USUALLY = 0.6  # the share from which it is waited for; two late scans in a row fall below it
-FORGOTTEN = 0.01  # the share at which it is no longer remembered
-FINAL = 2**16  # stands for every revision from an origin's last on
+PROMPT_SHARE = 0.6  # the share from which it is waited for; two late scans in a row fall below it
+FORGOTTEN_SHARE = 0.01  # the share at which it is no longer remembered
+FINAL_REVISION = 2**16  # stands for every revision from an origin's last on
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Arrivals:
         progress.counts[part.revision] = count = progress.counts.get(part.revision, 0) + 1
         if count < part.parts:
             return
-        progress.revision = max(progress.revision, FINAL if part.last else part.revision)
+        progress.revision = max(progress.revision, FINAL_REVISION if part.last else part.revision)
         progress.first = min(progress.first, now)
         if part.scan == self._scan and progress.revision >= self._revision:
             self.missing.discard(part.origin)
@@ -52,15 +52,15 @@ class Arrivals:
         if self._scan is not None:
             came = self._scans.get(self._scan, {})
             prompt = {origin for origin, progress in came.items() if progress.first <= self._limit}
-            shares = dict.fromkeys(sorted(prompt), USUALLY) | self._shares
+            shares = dict.fromkeys(sorted(prompt), PROMPT_SHARE) | self._shares
             self._shares = {
                 origin: FORGETTING * share + (1 - FORGETTING) * (origin in prompt)
                 for origin, share in list(shares.items())[:MAX_SENSORS]
-                if share > FORGOTTEN or origin in prompt
+                if share > FORGOTTEN_SHARE or origin in prompt
             }
         self._scans = {each: came for each, came in self._scans.items() if each >= scan}
         self._scan, self._limit = scan, limit
-        self.prompt = [origin for origin, share in self._shares.items() if share >= USUALLY]
+        self.prompt = [origin for origin, share in self._shares.items() if share >= PROMPT_SHARE]
         self._scans.setdefault(scan, {})
 
     def await_revision(self, revision: int) -> None:

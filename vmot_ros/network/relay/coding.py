@@ -20,14 +20,15 @@ ABSENCE, X, Y, SIGMA, SUPPORT, PEAK, STRETCH, CORRELATION = range(8)
 PLACE, SHAPE, SCATTER = slice(1, 3), slice(6, 8), slice(8, 11)
 SCORE, EARLINESS, FINE_PLACE = 11, 12, slice(13, 15)
 RAY, SPEED_PRECISION, SPEED = 15, 16, 17
-MOST = 32767  # steps
-STEPS = np.array([
-    256, 1, 1, 1024, 1024, 32, 2048, 2048, 1024, 1024, 1024, 32, MOST, MOST, MOST, 8192, 2048, 128,
+MOST_STEPS = 32767  # that a value can hold
+STEPS_PER_UNIT = np.array([
+    256, 1, 1, 1024, 1024, 32, 2048, 2048, 1024, 1024, 1024, 32,
+    MOST_STEPS, MOST_STEPS, MOST_STEPS, 8192, 2048, 128,
 ])  # fmt: skip
-COARSE = 0.1  # of a row's σ; a place's step above this calls for the fine columns
-ROUND = 0.15  # stretch and correlation below which all of a scan's rows are sent as circles
-THINNEST = 7.0  # the most of either; beyond it, rounding would ruin the determinant
-_BITS = 1 << np.arange(len(STEPS))
+COARSEST_STEP = 0.1  # of a row's σ; a place's step above this calls for the fine columns
+CIRCLE_LIMIT = 0.15  # stretch and correlation below which all of a scan's rows are sent as circles
+SHAPE_LIMIT = 7.0  # the most of either; beyond it, rounding would ruin the determinant
+_BITS = 1 << np.arange(len(STEPS_PER_UNIT))
 _LOWER = np.tril_indices(4)
 _PADDING = 16  # bytes, the most that aligning a part's arrays can add
 
@@ -39,12 +40,12 @@ def encode(blank: Part, news: News) -> list[Part]:
     is_miss = rows.supports == 0
     missed = (rows.ids[is_miss] % 2**TAG_BITS).astype(np.uint32)
     offsets = hits.places - (blank.x, blank.y)
-    step = float(np.float32(np.abs(offsets).max(initial=1e-9) / (MOST - 1)))
+    step = float(np.float32(np.abs(offsets).max(initial=1e-9) / (MOST_STEPS - 1)))
     lag = float(np.float32(hits.lags.max(initial=0.0)))
     values = _to_values(hits, offsets, step, lag)
-    absences = _rounded(rows.absences[is_miss] * STEPS[ABSENCE])
+    absences = _rounded(rows.absences[is_miss] * STEPS_PER_UNIT[ABSENCE])
 
-    first = values[0].copy() if len(values) else np.zeros(len(STEPS), np.int16)
+    first = values[0].copy() if len(values) else np.zeros(len(STEPS_PER_UNIT), np.int16)
     first[ABSENCE] = absences[0] if len(absences) else first[ABSENCE]
     varies = (values != first).any(axis=0)
     varies[ABSENCE] |= (absences != first[ABSENCE]).any()
@@ -84,7 +85,7 @@ def encode(blank: Part, news: News) -> list[Part]:
 def decode(parts: Sequence[Part], extent_sigma: float) -> News:
     """What sound parts of one scan say. Of an origin's rows for a track, the latest holds."""
     counts = [len(part.ids) + len(part.missed) for part in parts]
-    values = np.zeros((sum(counts), len(STEPS)))
+    values = np.zeros((sum(counts), len(STEPS_PER_UNIT)))
     ids, confirmed = np.empty(len(values), np.int64), np.zeros(len(values), bool)
     for part, (start, end) in zip(parts, pairwise(accumulate(counts, initial=0)), strict=True):
         middle, first, width = (
@@ -103,7 +104,7 @@ def decode(parts: Sequence[Part], extent_sigma: float) -> News:
     headers = [(key_of(p.origin), p.revision, p.lag, p.step, p.x, p.y) for p in parts]
     headers_by_row = np.repeat(headers, counts, axis=0)
     origins, revisions, lags, steps = headers_by_row[:, :4].T
-    values /= STEPS
+    values /= STEPS_PER_UNIT
     places = headers_by_row[:, 4:] + steps[:, None] * (values[:, PLACE] + values[:, FINE_PLACE])
     rows = _from_values(ids, origins.astype(np.int64), places, values, lags, confirmed)
     if revisions.any():
@@ -125,16 +126,16 @@ def _columns_in(mask: int) -> IntArray:
 def _to_values(hits: Rows, offsets: FloatArray, step: float, lag: float) -> np.ndarray:
     xx, xy, yy = hits.matrices.T
     variances = determinant(hits.matrices) ** -0.5
-    values = np.zeros((len(hits), len(STEPS)))
+    values = np.zeros((len(hits), len(STEPS_PER_UNIT)))
     values[:, PLACE] = np.rint(offsets / step)
-    if step**2 * (xx + yy).max(initial=0.0) > COARSE**2:
+    if step**2 * (xx + yy).max(initial=0.0) > COARSEST_STEP**2:
         values[:, FINE_PLACE] = offsets / step - values[:, PLACE]
     values[:, SIGMA] = np.log2(variances) / 2
     values[:, SUPPORT] = np.log2(hits.supports)
     values[:, PEAK], values[:, ABSENCE], values[:, SCORE] = hits.peaks, hits.absences, hits.scores
     values[:, STRETCH] = np.log(xx / yy) / 2
     values[:, CORRELATION] = np.arcsinh(xy * variances)
-    if np.abs(values[:, SHAPE]).max(initial=0.0) < ROUND:
+    if np.abs(values[:, SHAPE]).max(initial=0.0) < CIRCLE_LIMIT:
         values[:, SHAPE] = 0.0
     values[:, SCATTER] = hits.scatters / (variances * hits.supports)[:, None]
     values[:, EARLINESS] = 1 - hits.lags / lag if lag else 0.0
@@ -143,7 +144,7 @@ def _to_values(hits: Rows, offsets: FloatArray, step: float, lag: float) -> np.n
         precisions = np.hypot(x, y)
         values[:, RAY], values[:, SPEED_PRECISION] = np.arctan2(y, x), np.log1p(precisions)
         values[:, SPEED] = speeds / np.maximum(precisions, 1e-30)
-    return _rounded(values * STEPS)
+    return _rounded(values * STEPS_PER_UNIT)
 
 
 def _from_values(
@@ -156,7 +157,7 @@ def _from_values(
 ) -> Rows:
     is_hit = ids >= 0
     variances, supports = 4 ** values[:, SIGMA], 2 ** values[:, SUPPORT] * is_hit
-    stretch, turn = values[:, SHAPE].clip(-THINNEST, THINNEST).T
+    stretch, turn = values[:, SHAPE].clip(-SHAPE_LIMIT, SHAPE_LIMIT).T
     stretch = np.exp(stretch)
     shapes = np.column_stack([np.cosh(turn) * stretch, np.sinh(turn), np.cosh(turn) / stretch])
     absences = np.minimum(values[:, ABSENCE], 0.0)
@@ -203,7 +204,7 @@ def _from_births(parts: Sequence[Part], extent_sigma: float) -> Tracks:
 
 
 def _rounded(values: FloatArray) -> np.ndarray:
-    return np.rint(values).clip(-MOST, MOST).astype(np.int16)
+    return np.rint(values).clip(-MOST_STEPS, MOST_STEPS).astype(np.int16)
 
 
 def _cuts(sizes: IntArray, room: int) -> list[int]:

@@ -12,24 +12,24 @@ from vmot_ros.core.row_filter import RowFilter, State
 from vmot_ros.core.tracks import NO_TRACKS
 from vmot_ros.core.types import scan_time
 from vmot_ros.network.peer import Output, Peer
-from vmot_ros.network.relay.arrivals import FINAL, Arrivals
-from vmot_ros.network.relay.author import Author
+from vmot_ros.network.relay.arrivals import FINAL_REVISION, Arrivals
 from vmot_ros.network.relay.coding import encode
 from vmot_ros.network.relay.ledger import Ledger
 from vmot_ros.network.relay.message import NO_ROUTES, RelayMessage, RouteList
 from vmot_ros.network.relay.part import MOST_HOPS, Part
 from vmot_ros.network.relay.routes import Routes
+from vmot_ros.network.relay.row_maker import RowMaker
 from vmot_ros.network.relay.stances import glances_of, stance_of, to_stance_array
 from vmot_ros.network.relay.surroundings import Surroundings
 
 # Unless the scenario says, an update waits for prompt rows so many periods for each iteration.
 DEADLINE = 0.5
 LONGEST_WAIT = 0.9  # periods in all; to wait for rows that always take longer would fall behind
-HOLD = 0.002  # s for which rows to pass on wait for others, to share a message with them
+BUNDLING_TIME = 0.002  # s for which rows to pass on wait for others, to share a message with them
 ALIGNMENT_LAG = 0.4  # s for which a scan's rows may come, before the poses are learned from them
 # Late rows are filtered this long before the next update is due, in s and at most in periods. Those
 # that come after that would hold the update up, and are left until it has been reported.
-RUSH, LONGEST_RUSH = 0.04, 0.4
+CATCH_UP_LEAD, LONGEST_LEAD = 0.04, 0.4
 
 
 class RelayPeer(Peer[RelayMessage]):
@@ -57,13 +57,13 @@ class RelayPeer(Peer[RelayMessage]):
         )
         start = State(tracker.time, tracker.tracks, Aliases.empty())
         self._ledger = Ledger(row_filter, start, self._lag, tracker.tuning.extent_sigma)
-        self._author = Author(tracker, model.kind == "points", self._terms.iterations > 1)
+        self._row_maker = RowMaker(tracker, model.kind == "points", self._terms.iterations > 1)
         self._routes = Routes(self._name, {n: team.neighbours(n) for n in self._neighbours})
         everyone = team.reachable_from(self._name) if holds is None else self._neighbours
         self._arrivals = Arrivals(name for name in everyone if name != self._name)
         self._outbox: dict[tuple, tuple[Part, set[str]]] = {}  # with the neighbours that have it
         self._dispatch_time = math.inf
-        self._quiet_time = -math.inf  # between the last report and the next scan
+        self._catch_up_slot = -math.inf  # between the last report and the next scan
         self._catch_up_time = math.inf  # the same, once late rows have come
         self._revision: int | None = None  # that is awaited; None between updates
         self._budget = 0.0  # steady seconds for which the update under way may wait
@@ -84,23 +84,23 @@ class RelayPeer(Peer[RelayMessage]):
             self.health.clock_skew[sender] = skew
         self.health.complaints.pop(sender, None)
         self._pacer.announce(message.scan, now)
-        is_rush = self._quiet_time <= now < self._quiet_time + 2 * self._rush
+        is_update_near = self._catch_up_slot <= now < self._catch_up_slot + 2 * self._catch_up_lead
         for part in message.parts:
             if part.origin == self._name or part.scan < message.scan - 2 * self._lag:
                 continue
             if not self._surroundings.wants(part):
                 continue
             self._routes.note(part, sender)
-            if self._file(part, is_rush and part.scan <= self._index):
+            if self._file(part, is_update_near and part.scan <= self._index):
                 self._arrivals.note(part, now)
                 self._note_stance(part)
-                if now < self._quiet_time and part.scan <= self._index:
-                    self._catch_up_time = self._quiet_time
+                if now < self._catch_up_slot and part.scan <= self._index:
+                    self._catch_up_time = self._catch_up_slot
                 if not (part.revision or part.part):
                     self._routes.count_scan()
                 if self._routes.is_needed(part, (sender,)):
                     self._outbox[part.key] = part, {sender}
-                    self._dispatch_time = min(self._dispatch_time, now + HOLD)
+                    self._dispatch_time = min(self._dispatch_time, now + BUNDLING_TIME)
             elif part.key in self._outbox:
                 self._outbox[part.key][1].add(sender)
 
@@ -114,7 +114,7 @@ class RelayPeer(Peer[RelayMessage]):
             if self._revision is not None:
                 if self._arrivals.missing and now < self._deadline:
                     break
-                if self._revision == FINAL:
+                if self._revision == FINAL_REVISION:
                     self._report(now, output)
                 else:
                     self._revise(self._revision, now, output)
@@ -125,7 +125,7 @@ class RelayPeer(Peer[RelayMessage]):
         if now >= self._dispatch_time:
             self._send([], NO_ROUTES, now, output)
         elif now >= self._catch_up_time:
-            self._author.catch_up()
+            self._row_maker.catch_up()
             self._ledger.prediction(self._index + 1)
             self._catch_up_time = math.inf
             if self._is_alignment_due:
@@ -153,8 +153,8 @@ class RelayPeer(Peer[RelayMessage]):
         patience = min(deadline / iterations, LONGEST_WAIT * period) * pacer.pace
         self._arrivals.begin(index, now + patience)
         self._routes.begin_update()
-        self._quiet_time, self._catch_up_time = -math.inf, math.inf
-        self._author.catch_up()
+        self._catch_up_slot, self._catch_up_time = -math.inf, math.inf
+        self._row_maker.catch_up()
         if self._is_alignment_due:
             self._align()
         scans = self._start_update(index, now)
@@ -167,11 +167,11 @@ class RelayPeer(Peer[RelayMessage]):
         if is_reset := self._is_resetting:
             self._reset_scan, self._is_resetting = index, False
             prior = NO_TRACKS
-        news = self._author.weigh(prior, state.time, index, scans, not self._arrivals.prompt)
+        news = self._row_maker.weigh(prior, state.time, index, scans, not self._arrivals.prompt)
         if not self._neighbours and iterations == 1 and not is_reset:  # nothing is sent or coded
             self._ledger.file_alone(index, news)
             self._tracker.note_finds(news.births.ids, scan_time(index, period))
-            self._revision, self._deadline = FINAL, now
+            self._revision, self._deadline = FINAL_REVISION, now
             return
         news = news.news() if isinstance(news, Weighing) else news
         self._announce_classes(news.births.ids, output)
@@ -180,7 +180,7 @@ class RelayPeer(Peer[RelayMessage]):
         self._publish(news, 0, iterations == 1, now, output)
 
     def _revise(self, awaited: int, now: float, output: Output) -> None:
-        rows = self._author.revise(self._ledger.draft(self._index, awaited))
+        rows = self._row_maker.revise(self._ledger.draft(self._index, awaited))
         is_last = awaited + 2 == self._terms.iterations or not len(rows)
         self._publish(News(rows), awaited + 1, is_last, now, output)
 
@@ -199,7 +199,7 @@ class RelayPeer(Peer[RelayMessage]):
             self._file(part)
         if self._neighbours:
             self._send(parts, NO_ROUTES if revision else self._routes.announcement(), now, output)
-        self._revision = FINAL if last else revision
+        self._revision = FINAL_REVISION if last else revision
         share = 1 if last else (revision + 1) / iterations
         self._deadline = self._pacer.started + share * self._budget
         self._arrivals.await_revision(self._revision)
@@ -221,10 +221,12 @@ class RelayPeer(Peer[RelayMessage]):
     def _report(self, now: float, output: Output) -> None:
         step, health, routes = self._ledger.step(self._index), self.health, self._routes
         self._revision = None
-        self._quiet_time = self._pacer.started + self._terms.period * self._pacer.pace - self._rush
+        self._catch_up_slot = (
+            self._pacer.started + self._terms.period * self._pacer.pace - self._catch_up_lead
+        )
         if self._ledger.release():
-            self._catch_up_time = max(self._quiet_time, now + HOLD)
-        self._author.conclude(step)
+            self._catch_up_time = max(self._catch_up_slot, now + BUNDLING_TIME)
+        self._row_maker.conclude(step)
         tracks = step.state.tracks
         if self._terms.known_targets and self._team.fusion.range is not None:
             recent = tracks.unseen <= self._tracker.tuning.coast_time
@@ -232,7 +234,10 @@ class RelayPeer(Peer[RelayMessage]):
         time = scan_time(self._index, self._terms.period)
         output.estimates.append(self._estimate(tracks, time))
         if routes.origins and self._aligner.wants(time):
-            self._is_alignment_due, self._catch_up_time = True, max(self._quiet_time, now + HOLD)
+            self._is_alignment_due, self._catch_up_time = (
+                True,
+                max(self._catch_up_slot, now + BUNDLING_TIME),
+            )
         health.latency = now - self._pacer.started
         self._durations.append(health.latency)
         self._pacer.duration = min(self._durations)
@@ -242,8 +247,8 @@ class RelayPeer(Peer[RelayMessage]):
         health.loss = routes.loss
 
     @property
-    def _rush(self) -> float:
-        return min(RUSH, LONGEST_RUSH * self._terms.period * self._pacer.pace)
+    def _catch_up_lead(self) -> float:
+        return min(CATCH_UP_LEAD, LONGEST_LEAD * self._terms.period * self._pacer.pace)
 
     @property
     def _index(self) -> int:

@@ -13,17 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from vmot_ros.limits import MAX_SENSORS
-from vmot_ros.network.graph import key_of, lot
+from vmot_ros.network.graph import key_of, shared_draw
 from vmot_ros.network.relay.message import NO_OFFSET, RelayMessage, RouteList
 from vmot_ros.network.relay.part import Part
 
 # Times are counted in the node's own updates.
 FIRST_GAP, LONGEST_GAP = 2.0, 6.0  # between two arrivals, that a route is expected to show
 GAP_FORGETTING = 0.98
-GRACE = 1.5  # beyond the expected gap, after which a route is broken
-TRIAL = 3  # scans in a row that a better route must deliver, before it replaces a settled one
-SETTLING = 2  # after which a route is settled
-SILENCE = 10  # after which a neighbour is served no more
+GAP_GRACE = 1.5  # beyond the expected gap, after which a route is broken
+TRIAL_SCANS = 3  # scans in a row that a better route must deliver, before it replaces a settled one
+SETTLING_TIME = 2  # after which a route is settled
+LONGEST_SILENCE = 10  # after which a neighbour is served no more
 LOSS_FORGETTING = 0.97
 ROUTES_A_MESSAGE = 64
 LAST_KEY = 2**32 - 1
@@ -101,14 +101,14 @@ class Routes:
         each = self._neighbours[neighbour]
         route = self._routes.get(neighbour)
         gap = route.gap if route else FIRST_GAP
-        return each.has_spoken and self._now - each.heard <= gap + GRACE
+        return each.has_spoken and self._now - each.heard <= gap + GAP_GRACE
 
     def begin_update(self) -> None:
         self._now += 1
         self._routes = {
             origin: route
             for origin, route in self._routes.items()
-            if self._now - route.heard <= route.gap + GRACE
+            if self._now - route.heard <= route.gap + GAP_GRACE
         }
         self._expected *= LOSS_FORGETTING
         self._received *= LOSS_FORGETTING
@@ -138,7 +138,9 @@ class Routes:
                 return
             route = self._routes[part.origin] = _Route(sender, part.hops, self._now, self._now)
         if route.scan is None or part.scan > route.scan:
-            self._expected += 1 if route.scan is None else min(part.scan - route.scan, SILENCE)
+            self._expected += (
+                1 if route.scan is None else min(part.scan - route.scan, LONGEST_SILENCE)
+            )
             route.scan = part.scan
         if sender != route.via and not self._prefers(route, part, sender):
             return
@@ -156,7 +158,7 @@ class Routes:
             each.vias.get(origin, self._key) == self._key
             and each.key != origin
             and name not in holders
-            and self._now - each.heard <= SILENCE
+            and self._now - each.heard <= LONGEST_SILENCE
             and each.view.is_near(part, each.range)
             for name, each in self._neighbours.items()
         )
@@ -186,13 +188,11 @@ class Routes:
         Fewer hops win. Ties go by a draw that all nodes make alike, so that they choose the same
         forwarder for one origin, and different ones for different origins.
         """
-        if (part.hops, lot(f"{part.origin} {sender}")) >= (
-            route.hops,
-            lot(f"{part.origin} {route.via}"),
-        ):
+        offered = part.hops, shared_draw(f"{part.origin} {sender}")
+        if offered >= (route.hops, shared_draw(f"{part.origin} {route.via}")):
             return False
         scan, run = route.rivals.get(sender, (part.scan, 1))
         if part.scan > scan:
             scan, run = part.scan, run + 1 if part.scan == scan + 1 else 1
         route.rivals[sender] = scan, run
-        return run >= TRIAL or self._now - route.since <= SETTLING
+        return run >= TRIAL_SCANS or self._now - route.since <= SETTLING_TIME

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from vmot_ros.network.graph import key_of, lot
+from vmot_ros.network.graph import key_of, shared_draw
 from vmot_ros.network.rounds.message import Message
 
 REMEMBERED_UPDATES = 2  # for which a silent neighbour is still waited for
@@ -158,5 +158,5 @@ class Links:
 
 
 def is_up(one: str, other: str, scan: int, round_: int, uptime: float) -> bool:
-    """Whether a link is used in a round. Both ends draw the same lot without a word."""
-    return lot(f"{min(one, other)} {max(one, other)} {scan} {round_}") < uptime
+    """Whether a link is used in a round. Both ends draw alike, without a word."""
+    return shared_draw(f"{min(one, other)} {max(one, other)} {scan} {round_}") < uptime

@@ -37,7 +37,7 @@ class RoundsPeer(Peer[Message]):
         )
         self._exchange: Exchange | None = None
         self._timetable = Timetable(0.0, 0.0, 1)
-        self._looked: list[str] = []  # the sensor of each scan of the update
+        self._scanned: list[str] = []  # the sensor of each scan of the update
         if team.exit_time < math.inf:  # rounds carry no poses
             for name in team.sensors.keys() - self._sensors.keys():
                 self._whereabouts.note(name, -math.inf, Stance(team.sensors[name].pose))
@@ -90,7 +90,7 @@ class RoundsPeer(Peer[Message]):
         budget = deadline * pacer.pace
         self._timetable = Timetable.of(pacer.due(index), now, budget, self._rounds_per_scan)
         scans = self._start_update(index, now)
-        self._looked = [scan.sensor for scan in scans]
+        self._scanned = [scan.sensor for scan in scans]
         self._tracker.begin(index, scans)
         if not (self._links.neighbours and self._rounds_per_scan):
             iterate_alone(self._tracker, self._terms.iterations)
@@ -110,7 +110,7 @@ class RoundsPeer(Peer[Message]):
         output.messages.append(exchange.speak(self._pacer.clock(now)))
 
     def _report(self, estimate: Estimate, now: float, output: Output) -> None:
-        if self._looked and self._aligner.wants(estimate.time):
+        if self._scanned and self._aligner.wants(estimate.time):
             self._aligner.add(estimate.time, self._glances(estimate.time))
         output.estimates.append(self._estimate(self._tracker.tracks, estimate.time))
         health, exchange, self._exchange = self.health, self._exchange, None
@@ -136,7 +136,7 @@ class RoundsPeer(Peer[Message]):
         """The glances of the update that has just ended. The other sensors count as one."""
         tracker, stances = self._tracker, self._aligner.stances
         rows = tracker.rows_by_scan()
-        for name, look in {name: look for look, name in enumerate(self._looked)}.items():
+        for name, look in {name: look for look, name in enumerate(self._scanned)}.items():
             yield Glance.of(
                 name, time, stances[name], rows.take(rows.origins == look), tracker.tracks
             )

@@ -18,17 +18,17 @@ from vmot_ros.core.types import FloatArray, Scan
 from vmot_ros.network.graph import key_of
 
 LONE_PROPOSAL = -1.0  # log-odds from which a node that is alone proposes a seed
-REFUTED = -10.0  # nats: the miss that is sent for a track that is to end
+REFUTING_MISS = -10.0  # nats: the miss that is sent for a track that is to end
 PROPOSAL_PASSES = 2  # beyond the first, in a scan with proposals
 SCATTER_SCANS = 4  # targets with no extent_sigma have their scatter sent in one scan of so many
-FAINT = 0.1  # points; a row with fewer is left to the revision, if there is to be one
+FAINT_SUPPORT = 0.1  # points; a row with fewer is left to the revision, if there is to be one
 # A revision sends the rows that would change their track by more than one of these.
 LEAST_SHIFT = 0.04  # of the position, in its standard deviations
 LEAST_EVIDENCE = 0.5  # nats, if the track's existence is in doubt
-DOUBT = 12.0  # log-odds of existence, either way, within which it is
+DOUBTFUL_LOG_ODDS = 12.0  # log-odds of existence, either way, within which it is
 
 
-class Author:
+class RowMaker:
     """Turns a node's own scans into the rows that it sends."""
 
     def __init__(self, tracker: Tracker, gives_points: bool, will_revise: bool) -> None:
@@ -72,12 +72,14 @@ class Author:
         if self._will_revise:
             # A miss matters only where the others' rows leave doubt, which the revision will see.
             sure = tracker.tracks.ids[tracker.tracks.status == CONFIRMED]
-            rows = rows.take((rows.supports > FAINT) | ~locate(sure, rows.ids)[1])
+            rows = rows.take((rows.supports > FAINT_SUPPORT) | ~locate(sure, rows.ids)[1])
         proposed = tracker.proposed
         if len(tracker.tracks) < len(held):
             # A stray point's track that gave way to a proposal here must end at the others too.
             ended = np.setdiff1d(held, np.concatenate([tracker.tracks.ids, proposed.ids]))
-            rows = rows.join(Rows.misses(ended, np.zeros_like(ended), np.full(len(ended), REFUTED)))
+            rows = rows.join(
+                Rows.misses(ended, np.zeros_like(ended), np.full(len(ended), REFUTING_MISS))
+            )
         self._sent = rows
         return News(rows, proposed.take(locate(tracker.tracks.ids, proposed.ids)[1]))
 
@@ -89,7 +91,7 @@ class Author:
         change = after - before
         spreads = position_spreads(step.beliefs.covariances)
         moves = quadratic(spreads, change[:, :2]) > LEAST_SHIFT**2
-        in_doubt = np.abs(step.prior.log_odds + step.beliefs.evidence) < DOUBT
+        in_doubt = np.abs(step.prior.log_odds + step.beliefs.evidence) < DOUBTFUL_LOG_ODDS
         changed = ids[moves | (in_doubt & (np.abs(change[:, 2]) > LEAST_EVIDENCE))]
         gone = changed[~locate(np.sort(fresh.ids), changed)[1]]
         withdrawn = Rows.misses(gone, np.zeros_like(gone), np.zeros(len(gone)))
