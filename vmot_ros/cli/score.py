@@ -86,7 +86,9 @@ def _plain(result: Score) -> dict[str, float | None]:
 
 
 def _table(report: Report) -> str:
-    results = [*report.nodes.items(), *[("mean", report.mean)] * (len(report.nodes) > 1)]
+    results = list(report.nodes.items())
+    if len(results) > 1:
+        results.append(("mean", report.mean))
     rows = [["node", *(title for title, _ in _COLUMNS.values())]]
     for node, result in results:
         values = _plain(result).items()

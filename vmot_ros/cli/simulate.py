@@ -54,7 +54,9 @@ def run(arguments: Namespace) -> int:
     make_folder(folder)
 
     sensors = scene.sensors.values()
-    names = ["detections", "truth"] + ["poses"] * any(sensor.waypoints for sensor in sensors)
+    names = ["detections", "truth"]
+    if any(sensor.waypoints for sensor in sensors):
+        names.append("poses")
     paths = [folder / f"{name}.csv" for name in names]
     write_frames(
         _with_progress(replace(scenario, scene=scene), arguments.seed),

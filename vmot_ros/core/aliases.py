@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmot_ros.core.tracks import Table, locate
+from vmot_ros.core.table import Table, locate
 from vmot_ros.core.types import IntArray
 
 NEVER = -(2**62)

@@ -24,10 +24,12 @@ from vmot_ros.core.linalg import (
     unpack,
 )
 from vmot_ros.core.motion import earlier_position
+from vmot_ros.core.proximity import pairs_within
 from vmot_ros.core.rows import LEAST_WEIGHT, Rows
-from vmot_ros.core.tracks import CONFIRMED, TENTATIVE, Tracks, locate
+from vmot_ros.core.table import locate
+from vmot_ros.core.tracks import CONFIRMED, TENTATIVE, Tracks
 from vmot_ros.core.types import BoolArray, FloatArray
-from vmot_ros.core.window import Window, pairs_within
+from vmot_ros.core.window import Window
 
 GATE = 8.0  # standard deviations of the innovation; wide enough to change no track by 1 mm
 PROPAGATION_STEPS = 8  # of belief propagation between a detector's points and the tracks
@@ -122,13 +124,10 @@ class Association:
     def statistics(self, weights: Weights) -> FloatArray:
         """Ω1 and Ω2 for each track, and their terms in the lag where the window has any."""
         terms = weights.values[:, None] * self._terms
-        statistics = self._sum_by_track(terms)
         if self._window.has_lags:
-            lag = self._lag[:, None]
-            statistics = omega.widen(statistics, omega.FULL_WIDTH)
-            statistics[:, omega.LAG_COLUMNS] = self._sum_by_track(
-                np.hstack([lag * terms, lag**2 * terms[:, omega.MATRIX]])
-            )
+            terms = omega.widen(terms, omega.FULL_WIDTH)
+            omega.fill_lags(terms, self._lag[:, None])
+        statistics = self._sum_by_track(terms)
         if (speeds := self.speed_sums(weights)) is not None:
             statistics = omega.with_speeds(statistics, speeds)
         return statistics

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from vmot_ros.core.proximity import pairs_within
 from vmot_ros.core.tracks import CONFIRMED, Tracks
-from vmot_ros.core.window import pairs_within
 
 YIELDED_SHARE = (
     0.7  # share of the intrusion, and of the closing speed, that a pair gives up in one scan

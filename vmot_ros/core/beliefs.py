@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from vmot_ros.core import omega
-from vmot_ros.core.tracks import TENTATIVE, Table, Tracks
+from vmot_ros.core.table import Table
+from vmot_ros.core.tracks import TENTATIVE, Tracks
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 
 LEAST_SUPPORT = 0.5  # points, for a track to count as seen

@@ -21,14 +21,14 @@ from vmot_ros.core.linalg import (
     unpack,
 )
 from vmot_ros.core.motion import earlier_position, predict
-from vmot_ros.core.tracks import Table
+from vmot_ros.core.proximity import FEW_PAIRS
+from vmot_ros.core.table import Table
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import FloatArray, IntArray
-from vmot_ros.core.window import FEW_PAIRS, Window
+from vmot_ros.core.window import Window
 
 PROPOSAL_LOG_ODDS = math.log(0.005)  # low, since the network can refute a proposal in one scan
 LEAST_LOG_ODDS = math.log(1e-6)  # of a seed that is kept
-SEED_PERIODS = 3.5  # for which a seed may go unseen, however short the coast time
 MOST_SEEDS = 5_000
 MOST_PROPOSALS = 500  # by one node in one scan
 PARENTS = 6  # nearest earlier seeds that are tried
@@ -105,7 +105,7 @@ class Births:
         old, tuning = self.seeds, self._tuning
         means, covariances = predict(old.means, old.covariances, seconds, tuning.acceleration_sigma)
         old = Seeds(means, covariances, old.log_odds, old.ages + seconds)
-        old = old.take(old.ages <= max(tuning.coast_time, SEED_PERIODS * tuning.period))
+        old = old.take(old.ages <= tuning.unproven_time)
 
         before = old.log_odds
         old.log_odds = before + window.absence(old.means, old.covariances)

@@ -12,7 +12,7 @@ from vmot_ros.core.linalg import (
     normal_density,
     unpack,
 )
-from vmot_ros.core.tracks import Table
+from vmot_ros.core.table import Table
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 from vmot_ros.core.window import Window

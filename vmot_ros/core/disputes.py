@@ -11,6 +11,7 @@ from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, IntArray
 
 WILD_GATE = 6.0  # σ from the prediction, beyond which a row is about another place
+CASTING_VOTE = 1.5  # the weight of the lowest origin's vote, which breaks a tie
 DISPUTED_SCANS = 3  # for which most sensors must see a track elsewhere, before it is moved there
 
 
@@ -27,7 +28,7 @@ def settled(
     sure = (rows.supports >= LEAST_SUPPORT) & (rows.confirmed | ~wild | are_known)
     order = np.flatnonzero(sure)[np.argsort(rows.origins[sure], kind="stable")]
     votes = np.where(wild[order], 1.0, -1.0)
-    votes[np.unique(track[order], return_index=True)[1]] *= 1.5
+    votes[np.unique(track[order], return_index=True)[1]] *= CASTING_VOTE
     margin = np.bincount(track[order], votes, len(prior))
     disputed = np.where(margin > 0, prior.disputed + 1, prior.disputed * (margin == 0))
     moves = (margin > 0) & ((disputed >= DISPUTED_SCANS) | (prior.status != CONFIRMED))

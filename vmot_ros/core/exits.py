@@ -5,7 +5,8 @@ A track that is missed at a door has probably left. One that is missed in mid-ro
 
 import numpy as np
 
-from vmot_ros.core.tracks import CONFIRMED, NO_TRACKS, TENTATIVE, Tracks, locate
+from vmot_ros.core.table import locate
+from vmot_ros.core.tracks import CONFIRMED, NO_TRACKS, TENTATIVE, Tracks
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import FloatArray, IntArray
 

@@ -11,8 +11,9 @@ from vmot_ros.core.births import Births
 from vmot_ros.core.doppler import echo_density
 from vmot_ros.core.linalg import position_sigmas
 from vmot_ros.core.models import SensorModel, TargetModel
+from vmot_ros.core.table import locate
 from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.tracks import Tracks, locate
+from vmot_ros.core.tracks import Tracks
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 from vmot_ros.limits import MAX_TRACKS
 
@@ -121,8 +122,7 @@ class Finder(Tracker):
         }
         super()._start_from(prior, index, seconds)
         if tuning.is_adaptive and self._window.has_dopplers:
-            variance = tuning.noise_variance + tuning.extent_sigma**2
-            self._window.clutter += echo_density(self._window, prior, variance)
+            self._window.clutter += echo_density(self._window, prior, tuning.point_variance)
 
         window, unexplained = self._window, self._unexplained()
         seeds = self._births.propose(window, unexplained, seconds, self.least_proposal)

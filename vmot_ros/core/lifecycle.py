@@ -14,6 +14,7 @@ from vmot_ros.core.beliefs import Beliefs
 from vmot_ros.core.exits import Exits
 from vmot_ros.core.linalg import clip_eigenvalues
 from vmot_ros.core.motion import predict_tracks
+from vmot_ros.core.proximity import pairs_within
 from vmot_ros.core.splitting import split_wide
 from vmot_ros.core.tracks import (
     CONFIRMED,
@@ -24,7 +25,6 @@ from vmot_ros.core.tracks import (
 )
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
-from vmot_ros.core.window import pairs_within
 
 SURVIVAL = 0.995  # per period, unless the exits are learned
 KEEP_LOG_ODDS = 0.0  # below this, a confirmed track counts as lost
@@ -111,7 +111,7 @@ def judge(
 
 def expired(tracks: Tracks, tuning: Tuning) -> BoolArray:
     """Which tracks have gone unseen too long. Each node sees that, so no word of it is sent."""
-    patience = min(tuning.memory_time, max(tuning.coast_time, 3.5 * tuning.period))
+    patience = min(tuning.memory_time, tuning.unproven_time)
     return tracks.unseen > np.where(tracks.status == TENTATIVE, patience, tuning.memory_time)
 
 

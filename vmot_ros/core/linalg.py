@@ -62,9 +62,14 @@ def largest_variance(packed: FloatArray) -> FloatArray:
     return (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
 
 
+def widest_headings(packed: FloatArray) -> FloatArray:
+    """The direction in rad along which each matrix has its largest variance."""
+    return np.arctan2(2 * packed[..., 1], packed[..., 0] - packed[..., 2]) / 2
+
+
 def widest_axes(packed: FloatArray) -> FloatArray:
     """The unit vector (n, 2) along which each matrix has its largest variance."""
-    angles = np.arctan2(2 * packed[:, 1], packed[:, 0] - packed[:, 2]) / 2
+    angles = widest_headings(packed)
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 

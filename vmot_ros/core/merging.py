@@ -15,10 +15,10 @@ from vmot_ros.core.linalg import (
     position_spreads,
     quadratic,
 )
+from vmot_ros.core.proximity import pairs_within
 from vmot_ros.core.tracks import CONFIRMED, TENTATIVE, Tracks
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, IntArray
-from vmot_ros.core.window import pairs_within
 
 NEWBORN_GATE = 2.0  # squared distance of two positions, against their covariances and one point's
 TWIN_GATE = 9.0  # squared Mahalanobis distance of two states
@@ -69,7 +69,7 @@ def newborn_duplicates(
 
     `witnesses` has a bit for each sensor that saw the track. Two that share one are two.
     """
-    variance = tuning.noise_variance + tuning.extent_sigma**2
+    variance = tuning.point_variance
     old, young = _close_pairs(beliefs, newborn | beliefs.claims, variance, tuning.separation)
     old, young = _of_one_family(old, young, prior, catalogue)
     if not len(old):

@@ -6,7 +6,7 @@ ones say little. How little is learned from the runs that ended with the target 
 
 import numpy as np
 
-from vmot_ros.core.tracks import locate
+from vmot_ros.core.table import locate
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 
 FIRST_CHANCES = np.array([0.9, 0.6, 0.45, 0.3])  # after no miss, one, two, and more

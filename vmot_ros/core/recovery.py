@@ -15,10 +15,11 @@ from vmot_ros.core import omega
 from vmot_ros.core.births import Births
 from vmot_ros.core.linalg import PACKED_IDENTITY, normal_density, position_spreads
 from vmot_ros.core.motion import predict
+from vmot_ros.core.proximity import pairs_within
 from vmot_ros.core.tracks import Tracks
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, FloatArray
-from vmot_ros.core.window import Window, pairs_within
+from vmot_ros.core.window import Window
 
 STRAY_RATE = 1 / 3  # share of the expected points that a track on no target is taken to get
 SHARED_RATE = 1 / 2  # the same, for each of two tracks on one target
@@ -67,7 +68,7 @@ class Recovery:
         """Judge the tracks after an update with these `sums`, in which this node's own sensors
         should have had `own_rate` points from a target in view."""
         tuning, (last, then) = self._tuning, self._last
-        variance = tuning.noise_variance + tuning.extent_sigma**2
+        variance = tuning.point_variance
         points = np.maximum(sums[:, omega.MATRIX] @ PACKED_IDENTITY * variance / 2, 0.0)
         places = tracks.means[:, :2]
         radii = np.full(len(places), SHARING_GATE * math.sqrt(variance))

@@ -18,7 +18,8 @@ from vmot_ros.core.motion import predict_tracks
 from vmot_ros.core.news import News, Weighing
 from vmot_ros.core.row_merging import duplicates, renamed, resolved
 from vmot_ros.core.rows import Rows
-from vmot_ros.core.tracks import CONFIRMED, NO_TRACKS, TENTATIVE, Tracks, is_possible_state, locate
+from vmot_ros.core.table import locate
+from vmot_ros.core.tracks import CONFIRMED, NO_IDS, TENTATIVE, Tracks, is_possible_state
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray, scan_time
 from vmot_ros.limits import MAX_TRACKS
@@ -128,7 +129,7 @@ class RowFilter:
             or merging.any_overlap(beliefs, tuning.separation)
         )
         if not is_usual:
-            return self.step(state, scan, weighing.news(), NO_TRACKS.ids)
+            return self.step(state, scan, weighing.news(), NO_IDS)
         beliefs.confirmed, refuted = lifecycle.judge(prior, beliefs, scan, tuning)
         tracks = lifecycle.conclude(prior, beliefs, tuning)
         tracks.crowded = np.zeros(len(prior), np.int64)

@@ -25,7 +25,8 @@ from vmot_ros.core.linalg import (
     widest_axes,
 )
 from vmot_ros.core.motion import earlier_position
-from vmot_ros.core.tracks import CONFIRMED, Table, Tracks, locate
+from vmot_ros.core.table import Table, locate
+from vmot_ros.core.tracks import CONFIRMED, Tracks
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 
 LEAST_WEIGHT = 0.02  # points; a row with less is a miss

@@ -23,11 +23,12 @@ from vmot_ros.core.linalg import (
 )
 from vmot_ros.core.motion import earlier_position
 from vmot_ros.core.news import Weighing
+from vmot_ros.core.proximity import FEW_PAIRS
 from vmot_ros.core.rates import AdaptiveRates
 from vmot_ros.core.tracks import NO_TRACKS, TENTATIVE, Tracks
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray, Scan, scan_time
-from vmot_ros.core.window import FEW_PAIRS, Look
+from vmot_ros.core.window import Look
 from vmot_ros.limits import MAX_TRACKS
 
 PROPAGATION_STEPS = 4  # of belief propagation between the points and the tracks

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from vmot_ros.core.linalg import PACKED_IDENTITY, inverse, largest_variance
+from vmot_ros.core.proximity import group_labels
 from vmot_ros.core.rows import Rows
 from vmot_ros.core.types import FloatArray
 from vmot_ros.core.window import Window
@@ -31,8 +30,7 @@ def stray_rows(window: Window, unexplained: FloatArray, extent_sigma: float) -> 
     reach = OBJECT_GAP * math.sqrt(np.median(largest_variance(noise)))
     apart = np.column_stack([points, 2 * reach * look])
     pairs = cKDTree(apart).query_pairs(reach, output_type="ndarray")
-    a, b = pairs[is_raw[pairs[:, 0]]].T
-    labels = connected_components(coo_matrix((np.ones(len(a)), (a, b)), (len(free),) * 2))[1]
+    labels = group_labels(len(free), *pairs[is_raw[pairs[:, 0]]].T)
     _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
     rows = Rows.misses(-1 - first, look[first], np.zeros(len(first))).changed(
         places=np.column_stack([np.bincount(labels, axis) / sizes for axis in points.T]),

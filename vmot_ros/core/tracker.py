@@ -21,9 +21,10 @@ from vmot_ros.core.rates import AdaptiveRates, Rates
 from vmot_ros.core.recovery import Recovery
 from vmot_ros.core.rows import Rows
 from vmot_ros.core.strays import stray_rows
-from vmot_ros.core.tracks import CONFIRMED, NO_TRACKS, TENTATIVE, Tracks, is_possible_state, locate
+from vmot_ros.core.table import locate
+from vmot_ros.core.tracks import CONFIRMED, NO_TRACKS, TENTATIVE, Tracks, is_possible_state
 from vmot_ros.core.tuning import Tuning
-from vmot_ros.core.types import BoolArray, Estimate, FloatArray, IntArray, Scan, scan_time
+from vmot_ros.core.types import BoolArray, FloatArray, IntArray, Scan, scan_time
 from vmot_ros.core.window import Window
 from vmot_ros.limits import MAX_TRACKS
 
@@ -147,7 +148,8 @@ class Tracker:
     def settle(self, decisive: bool) -> None:
         """Merge and end tracks between iterations; if `decisive`, choose those to report."""
 
-    def finish(self) -> Estimate:
+    def finish(self) -> None:
+        """End the update. Its outcome is then in `tracks`."""
         beliefs = self.beliefs
         beliefs.distrust(self.tracks, ~is_possible_state(beliefs.means, beliefs.covariances))
         self.learn_rates(expit(self.tracks.log_odds + beliefs.evidence))
@@ -155,7 +157,6 @@ class Tracker:
         self.note_finds(self.tracks.ids[self.found_again], self.time)
         self.tracks = self._conclude()
         self.review(self.tracks, self.time, beliefs)
-        return self.tracks.estimate(self.node, self.time)
 
     def learn_rates(self, existence: FloatArray) -> None:
         """Count this update towards the open rates, given the chance that each track exists."""

@@ -1,37 +1,24 @@
 """The table of tracks that a node carries from one scan to the next."""
 
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 from scipy.special import expit
 
-from vmot_ros.core.linalg import all_definite, is_definite, is_semidefinite, pack, unpack
+from vmot_ros.core.linalg import (
+    all_definite,
+    is_definite,
+    is_semidefinite,
+    pack,
+    unpack,
+)
+from vmot_ros.core.table import Table
 from vmot_ros.core.types import BoolArray, Estimate, FloatArray, IntArray
 from vmot_ros.limits import MAX_COORDINATE
 
 TENTATIVE, CONFIRMED, LOST = 0, 1, 2
 STATE_WIDTH = 22  # columns of a track on the wire
 EXTENT_PRIOR_POINTS = 30.0  # how many points the scenario's extent is worth
-
-T = TypeVar("T", bound="Table")
-
-
-class Table:
-    """A dataclass whose fields are arrays with one row for each track."""
-
-    def take(self: T, rows: IntArray | BoolArray) -> T:
-        if rows.dtype == bool:
-            rows = rows.nonzero()[0]
-        return type(self)(*[column.take(rows, 0) for column in vars(self).values()])
-
-    def changed(self: T, **columns: np.ndarray) -> T:
-        """A copy with other columns. It takes a tenth of the time of dataclasses.replace."""
-        return type(self)(**vars(self) | columns)
-
-    def join(self: T, other: T) -> T:
-        columns = zip(vars(self).values(), vars(other).values(), strict=True)
-        return type(self)(*map(np.concatenate, columns))
 
 
 @dataclass(eq=False)
@@ -140,16 +127,9 @@ class Tracks(Table):
         return len(self.ids)
 
 
-NO_TRACKS = Tracks.new(np.empty(0, np.int64), np.empty((0, 4)), np.empty((0, 4, 4)), 0.0)
+NO_IDS: IntArray = np.empty(0, np.int64)
+NO_TRACKS = Tracks.new(NO_IDS, np.empty((0, 4)), np.empty((0, 4, 4)), 0.0)
 
 
 def is_possible_state(means: FloatArray, covariances: FloatArray) -> BoolArray:
     return (np.abs(means) <= MAX_COORDINATE).all(axis=1) & is_definite(covariances)
-
-
-def locate(ids: IntArray, wanted: IntArray) -> tuple[IntArray, BoolArray]:
-    """The row in ascending `ids` of each wanted id, and whether it is there at all."""
-    if not len(ids):
-        return np.zeros(len(wanted), np.int64), np.zeros(len(wanted), bool)
-    rows = np.minimum(ids.searchsorted(wanted), len(ids) - 1)
-    return rows, ids[rows] == wanted

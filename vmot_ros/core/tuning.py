@@ -9,6 +9,12 @@ from scipy.special import logit
 from vmot_ros.core.models import SensorModel, TargetModel
 
 ROAD_SPEED_SIGMA = 15.0  # m/s per axis
+MANOEUVRE_FACTOR = 5  # √s: the speed_sigma that each unit of acceleration_sigma suggests
+LONGEST_STRIDE = 20  # σ of the noise that a new target is presumed to travel in a period, at most
+# Unless the scenario says, each is the longer of so many periods and so many seconds.
+COAST_PERIODS, COAST_TIME = 10, 2.0
+MEMORY_PERIODS, MEMORY_TIME = 30, 10.0
+UNPROVEN_PERIODS = 3.5  # for which a seed or a tentative track may go unseen, at least
 DESCRIBING_GATE = 4.0  # σ of a point
 LONGEST_PREDICTION = 1_000  # periods; beyond it the prior says nothing, and rounding would ruin it
 
@@ -39,12 +45,11 @@ class Tuning:
             sensor.polar_noise[0] ** 2 if sensor.polar_noise else float(sensor.noise.trace()) / 2
             for sensor in sensors
         )
-        # Five seconds' manoeuvre; or road speeds, unless a scan's travel would dwarf the noise.
-        speed = max(
-            5 * targets.acceleration_sigma, min(ROAD_SPEED_SIGMA, 20 * math.sqrt(variance) / period)
-        )
-        coast = max(10 * period, 2.0) if targets.coast_time is None else targets.coast_time
-        memory = max(30 * period, 10.0) if targets.memory_time is None else targets.memory_time
+        road_speed = min(ROAD_SPEED_SIGMA, LONGEST_STRIDE * math.sqrt(variance) / period)
+        speed = max(MANOEUVRE_FACTOR * targets.acceleration_sigma, road_speed)
+        coast, memory = targets.coast_time, targets.memory_time
+        coast = max(COAST_PERIODS * period, COAST_TIME) if coast is None else coast
+        memory = max(MEMORY_PERIODS * period, MEMORY_TIME) if memory is None else memory
         return cls(
             period,
             variance,
@@ -63,6 +68,16 @@ class Tuning:
             targets.adaptive,
             targets.personal_space,
         )
+
+    @property
+    def point_variance(self) -> float:
+        """m² per axis, of a typical point about its target's centre."""
+        return self.noise_variance + self.extent_sigma**2
+
+    @property
+    def unproven_time(self) -> float:
+        """Seconds for which a seed or a tentative track may go unseen."""
+        return max(self.coast_time, UNPROVEN_PERIODS * self.period)
 
     @property
     def describing_reach(self) -> float:

@@ -4,11 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
-from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
 from scipy.special import logit, ndtr
 
 from vmot_ros.core.catalogue import families_of
@@ -20,7 +17,6 @@ from vmot_ros.core.types import STAMP_TOLERANCE, BoolArray, FloatArray, IntArray
 BORDER_CAUTION = 1.5  # standard deviations inside a view at which a miss counts by half
 LEAST_SCORE = 1e-3  # and 1 minus this is the most, so that no score is proof
 LEAST_NOISE_RATIO = 1e-6  # of a detection's smallest variance to its largest
-FEW_PAIRS = 20_000  # up to which measuring them all is quicker than a tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,20 +156,6 @@ class Window:
         """
         visibility = self.visibility(means, covariances, np.where(careful, BORDER_CAUTION, 0.0))
         return np.log1p(-self.look_chance[:, None] * exposure * visibility).sum(axis=0)
-
-
-def pairs_within(
-    points: FloatArray, centres: FloatArray, radii: FloatArray
-) -> tuple[IntArray, IntArray]:
-    """Each (centre, point) pair that lies within the centre's radius, ordered by centre."""
-    if len(points) * len(centres) <= FEW_PAIRS:
-        first, second = np.nonzero(cdist(centres, points) <= radii[:, None])
-        return first, second
-    tree = cKDTree(points, leafsize=32, balanced_tree=False, compact_nodes=False)
-    found = tree.query_ball_point(centres, radii, return_sorted=True)
-    counts = np.fromiter(map(len, found), np.int64, len(found))
-    members = np.fromiter(chain.from_iterable(found), np.int64, counts.sum())
-    return np.repeat(np.arange(len(found)), counts), members
 
 
 def wanted_part(scan: Scan, model: SensorModel) -> Scan:

@@ -129,7 +129,8 @@ def _host(
     sensor = tracker | {"from_scene": scene}
     if senses and tracks and not apart:
         return [Process("sensor_tracker", name, sensor)]
-    return [Process("sensor", name, sensor)] * senses + [Process("tracker", name, tracker)] * tracks
+    processes = [Process("sensor", name, sensor)] if senses else []
+    return [*processes, Process("tracker", name, tracker)] if tracks else processes
 
 
 def _common(path: Path, options: Options, speed: float) -> dict[str, Value]:

@@ -12,8 +12,8 @@ from vmot_ros.core.linalg import (
     position_spreads,
     quadratic,
 )
+from vmot_ros.core.proximity import pairs_within
 from vmot_ros.core.types import Estimate
-from vmot_ros.core.window import pairs_within
 
 SITE = "site"  # stands for a node's name
 SAME_PLACE = 3.0  # standard deviations of the difference of two positions

@@ -47,9 +47,8 @@ class Tally:
         self._cutoff = cutoff
         self._is_site = scenario.fusion.range is not None  # whether each node holds only a part
         self._open: dict[int, _Update] = {}
-        self._overdue: deque[tuple[int, set[str]]] = deque(
-            maxlen=KEPT_UPDATES
-        )  # and who was in time
+        # The updates that were closed without some nodes, each with those that were in time.
+        self._overdue: deque[tuple[int, set[str]]] = deque(maxlen=KEPT_UPDATES)
         self._truth: dict[int, FloatArray] = {}
         self._scans_sent: dict[int, float] = {}
         self._newest: dict[str, int] = {}  # by node

@@ -15,7 +15,7 @@ _NO_CLASS = MISSING - {"none"}
 
 def class_cell(name: str) -> str:
     """The cell's text, before any quoting. `class_name` gives the name back."""
-    return _MARK * _needs_mark(name) + _INNER_START.sub(_MARK, name)
+    return (_MARK if _needs_mark(name) else "") + _INNER_START.sub(_MARK, name)
 
 
 def class_name(cell: str) -> str:

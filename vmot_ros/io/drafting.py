@@ -40,7 +40,8 @@ def draft_for_bag(path: FilePath, preset: str, *, quiet: bool = False) -> str:
     try:
         return draft(survey, preset, str(path))
     except InputError as error:  # there will be no next reader
-        raise InputError("; ".join([str(error), *problems.since(-math.inf) * quiet])) from None
+        unsaid = problems.since(-math.inf) if quiet else []
+        raise InputError("; ".join([str(error), *unsaid])) from None
 
 
 def draft(survey: Survey, preset: str, source: str) -> str:

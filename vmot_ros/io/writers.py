@@ -112,7 +112,7 @@ def write_frames(
             stream.write(",".join(columns) + "\n")
             return stream
 
-        extras = ["score"] * scores + list(COVARIANCE) * covariances
+        extras = [*(["score"] if scores else ()), *(COVARIANCE if covariances else ())]
         scan_file = stack.enter_context(atomic_text(detections))
         # The header is known only at the end, so the rows wait beside the file.
         folder, used = Path(scan_file.name).parent, np.zeros(len(SCAN_DETAILS), bool)

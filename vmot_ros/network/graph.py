@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
+from vmot_ros.core.proximity import group_labels
 from vmot_ros.core.types import FloatArray
 from vmot_ros.errors import InputError
 from vmot_ros.limits import MAX_SENSORS
@@ -46,10 +45,10 @@ def components(names: Sequence[str], links: Iterable[Link]) -> list[list[str]]:
     """The groups of sensors that can reach each other, largest first."""
     index = {name: i for i, name in enumerate(names)}
     ends = np.array([(index[a], index[b]) for a, b in links], dtype=int).reshape(-1, 2)
-    graph = coo_matrix((np.ones(len(ends)), tuple(ends.T)), shape=(len(names), len(names)))
-    count, labels = connected_components(graph, directed=False)
-    groups = [[name for name in names if labels[index[name]] == group] for group in range(count)]
-    return sorted(groups, key=len, reverse=True)
+    groups: dict[int, list[str]] = {}
+    for name, label in zip(names, group_labels(len(names), *ends.T).tolist(), strict=True):
+        groups.setdefault(label, []).append(name)
+    return sorted(groups.values(), key=len, reverse=True)
 
 
 def random_geometric_graph(

@@ -16,6 +16,7 @@ MOST_BEHIND = 2  # periods by which a node would trail, at which it skips to the
 MOST_SCANS = 1_000  # from one sensor for one update
 MOST_EMPTY_UPDATES = 100  # empty periods that are still reported one by one
 SILENT_INTERVALS = 3  # without a scan, after which a sensor is not waited for
+EARLIEST_SCAN = 0.75  # of a sensor's usual interval, from which its next scan may be stamped
 FIRST_PATIENCE = 1.3  # factor on the first wait, since nothing is yet known of the sensor's timing
 
 
@@ -224,7 +225,9 @@ class Pacer:
         if self._is_silent(stream, time):
             return -math.inf
         passed = stream.reaches(time)
-        if stream.stamp + 0.75 * stream.interval <= time:  # one more scan may be on its way
+        if (
+            stream.stamp + EARLIEST_SCAN * stream.interval <= time
+        ):  # one more scan may be on its way
             passed += self._period * stream.pace
         return min(passed + self._wait * patience, follow)
 

@@ -10,7 +10,7 @@ import numpy as np
 from vmot_ros.core.alignment.aligner import Aligner
 from vmot_ros.core.finder import Finder
 from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.tracks import CONFIRMED, NO_TRACKS, Tracks
+from vmot_ros.core.tracks import CONFIRMED, NO_IDS, Tracks
 from vmot_ros.core.types import Estimate, IntArray, Scan, scan_index
 from vmot_ros.core.whereabouts import Whereabouts
 from vmot_ros.core.window import wanted_part
@@ -128,7 +128,7 @@ class Peer(ABC, Generic[M]):
         present = self._pacer.present
         self._work(now, output)
         if self._tracker.catalogue.entries:
-            self._announce_classes(NO_TRACKS.ids, output)
+            self._announce_classes(NO_IDS, output)
             for estimate in output.estimates:
                 index = scan_index(estimate.time, self._terms.period)
                 output.messages.extend(self._descriptions.routine(index, estimate.ids.tolist()))

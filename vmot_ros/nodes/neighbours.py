@@ -39,10 +39,10 @@ class Neighbours:
             self._sender.publish(self._channel.write(message))
 
     def unmatched_topics(self) -> list[str]:
-        is_heard = self._sender.get_subscription_count() >= len(self._links)
-        return unmatched_topics(self._node, self._links) + [self._sender.topic_name] * (
-            not is_heard
-        )
+        topics = unmatched_topics(self._node, self._links)
+        if self._sender.get_subscription_count() < len(self._links):
+            topics.append(self._sender.topic_name)
+        return topics
 
     def method_complaints(self, silent: Iterable[str]) -> dict[str, str]:
         """For each of the `silent` neighbours that is talking on the other method's topic."""

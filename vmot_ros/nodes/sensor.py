@@ -90,9 +90,9 @@ class SensorNode(DetectionSource):
     def _topic_problems(self) -> dict[str, str]:
         # Either of the two tf topics may hold the whole chain; a scan tells when one is missed.
         has_tf = any(topic.heard for topic in self._topics if "tf" in topic.source.role)
-        excused = ["tf", "tf_static"] * has_tf + ["pose"] * self._pipeline.is_beyond_poses
+        is_excused = {"tf": has_tf, "tf_static": has_tf, "pose": self._pipeline.is_beyond_poses}
         return {
             topic.source.topic: problem
             for topic in self._topics
-            if topic.source.role not in excused and (problem := topic.problem())
+            if not is_excused.get(topic.source.role) and (problem := topic.problem())
         }

@@ -11,9 +11,10 @@ appears in it may be a target. It never shows that a surface has gone.
 
 import numpy as np
 
+from vmot_ros.core.table import locate
 from vmot_ros.core.types import STAMP_TOLERANCE, BoolArray, FloatArray, IntArray
 from vmot_ros.sensing.beams import Beams
-from vmot_ros.sensing.grid import cell_keys, find, neighbour_steps
+from vmot_ros.sensing.grid import cell_keys, neighbour_steps
 from vmot_ros.sensing.neighbours import groups, spans, within
 from vmot_ros.sensing.rays import AZIMUTHS, ELEVATIONS, TRUSTED_REACH, rays_and_ranges
 
@@ -94,7 +95,7 @@ class LearnedBackground:
         self._presence[hit] += np.where(presumed, step, np.inf)
         self._presence[self._presence >= self._settle_time] = np.inf
         new = np.isfinite(self._presence[hit])
-        _, near = find(self._keys[np.isinf(self._presence)], _NEIGHBOURS[:, None] + keys[new])
+        _, near = locate(self._keys[np.isinf(self._presence)], _NEIGHBOURS[:, None] + keys[new])
         new[new] = ~near.any(axis=0)
         if beams is not None and (doubted := new & ~proven).any():
             uncovered = self._uncovered(hit, doubted, planar=beams.planar)
@@ -128,7 +129,7 @@ class LearnedBackground:
         return sudden & is_wide & np.isin(thing, thing[np.isinf(self._presence[hit])])
 
     def _add_cells(self, keys: IntArray, rays: IntArray, places: FloatArray) -> None:
-        new = ~find(self._keys, keys)[1]
+        new = ~locate(self._keys, keys)[1]
         rows = np.searchsorted(self._keys, keys[new])
         self._keys = np.insert(self._keys, rows, keys[new])
         self._rays = np.insert(self._rays, rows, rays[new])

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from vmot_ros.core.table import locate
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 
 COMPANY_CELL = 0.2  # m; a point's company lies in its own cell and the eight around it
@@ -29,14 +30,6 @@ def cell_keys(points: FloatArray, side: float) -> IntArray:
 def neighbour_steps(dimensions: int) -> IntArray:
     """What to add to a key for each cell that touches it, itself included."""
     return np.array(list(product((-1, 0, 1), repeat=dimensions))) @ np.array(_STRIDES[:dimensions])
-
-
-def find(known: IntArray, keys: IntArray) -> tuple[IntArray, BoolArray]:
-    """Where each key stands in the ascending `known`, and whether it is there."""
-    if not len(known):
-        return np.zeros_like(keys), np.zeros(keys.shape, dtype=bool)
-    index = np.minimum(np.searchsorted(known, keys), len(known) - 1)
-    return index, known[index] == keys
 
 
 def thin(points: FloatArray, side: float) -> FloatArray:
@@ -65,7 +58,7 @@ def has_company(points: FloatArray, least: int) -> BoolArray:
     """Which of (2, n) points lie in a group of at least `least`."""
     keys = cell_keys(points, COMPANY_CELL)
     known, cell, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    index, found = find(known, neighbour_steps(2)[:, None] + known)
+    index, found = locate(known, neighbour_steps(2)[:, None] + known)
     return ((counts[index] * found).sum(axis=0) >= least)[cell]
 
 

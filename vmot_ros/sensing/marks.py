@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vmot_ros.core.table import locate
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
-from vmot_ros.sensing.grid import find
 
-MARK_MEMORY = (
-    8.0  # s after its last return for which a cell is kept; odometry drifts little in that
-)
+MARK_MEMORY = 8.0  # s after its last return for which a cell is kept; odometry drifts little in it
 SETTLE_TIME = 0.7  # s after which a cell that nothing has moved in is scenery
 
 _FIRST, _LAST, _VACATED, _HELD = range(4)
@@ -69,7 +67,7 @@ class Marks:
         return self._table[_FIRST] <= time - SETTLE_TIME
 
     def find(self, keys: IntArray) -> tuple[IntArray, BoolArray]:
-        return find(self._keys, keys)
+        return locate(self._keys, keys)
 
     def vacate(self, empty: BoolArray, time: float) -> None:
         self._table[_VACATED, empty] = np.minimum(self._table[_VACATED, empty], time)

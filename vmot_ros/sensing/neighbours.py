@@ -1,10 +1,9 @@
 """Which points lie near each other, and the groups and surfaces that they form."""
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from vmot_ros.core.proximity import group_labels
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 from vmot_ros.sensing.grid import cell_keys, neighbour_steps
 
@@ -39,8 +38,7 @@ def spans(values: FloatArray, group: IntArray) -> FloatArray:
 def groups(points: FloatArray, link: float) -> IntArray:
     """A number for each of (2, n) or (3, n) points, shared by those that steps of `link` join."""
     first, second = quick_tree(points).query_pairs(link, output_type="ndarray").T
-    graph = coo_matrix((np.ones(len(first)), (first, second)), shape=(points.shape[1],) * 2)
-    return connected_components(graph, directed=False)[1]
+    return group_labels(points.shape[1], first, second)
 
 
 def surface_normals(patches: FloatArray) -> tuple[FloatArray, BoolArray]:

@@ -10,7 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.types import Estimate, FloatArray, Scan, scan_index
+from vmot_ros.core.types import Estimate, FloatArray, Scan, scan_index, scan_time
 from vmot_ros.network.graph import metropolis_weight
 from vmot_ros.network.rounds.exchange import iterate_alone
 from vmot_ros.network.rounds.mixing import from_moments, mix_moments, to_moments
@@ -45,7 +45,9 @@ def track_in_lockstep(team: Team, scans: Iterable[Scan]) -> Iterator[Estimate]:
             moments = np.array([to_moments(each.means, each.covariances) for each in beliefs])
             for each, weights in zip(beliefs, mixing, strict=True):
                 each.means, each.covariances = from_moments(mix_moments(weights, moments))
-        yield from (tracker.finish() for tracker in trackers)
+        for tracker in trackers:
+            tracker.finish()
+            yield tracker.tracks.estimate(tracker.node, scan_time(index, team.period))
 
 
 def metropolis_matrix(team: Team) -> FloatArray:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from vmot_ros.core.linalg import PACKED_IDENTITY, pack, quadratic, widest_headings
 from vmot_ros.core.types import BoolArray, Estimate, FloatArray, Pose, rotation
 
 SMALLEST_SIDE = 0.1  # m; also the height of a box for which no detector gave one
@@ -25,11 +26,12 @@ def complete_boxes(estimate: Estimate) -> FloatArray:
     extent. A detector's box heads the way that its track moves, and stands on the ground.
     """
     length, width, height, heading, z = estimate.boxes.T
-    xx, xy, _, yy = estimate.extents.reshape(-1, 4).T
+    extents = pack(estimate.extents)
     course = np.arctan2(estimate.means[:, 3], estimate.means[:, 2])
-    heading = _known(heading, np.where(has_box(estimate), course, np.arctan2(2 * xy, xx - yy) / 2))
-    along = (xx + yy) / 2 + (xx - yy) / 2 * np.cos(2 * heading) + xy * np.sin(2 * heading)
-    spreads = np.sqrt(12 * np.array([along, xx + yy - along]).clip(min=0.0)).clip(min=SMALLEST_SIDE)
+    heading = _known(heading, np.where(has_box(estimate), course, widest_headings(extents)))
+    along = quadratic(extents, np.column_stack([np.cos(heading), np.sin(heading)]))
+    variances = np.array([along, extents @ PACKED_IDENTITY - along]).clip(min=0.0)
+    spreads = np.sqrt(12 * variances).clip(min=SMALLEST_SIDE)  # an even spread has side² / 12
     sides = _known(length, spreads[0]), _known(width, spreads[1]), _known(height, SMALLEST_SIDE)
     return np.column_stack([*sides, heading, _known(z, _known(height / 2, 0.0))])
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from vmot_ros.core.linalg import largest_variance, pack, widest_headings
 from vmot_ros.core.types import Correction, Estimate, FloatArray, Pose, Scan
 from vmot_ros.network.graph import Link
 from vmot_ros.scenario import Scenario, Truth
@@ -207,7 +208,7 @@ class Painter:
 
 def _ellipse(matrix: FloatArray) -> tuple[float, float, float]:
     """The long and short diameters and the heading of a (2, 2) covariance's 95% ellipse."""
-    (xx, xy), (_, yy) = matrix.tolist()
-    mean, spread = (xx + yy) / 2, math.hypot((xx - yy) / 2, xy)
-    long, short = (2 * SIGMAS_95 * math.sqrt(max(mean + s, 0.0)) for s in (spread, -spread))
-    return long, short, math.atan2(2 * xy, xx - yy) / 2
+    packed = pack(matrix)
+    most = float(largest_variance(packed))
+    long, short = (2 * SIGMAS_95 * math.sqrt(max(v, 0.0)) for v in (most, matrix.trace() - most))
+    return long, short, float(widest_headings(packed))

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from vmot_ros.core.linalg import inverse, largest_variance
 from vmot_ros.core.rows import Rows
-from vmot_ros.core.tracks import CONFIRMED, Tracks, locate
+from vmot_ros.core.table import locate
+from vmot_ros.core.tracks import CONFIRMED, Tracks
 from vmot_ros.core.types import FloatArray, IntArray, Pose
 
 ComplexArray = NDArray[np.complex128]

@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vmot_ros.core.alignment.glances import ComplexArray, Glance, Stance, by_glance
-from vmot_ros.core.alignment.search import Pattern
+from vmot_ros.core.alignment.pattern import Pattern
 from vmot_ros.core.models import SensorModel
-from vmot_ros.core.tracks import Table
+from vmot_ros.core.table import Table
 from vmot_ros.core.types import FloatArray, IntArray
 
 X, Y, MOUNT, MAP = range(4)  # a sensor's errors: of its position in m, and its two turns in rad

@@ -5,24 +5,17 @@ turns. The best peaks are refined, and then weighed against chance and against e
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter
-from scipy.spatial import cKDTree
 from scipy.special import logsumexp
 
-from vmot_ros.core.alignment.glances import BODY, ComplexArray, to_points
-from vmot_ros.core.models import SensorModel
-from vmot_ros.core.types import BoolArray, FloatArray, IntArray, Pose
-from vmot_ros.core.views import Sector, View
+from vmot_ros.core.alignment.glances import BODY, ComplexArray
+from vmot_ros.core.alignment.pattern import Pattern
+from vmot_ros.core.types import FloatArray, IntArray
 
 SHARED_CHANCE = 0.6  # the chance that a sensor sees a target in its view that the other sees
-# That chance is not known well. It is one of these, for strays, tracked targets and bodies.
-VIEW_SHARES = np.array([[0.02, 0.2, 0.6], [0.4, 0.6, 0.85], [0.4, 0.6, 0.85]])
-AREA_SHARES = np.array([[0.02, 0.2, 0.6], [0.1, 0.4, 0.8], [0.4, 0.6, 0.85]])  # with no `view`
 GATE = 4.0  # σ of the prior
 MOST_VOTES = 300_000
 MOST_TURNS, MOST_CELLS = 120, 100  # of the grid of votes; the latter along each axis
@@ -30,63 +23,11 @@ PEAKS = 10
 # Lengths, in σ of the difference of two sightings:
 CELL = 2.0  # of the grid of votes
 KERNELS = (2.5, 1.8, 1.3, 1.0, 1.0)  # of the steps that refine a peak
-REPEAT_RADIUS = 5.0  # within which a sensor's sightings are much the same evidence
-DENSITY_SCALE = 8.0  # over which the density of targets is taken
-OPEN_VIEW_SIDE = 50.0  # the side of a view that is not given
 RIVAL_DISTANCE = 3.0  # by which two fits must differ to be rivals
 # A fit stands if its log-odds against chance are so high, and no rival reaches all three others.
 LEAST_LOG_ODDS = 4.0
 RIVAL_PRIOR = -7.0  # log of its prior, over the fit's
 RIVAL_MATCHED, RIVAL_SHARE = 0.5, 0.75  # of the fit's
-
-
-@dataclass(frozen=True, eq=False)
-class Pattern:
-    """One sensor's sightings over some frames, in the world frame."""
-
-    frames: IntArray  # ascending
-    places: ComplexArray
-    variances: FloatArray
-    kinds: IntArray
-    positions: ComplexArray  # of the sensor, at each sighting
-    yaws: FloatArray
-    model: SensorModel | None
-
-    @property
-    def view(self) -> View | None:
-        return None if self.model is None else self.model.coverage
-
-    @property
-    def shares(self) -> FloatArray:
-        """What share of another's sightings in its view it may see, (kinds, possibilities)."""
-        return VIEW_SHARES if self.model and self.model.view else AREA_SHARES
-
-    def sees(self, places: ComplexArray, frames: IntArray) -> BoolArray:
-        """Whether each of (fits, n) places was in view in its one of (n,) frames."""
-        if self.view is None:
-            return np.ones(places.shape, bool)
-        if isinstance(self.view, Sector):
-            rows = np.minimum(self.frames.searchsorted(frames), len(self.frames) - 1)
-            places = (places - self.positions[rows]) * np.exp(-1j * self.yaws[rows])
-        return self.view.depth(to_points(places.ravel()), Pose()).reshape(places.shape) >= 0
-
-    def novelty(self, sigma: float) -> FloatArray:
-        """What each sighting counts for: a target that stands still counts once in all."""
-        radius = REPEAT_RADIUS * sigma
-        return 1 / self._tree.query_ball_point(self._tree.data, radius, return_length=True)
-
-    def density(self, sigma: float) -> FloatArray:
-        """Of its like around each sighting, 1/m²."""
-        radius = 2 * DENSITY_SCALE * sigma
-        groups = np.unique(self.frames * (BODY + 1) + self.kinds, return_inverse=True)[1]
-        apart = np.column_stack([self._tree.data, 2 * radius * groups])
-        near = cKDTree(apart).query_ball_point(apart, radius, return_length=True) - 1
-        area = self.view.area if self.view else (OPEN_VIEW_SIDE * sigma) ** 2
-        return np.maximum(np.bincount(groups)[groups] / area, near / math.pi / radius**2)
-
-    @cached_property
-    def _tree(self) -> cKDTree:
-        return cKDTree(to_points(self.places))
 
 
 class Fit(NamedTuple):

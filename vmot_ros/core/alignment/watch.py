@@ -10,9 +10,10 @@ import numpy as np
 from vmot_ros.core.alignment.frames import Frame, shared_frames
 from vmot_ros.core.alignment.glances import Glance, by_glance, to_points
 from vmot_ros.core.alignment.graph import PoseGraph
-from vmot_ros.core.alignment.search import Pattern, find_fit
+from vmot_ros.core.alignment.pattern import Pattern
+from vmot_ros.core.alignment.search import find_fit
 from vmot_ros.core.models import SensorModel
-from vmot_ros.core.tracks import locate
+from vmot_ros.core.table import locate
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray, Pose
 
 AGREED_SHARE = 0.65  # of the tracks in its view that it and others both see, that clears it

@@ -9,12 +9,11 @@ import numpy as np
 from vmot_ros.core.news import News, Weighing
 from vmot_ros.core.row_filter import RowFilter, State, Step
 from vmot_ros.core.rows import Rows
-from vmot_ros.core.tracks import Tracks
+from vmot_ros.core.tracks import NO_IDS, Tracks
 from vmot_ros.core.types import IntArray
 from vmot_ros.network.relay.coding import decode
 from vmot_ros.network.relay.part import Part
 
-NO_IDS: IntArray = np.empty(0, np.int64)
 MOST_PARTS_A_SCAN = 20_000  # from all origins together; more are dropped
 
 

@@ -12,12 +12,14 @@ from vmot_ros.core.rates import AdaptiveRates
 from vmot_ros.core.row_filter import Step
 from vmot_ros.core.rows import Rows
 from vmot_ros.core.spotter import Spotter
+from vmot_ros.core.table import locate
 from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.tracks import CONFIRMED, Tracks, locate
+from vmot_ros.core.tracks import CONFIRMED, Tracks
 from vmot_ros.core.types import FloatArray, Scan
 from vmot_ros.network.graph import key_of
 
 LONE_PROPOSAL = -1.0  # log-odds from which a node that is alone proposes a seed
+LONE_MARGIN = 2.0  # log-odds by which that lies below those of confirmation, at least
 REFUTING_MISS = -10.0  # nats: the miss that is sent for a track that is to end
 PROPOSAL_PASSES = 2  # beyond the first, in a scan with proposals
 SCATTER_SCANS = 4  # targets with no extent_sigma have their scatter sent in one scan of so many
@@ -57,7 +59,7 @@ class RowMaker:
         if spotter and self._has_spotted:
             return spotter.weigh(scans[0], prior, index)
         tracker = self._tracker
-        lone = min(LONE_PROPOSAL, tracker.tuning.confirm_log_odds - 2)
+        lone = min(LONE_PROPOSAL, tracker.tuning.confirm_log_odds - LONE_MARGIN)
         tracker.least_proposal = max(lone, PROPOSAL_LOG_ODDS) if is_alone else PROPOSAL_LOG_ODDS
         tracker.resume(prior, since)
         tracker.begin(index, scans)

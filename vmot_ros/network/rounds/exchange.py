@@ -4,7 +4,7 @@ import numpy as np
 
 from vmot_ros.core import omega
 from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.types import Estimate, FloatArray
+from vmot_ros.core.types import FloatArray
 from vmot_ros.limits import MAX_SENSORS
 from vmot_ros.network.graph import key_of
 from vmot_ros.network.rounds import gossip
@@ -92,8 +92,8 @@ class Exchange:
         self._awaited = [partner for partner in self._awaited if partner.newest < now]
         return len(self._awaited)
 
-    def listen(self) -> Estimate | None:
-        """Close the round with what has come. After the last round, the update's result."""
+    def listen(self) -> bool:
+        """Close the round with what has come. Says whether it was the update's last."""
         tracker, mixer = self._tracker, self._mixer
         messages = self._without_trials(self._links.collect(self.scan, self.round))
         if self._strangers and self._strangers.intersection(m.sender for m in messages):
@@ -111,7 +111,7 @@ class Exchange:
         if before is not None and (after := mixer.result()) is not None:
             self.disagreement = _relative_change(before, after)
         self.round += 1
-        return self._end_iteration() if self.round % self._protocol.rounds == 0 else None
+        return self.round % self._protocol.rounds == 0 and self._end_iteration()
 
     def _without_trials(self, messages: list[Message]) -> list[Message]:
         """The messages to use. A neighbour on trial is only told that it was heard."""
@@ -154,14 +154,15 @@ class Exchange:
                 self.members = members[:MAX_SENSORS]
                 self.hops += 1
 
-    def _end_iteration(self) -> Estimate | None:
+    def _end_iteration(self) -> bool:
+        """Update the tracks. Says whether that was the last iteration."""
         tracker, mixer, protocol = self._tracker, self._mixer, self._protocol
         average = mixer.result()
         if isinstance(mixer, MomentAverage):
             tracker.beliefs.means, tracker.beliefs.covariances = from_moments(mixer.average)
             # Some nodes' part in the average is from before they heard of the find.
             tracker.beliefs.distrust(tracker.tracks, tracker.found_again)
-            return tracker.finish()
+            return True
         if average is not None:
             # The paper's consensus scales by N from the first iteration on, however few its rounds.
             least = self._before.size if isinstance(mixer, Consensus) else 1
@@ -176,10 +177,10 @@ class Exchange:
             self._has_decided = iteration >= protocol.iterations - is_early
             tracker.settle(self._has_decided)
         if iteration == protocol.iterations:
-            return tracker.finish()
+            return True
         self._follow_tracks(0)
         mixer.restart(tracker.statistics())
-        return None
+        return False
 
 
 def _relative_change(before: FloatArray, after: FloatArray) -> float:

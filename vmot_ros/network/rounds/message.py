@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from vmot_ros.core import omega
 from vmot_ros.core.linalg import all_semidefinite, unpack
-from vmot_ros.core.tracks import STATE_WIDTH, Tracks, is_possible_state
+from vmot_ros.core.tracks import NO_IDS, STATE_WIDTH, Tracks, is_possible_state
 from vmot_ros.core.types import FloatArray, IntArray
 from vmot_ros.limits import MAX_SENSORS, MAX_TIME, MAX_TRACKS
 from vmot_ros.network import cdr
 from vmot_ros.network.settings import Terms
 
-NO_IDS: IntArray = np.empty(0, np.int64)
 NO_FLAGS: NDArray[np.uint8] = np.empty(0, np.uint8)
 NO_VALUES: FloatArray = np.empty(0)
 MOMENT_WIDTH = 14  # a row of `average`: a mean and a packed covariance

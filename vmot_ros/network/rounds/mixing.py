@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vmot_ros.core.linalg import pack, unpack
-from vmot_ros.core.tracks import locate
+from vmot_ros.core.table import locate
 from vmot_ros.core.types import FloatArray, IntArray
 from vmot_ros.network.graph import metropolis_weight
 from vmot_ros.network.rounds.message import MOMENT_WIDTH, Message

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from vmot_ros.core import omega
 from vmot_ros.core.alignment.glances import Glance, Stance
 from vmot_ros.core.finder import Finder
-from vmot_ros.core.types import Estimate
 from vmot_ros.network.peer import Output, Peer
 from vmot_ros.network.rounds.exchange import Exchange, iterate_alone
 from vmot_ros.network.rounds.links import Links
@@ -14,6 +13,7 @@ from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.rounds.steering import Reach
 from vmot_ros.network.rounds.timetable import Timetable
 
+STALE_PERIODS = 1.5  # since its last update, after which a node asks for its neighbours' states
 DEADLINE = 0.9  # periods from an update's first round to its last, unless the scenario says
 
 
@@ -74,8 +74,8 @@ class RoundsPeer(Peer[Message]):
             if exchange := self._exchange:
                 if exchange.count_awaited() and now < self._deadline:
                     break
-                if estimate := exchange.listen():
-                    self._report(estimate, now, output)
+                if exchange.listen():
+                    self._report(now, output)
                 else:
                     self._speak(exchange, now, output)
             elif (plan := self._pacer.plan()) and plan[1] <= now:
@@ -85,7 +85,7 @@ class RoundsPeer(Peer[Message]):
 
     def _begin(self, index: int, now: float, output: Output) -> None:
         pacer, period = self._pacer, self._terms.period
-        is_stale = self._tracker.periods_since(index) > 1.5
+        is_stale = self._tracker.periods_since(index) > STALE_PERIODS
         deadline = self._team.fusion.deadline or DEADLINE * period
         budget = deadline * pacer.pace
         self._timetable = Timetable.of(pacer.due(index), now, budget, self._rounds_per_scan)
@@ -95,7 +95,7 @@ class RoundsPeer(Peer[Message]):
         if not (self._links.neighbours and self._rounds_per_scan):
             iterate_alone(self._tracker, self._terms.iterations)
             self.health.live_sensors = len(self._sensors)
-            self._report(self._tracker.finish(), now, output)
+            self._report(now, output)
             return
         self._links.begin(index)
         self._exchange = Exchange(
@@ -109,10 +109,13 @@ class RoundsPeer(Peer[Message]):
             self._halfway = now
         output.messages.append(exchange.speak(self._pacer.clock(now)))
 
-    def _report(self, estimate: Estimate, now: float, output: Output) -> None:
-        if self._scanned and self._aligner.wants(estimate.time):
-            self._aligner.add(estimate.time, self._glances(estimate.time))
-        output.estimates.append(self._estimate(self._tracker.tracks, estimate.time))
+    def _report(self, now: float, output: Output) -> None:
+        self._tracker.finish()
+        time = self._tracker.time
+        assert time is not None
+        if self._scanned and self._aligner.wants(time):
+            self._aligner.add(time, self._glances(time))
+        output.estimates.append(self._estimate(self._tracker.tracks, time))
         health, exchange, self._exchange = self.health, self._exchange, None
         health.latency = now - self._pacer.started
         if exchange is None:
