@@ -24,7 +24,8 @@ from sensor_msgs.msg import PointCloud2, PointField
 from vmot_ros.core.types import Estimate, FloatArray
 from vmot_ros.io.scenario import parse_scenario
 from vmot_ros.network.agent import Agent
-from vmot_ros.nodes.conversion import from_detections, header, to_detections, to_track_array
+from vmot_ros.nodes.conversion import from_detections, header, to_detections
+from vmot_ros.nodes.track_conversion import to_track_array
 from vmot_ros.scenario import Scenario
 from vmot_ros.sensing.pipeline import Pipeline
 from vmot_ros.sensing.placement import standing

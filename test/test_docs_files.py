@@ -16,7 +16,7 @@ from vmot_ros.core.models import TargetModel
 from vmot_ros.core.views import Sector
 from vmot_ros.io.scenario import KNOWN_TARGET_KEYS, SECTIONS, parse_scenario
 from vmot_ros.io.scenario_sensors import SENSOR_KEYS
-from vmot_ros.io.writers import TRACK_COLUMNS
+from vmot_ros.io.track_writer import TRACK_COLUMNS
 from vmot_ros.network.faults import Faults
 from vmot_ros.network.settings import FusionSettings
 from vmot_ros.scenario import Scene, SceneSensor

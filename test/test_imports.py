@@ -1,8 +1,9 @@
-"""The architecture's two rules, read from the source."""
+"""The architecture's rules, read from the source."""
 
 import ast
 import re
 import sys
+from collections import Counter
 from xml.etree import ElementTree
 
 import pytest
@@ -68,3 +69,9 @@ def test_package_xml_declares_all_that_is_imported():
         if not {keys.get(name, name), f"python3-{name}"} & declared
     }
     assert missing == set()
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES]
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

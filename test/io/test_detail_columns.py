@@ -13,9 +13,9 @@ from numpy.testing import assert_allclose
 from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.io.class_cells import class_cell, class_name
+from vmot_ros.io.frame_writer import write_frames
 from vmot_ros.io.scenario import parse_scenario
 from vmot_ros.io.tables import TrackWriter, read_detections, read_tracks
-from vmot_ros.io.writers import write_frames
 
 SCENARIO = parse_scenario("""
 period: 1

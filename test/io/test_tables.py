@@ -12,9 +12,9 @@ from shared_data import shared
 from vmot_ros.core.types import Estimate, Pose, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import atomic_text
+from vmot_ros.io.frame_writer import write_frames
 from vmot_ros.io.scenario import parse_scenario
 from vmot_ros.io.tables import TrackWriter, read_detections, read_tracks, read_truth
-from vmot_ros.io.writers import write_frames
 from vmot_ros.scenario import Truth
 
 SCENARIO = parse_scenario("""

@@ -21,8 +21,8 @@ from vmot_ros.errors import InputError
 from vmot_ros.network.descriptions import DescriptionMessage
 from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.settings import Terms
-from vmot_ros.nodes import conversion, standard_forms
-from vmot_ros.nodes.channels import from_relay, to_relay
+from vmot_ros.nodes import conversion, peer_conversion, standard_forms, track_conversion
+from vmot_ros.nodes.peer_conversion import from_relay, to_relay
 from vmot_ros.nodes.wire import read_omega
 
 COVARIANCES = np.array([[[2.0, 0.5], [0.5, 1.0]], [[3.0, -1.0], [-1.0, 4.0]]])
@@ -85,7 +85,9 @@ def test_omega_is_read_as_ros_serialized_it_whatever_its_lengths():
     rng, reused = np.random.default_rng(0), OmegaStatistics()
     for _ in range(300):
         message = random_message(rng)
-        assert_same(read_omega(serialize_message(conversion.to_omega(message, reused))), message)
+        assert_same(
+            read_omega(serialize_message(peer_conversion.to_omega(message, reused))), message
+        )
 
 
 def test_omega_from_a_big_endian_sender_is_read():
@@ -101,7 +103,7 @@ def test_omega_from_a_big_endian_sender_is_read():
 
 def test_cut_or_garbled_omega_is_refused_and_never_crashes():
     rng = np.random.default_rng(1)
-    whole = serialize_message(conversion.to_omega(random_message(rng)))
+    whole = serialize_message(peer_conversion.to_omega(random_message(rng)))
     for length in range(60):
         with pytest.raises(InputError):
             read_omega(whole[:length])
@@ -127,23 +129,23 @@ def test_a_scan_survives(scan):
 
 
 def test_tracks_survive_with_their_fields_where_the_message_says():
-    message = sent(conversion.to_track_array(ESTIMATE, "map"))
-    assert_same(conversion.from_track_array(message), ESTIMATE)
+    message = sent(track_conversion.to_track_array(ESTIMATE, "map"))
+    assert_same(track_conversion.from_track_array(message), ESTIMATE)
     first = message.tracks[0]
     assert (first.position.y, first.velocity.y, first.covariance[7]) == (2, 3, 7)
 
 
 def test_detailed_tracks_survive_and_odd_ones_are_refused():
-    plain = conversion.to_track_array(DESCRIBED, "map")
-    message = conversion.to_detailed_tracks(DESCRIBED, plain)
-    assert_same(conversion.from_detailed_tracks(sent(message)), DESCRIBED)
+    plain = track_conversion.to_track_array(DESCRIBED, "map")
+    message = track_conversion.to_detailed_tracks(DESCRIBED, plain)
+    assert_same(track_conversion.from_detailed_tracks(sent(message)), DESCRIBED)
     short, unprintable, endless = (sent(message) for _ in range(3))
     short.classes.pop()
     unprintable.classes[0] = "a\tb"
     endless.corrections[0].offset[0] = math.nan
     for odd in (short, unprintable, endless):
         with pytest.raises(InputError):
-            conversion.from_detailed_tracks(odd)
+            track_conversion.from_detailed_tracks(odd)
 
 
 @pytest.mark.parametrize("count", [0, 3])
@@ -193,12 +195,14 @@ def test_a_scan_s_details_survive():
 def test_descriptions_survive_at_the_size_that_they_state(count):
     entries = {k: Description(3 - k, "é" * k, k, (4.0, 2.0, 1.5, 0.25, k)) for k in range(count)}
     message = DescriptionMessage("a" * (count + 1), 3, entries)
-    wire = conversion.to_track_descriptions(message)
+    wire = peer_conversion.to_track_descriptions(message)
     assert message.size == len(serialize_message(wire))
-    assert vars(conversion.from_track_descriptions(sent(wire))).items() <= vars(message).items()
+    assert (
+        vars(peer_conversion.from_track_descriptions(sent(wire))).items() <= vars(message).items()
+    )
     wire.votes.append(1)
     with pytest.raises(InputError, match="do not match"):
-        conversion.from_track_descriptions(wire)
+        peer_conversion.from_track_descriptions(wire)
 
 
 def relay_messages():
@@ -224,6 +228,6 @@ def test_a_relay_message_survives():
 def test_a_messages_size_is_that_which_rclpy_gives_it():
     rng = np.random.default_rng(2)
     for message in (random_message(rng) for _ in range(200)):
-        assert message.size == len(serialize_message(conversion.to_omega(message)))
+        assert message.size == len(serialize_message(peer_conversion.to_omega(message)))
     for message in relay_messages():
         assert message.size == len(serialize_message(to_relay(message)))

@@ -11,7 +11,8 @@ from vmot_ros.msg import Detections, TrackArray
 
 from vmot_ros.deployment.processes import Options, Process, network_processes
 from vmot_ros.io.scenario import load_scenario
-from vmot_ros.nodes.conversion import from_stamp, from_track_array, to_detections
+from vmot_ros.nodes.conversion import from_stamp, to_detections
+from vmot_ros.nodes.track_conversion import from_track_array
 
 RING = [["a", "b"], ["b", "c"], ["c", "d"], ["d", "a"]]
 MOST_STEPS = 30  # for what takes three scans on a quiet machine

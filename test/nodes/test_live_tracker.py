@@ -24,20 +24,15 @@ from vmot_ros.io.scenario import parse_scenario
 from vmot_ros.io.tables import read_tracks
 from vmot_ros.network.agent import Agent
 from vmot_ros.nodes import assembly
-from vmot_ros.nodes.conversion import (
-    from_stamp,
-    from_track_array,
-    to_detections,
-    to_omega,
-    to_stamp,
-    to_track_array,
-)
+from vmot_ros.nodes.conversion import from_stamp, to_detections, to_stamp
 from vmot_ros.nodes.evaluator import EvaluatorNode
 from vmot_ros.nodes.parameters import declare
+from vmot_ros.nodes.peer_conversion import to_omega
 from vmot_ros.nodes.scene import SceneNode
 from vmot_ros.nodes.scene_sensor import SceneSensorNode
 from vmot_ros.nodes.spinning import fast_executor, spin_until
 from vmot_ros.nodes.timing import Alarm, Backlog, steady_timer
+from vmot_ros.nodes.track_conversion import from_track_array, to_track_array
 from vmot_ros.nodes.tracker import TrackerNode
 from vmot_ros.sensing.settings import InputSettings
 from vmot_ros.sim.network import track

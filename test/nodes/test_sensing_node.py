@@ -35,8 +35,9 @@ from vmot_ros.io.bags import read_bag
 from vmot_ros.io.resources import config_path
 from vmot_ros.io.scenario import load_scenario, parse_scenario
 from vmot_ros.nodes import qos, sensor_topic
-from vmot_ros.nodes.conversion import from_detections, from_track_array
+from vmot_ros.nodes.conversion import from_detections
 from vmot_ros.nodes.sensor import SensorNode
+from vmot_ros.nodes.track_conversion import from_track_array
 from vmot_ros.sensing.messages import stamp_of
 from vmot_ros.sim.network import track
 

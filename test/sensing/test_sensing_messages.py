@@ -5,17 +5,7 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sensor_data import (
-    Rig,
-    boxes,
-    cloud,
-    laser_scan,
-    plain,
-    pose_array,
-    radar_scan,
-    recorded,
-    room,
-)
+from sensor_data import Rig, boxes, cloud, laser_scan, plain, pose_array, radar_scan, recorded, room
 
 from vmot_ros.errors import InputError
 from vmot_ros.sensing.settings import InputSettings

@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 from geometry_msgs import msg as geometry
 from rclpy.serialization import deserialize_message, serialize_message
+from small_site import SITE, estimate, named, points
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from vmot_ros.core.models import SensorModel
-from vmot_ros.core.types import Correction, Estimate, Pose, Scan
-from vmot_ros.core.views import Polygon, Sector
+from vmot_ros.core.types import Correction, Pose, Scan
 from vmot_ros.io.resources import config_path
 from vmot_ros.io.scenario import load_scenario
-from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.scenario import Truth
 from vmot_ros.viewing.links import LinkWatch
 from vmot_ros.viewing.markers import MessageClasses, marker_array
 from vmot_ros.viewing.painter import Painter
@@ -29,39 +28,12 @@ CLASSES = MessageClasses(
     geometry.Vector3,
     ColorRGBA,
 )
-SITE = Scenario(
-    period=1.0,
-    sensors={
-        "mast": SensorModel(np.eye(2), pose=Pose(5, 6), view=Polygon.rectangle(0, 0, 100, 80)),
-        "rover": SensorModel(np.eye(2), pose=Pose(50, 40), view=Sector(10.0, 0.5)),
-    },
-    links=(("mast", "rover"),),
-    frame="site",
-)
-
-
-def estimate(time, ids, covariance=((1, 0), (0, 1)), extent=0.0):
-    """Track k of the list is at (time, 10 k), and moves along x at 1 m/s."""
-    count = len(ids)
-    means = np.array([[time, 10.0 * k, 1.0, 0.0] for k in range(count)]).reshape(-1, 4)
-    covariances = np.tile(np.eye(4), (count, 1, 1))
-    covariances[:, :2, :2] = covariance
-    extents = np.tile(extent * np.eye(2), (count, 1, 1))
-    return Estimate("mast", time, np.array(ids, int), means, covariances, np.ones(count), extents)
 
 
 def sent(shapes):
     """The markers as a subscriber gets them."""
     message = marker_array(shapes, Header(frame_id="site"), CLASSES)
     return deserialize_message(serialize_message(message), MarkerArray).markers
-
-
-def named(markers, namespace):
-    return [marker for marker in markers if marker.ns == namespace]
-
-
-def points(marker):
-    return [(point.x, point.y) for point in marker.points]
 
 
 def whole_picture():

@@ -15,7 +15,7 @@ pytest.importorskip("rosbags")
 from rclpy.serialization import deserialize_message
 from rosbags.highlevel import AnyReader
 from shared_data import ROOT
-from test_markers import SITE, estimate, named, points
+from small_site import SITE, estimate, named, points
 from visualization_msgs.msg import MarkerArray
 from vmot_ros.msg import DetailedTracks, PoseCorrection, TrackArray
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 import yaml
-from test_markers import SITE
+from small_site import SITE
 
 from vmot_ros.io.resources import config_path
 from vmot_ros.io.scenario import load_scenario

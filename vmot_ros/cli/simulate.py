@@ -14,8 +14,8 @@ from vmot_ros.cli.progress import progress_bar
 from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import make_folder
+from vmot_ros.io.frame_writer import write_frames
 from vmot_ros.io.scenario import load_scenario
-from vmot_ros.io.writers import write_frames
 from vmot_ros.scenario import Scenario, Scene, Truth
 from vmot_ros.sim.scene import frames, scene_span
 

@@ -17,8 +17,8 @@ from vmot_ros.io.bags import is_bag
 from vmot_ros.io.presets import PRESETS
 from vmot_ros.io.scans import read_scans
 from vmot_ros.io.scenario import parse_scenario, read_scenario_text
+from vmot_ros.io.track_writer import TrackWriter
 from vmot_ros.io.usage import Usage
-from vmot_ros.io.writers import TrackWriter
 from vmot_ros.io.yaml_entry import root_entry
 from vmot_ros.sim.network import Network
 

@@ -13,13 +13,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from vmot_ros.core.clusters import LEAST_UNEXPLAINED, Clusters, find_clusters
-from vmot_ros.core.linalg import (
-    determinant,
-    inverse,
-    normal_density,
-    transform,
-    unpack,
-)
+from vmot_ros.core.linalg import determinant, inverse, normal_density, transform, unpack
 from vmot_ros.core.motion import earlier_position, predict
 from vmot_ros.core.proximity import FEW_PAIRS
 from vmot_ros.core.table import Table

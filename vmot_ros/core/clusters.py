@@ -6,12 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vmot_ros.core.linalg import (
-    PACKED_IDENTITY,
-    largest_variance,
-    normal_density,
-    unpack,
-)
+from vmot_ros.core.linalg import PACKED_IDENTITY, largest_variance, normal_density, unpack
 from vmot_ros.core.table import Table
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray

@@ -16,13 +16,7 @@ from vmot_ros.core.linalg import clip_eigenvalues
 from vmot_ros.core.motion import predict_tracks
 from vmot_ros.core.proximity import pairs_within
 from vmot_ros.core.splitting import split_wide
-from vmot_ros.core.tracks import (
-    CONFIRMED,
-    EXTENT_PRIOR_POINTS,
-    LOST,
-    TENTATIVE,
-    Tracks,
-)
+from vmot_ros.core.tracks import CONFIRMED, EXTENT_PRIOR_POINTS, LOST, TENTATIVE, Tracks
 from vmot_ros.core.tuning import Tuning
 from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 

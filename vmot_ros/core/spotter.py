@@ -15,12 +15,7 @@ from vmot_ros.core import lifecycle, omega
 from vmot_ros.core.beliefs import LEAST_SUPPORT
 from vmot_ros.core.births import MOST_PROPOSALS, PROPOSAL_SPREAD, first_sight
 from vmot_ros.core.catalogue import Catalogue, may_be_one
-from vmot_ros.core.linalg import (
-    determinant,
-    inverse,
-    transform,
-    unpack,
-)
+from vmot_ros.core.linalg import determinant, inverse, transform, unpack
 from vmot_ros.core.motion import earlier_position
 from vmot_ros.core.news import Weighing
 from vmot_ros.core.proximity import FEW_PAIRS

@@ -5,13 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from vmot_ros.core.linalg import (
-    all_definite,
-    is_definite,
-    is_semidefinite,
-    pack,
-    unpack,
-)
+from vmot_ros.core.linalg import all_definite, is_definite, is_semidefinite, pack, unpack
 from vmot_ros.core.table import Table
 from vmot_ros.core.types import BoolArray, Estimate, FloatArray, IntArray
 from vmot_ros.limits import MAX_COORDINATE

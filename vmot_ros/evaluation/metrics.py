@@ -17,10 +17,7 @@ from vmot_ros.evaluation.metrics_sets import (
     ospa,
     set_distances,
 )
-from vmot_ros.evaluation.resampling import (
-    TIME_TOLERANCE,
-    resample_truth,
-)
+from vmot_ros.evaluation.resampling import TIME_TOLERANCE, resample_truth
 from vmot_ros.evaluation.site import SITE, site_picture
 from vmot_ros.scenario import Truth
 

@@ -4,17 +4,15 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from vmot_ros.core.types import BOX_FIELDS, Pose, Scan
+from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
 from vmot_ros.io.bag_folder import METADATA, is_bag_file
 from vmot_ros.io.bag_order import in_stamp_order
-from vmot_ros.io.poses import PoseHistory, read_poses
+from vmot_ros.io.bag_sources import fixed_poses, sources_in
+from vmot_ros.io.scan_messages import scan_of
 from vmot_ros.io.text import FilePath
 from vmot_ros.io.usage import Usage
 from vmot_ros.network.jumps import JumpGuard, stray_advice
@@ -22,16 +20,8 @@ from vmot_ros.scenario import Scenario
 from vmot_ros.sensing.intake import RESTAMP_ADVICE
 from vmot_ros.sensing.messages import RESTART_JUMP, stamp_of
 from vmot_ros.sensing.pipeline import Pipeline
-from vmot_ros.sensing.placement import PoseAt, standing
 from vmot_ros.sensing.problems import Problems
-from vmot_ros.sensing.sources import (
-    DETAILED_DETECTIONS,
-    DETAILED_SUFFIX,
-    DETECTIONS,
-    Source,
-    in_namespace,
-    sources_of,
-)
+from vmot_ros.sensing.sources import DETAILED_DETECTIONS, DETECTIONS, Source
 
 if TYPE_CHECKING:
     from vmot_ros.io.bag_file import BagFile
@@ -81,9 +71,9 @@ def read_bag(
     A sensor is read from its `input`, or else from a recording of its `detections`. `poses` is a
     table of poses, for the sensors that have neither tf nor a pose topic.
     """
-    usage, fixed = usage or Usage(), _fixed_poses(scenario, poses)
+    usage, fixed = usage or Usage(), fixed_poses(scenario, poses)
     with opened(path) as (bag, problems):
-        sources = {name: _sources_in(bag, scenario, name) for name in scenario.sensors}
+        sources = {name: sources_in(bag, scenario, name) for name in scenario.sensors}
         pipelines = {
             name: Pipeline(
                 name,
@@ -135,56 +125,6 @@ class _Meter:
 
     def finish(self) -> None:
         self.advance(self._total)
-
-
-def _fixed_poses(scenario: Scenario, poses: FilePath | None) -> dict[str, PoseAt]:
-    fixed = {name: standing(sensor.pose) for name, sensor in scenario.sensors.items()}
-    for name, history in ({} if poses is None else read_poses(poses, scenario)).items():
-        settings = scenario.inputs.get(name)
-        if settings is None or settings.tf or settings.pose_topic is not None:
-            _log.warning('%s: is not used for "%s", whose poses are in the bag', poses, name)
-        slack = np.median(np.diff(history.times)) if len(history.times) > 1 else math.inf
-        fixed[name] = partial(_pose_in_table, history, float(slack))
-    return fixed
-
-
-def _pose_in_table(history: PoseHistory, slack: float, time: float) -> Pose:
-    start, end = history.times[0], history.times[-1]
-    if not start - slack <= time <= end + slack:
-        raise InputError(
-            f"it is stamped {time:.3f} s, but the poses cover {start:.3f} to {end:.3f}"
-        )
-    return Pose(*history.at(np.array([time]))[0].tolist())
-
-
-def _sources_in(bag: "BagFile", scenario: Scenario, sensor: str) -> list[Source]:
-    """The topics to read for one sensor. The bag has each, with a type that suits."""
-    recorded = Source("data", in_namespace(sensor, "detections"), (DETECTIONS,))
-    detailed = Source("data", recorded.topic + DETAILED_SUFFIX, (DETAILED_DETECTIONS,))
-    if detailed.topic in bag.types:
-        recorded = detailed
-    sources = [recorded]
-    if sensor in scenario.inputs:
-        sources = sources_of(scenario.inputs[sensor], partial(in_namespace, sensor))
-        if sources[0].topic not in bag.types and recorded.types[0] in bag.types.get(
-            recorded.topic, ()
-        ):
-            sources = [recorded]
-    # Either of the two tf topics may hold the whole chain.
-    has_tf = any(s.role.startswith("tf") and s.topic in bag.types for s in sources)
-    sources = [s for s in sources if s.topic in bag.types or not (has_tf and "tf" in s.role)]
-    for source in sources:
-        found = bag.types.get(source.topic)
-        if found is None:
-            listed = [f"{topic} ({', '.join(sorted(bag.types[topic]))})" for topic in bag.types]
-            reason = "reads" if sensor in scenario.inputs else "has no `input:` section, so reads"
-            raise InputError(
-                f'{bag.path}: sensor "{sensor}" {reason} {source.topic}, on which the bag has no '
-                f"message. It has {', '.join(sorted(listed)[:40]) or 'no messages at all'}"
-            )
-        if wrong := found.difference(source.types):
-            raise InputError(f'{bag.path}: sensor "{sensor}": {source.wrong_type(wrong)}')
-    return sources
 
 
 def _scans(
@@ -246,23 +186,7 @@ def _compare_clocks(leads: dict[str, float], sensor: str, problems: Problems) ->
 
 
 def _recorded_scan(sensor: str, message: Any) -> Scan:
-    """From a vmot_ros/Detections or DetailedDetections."""
-    dopplers, classes, boxes = (getattr(message, k, ()) for k in ("dopplers", "classes", "boxes"))
-    message = getattr(message, "detections", message)
-    points, triangles = np.asarray(message.points), np.asarray(message.covariances)
-    if len(points) % 2 or len(triangles) % 3:
-        raise InputError("points come in twos and covariances in threes, and some are left over")
-    if len(boxes) % len(BOX_FIELDS):
-        raise InputError(f"each box has {len(BOX_FIELDS)} numbers, and some are left over")
-    covariances = triangles.reshape(-1, 3)[:, [0, 1, 1, 2]].reshape(-1, 2, 2)
-    return Scan(
-        sensor,
-        stamp_of(message),
-        points.reshape(-1, 2),
-        covariances if len(covariances) else None,
-        message.scores if len(message.scores) else None,
-        Pose(message.sensor_x, message.sensor_y, message.sensor_yaw) if message.has_pose else None,
-        np.asarray(dopplers) if len(dopplers) else None,
-        np.asarray(classes) if len(classes) else None,
-        np.reshape(boxes, (-1, len(BOX_FIELDS))) if len(boxes) else None,
-    )
+    """The scan in a vmot_ros/Detections or DetailedDetections."""
+    details = message if hasattr(message, "detections") else None
+    plain = message if details is None else details.detections
+    return scan_of(sensor, stamp_of(plain), plain, details)

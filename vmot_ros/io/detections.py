@@ -6,22 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from vmot_ros.core.types import (
-    BOX_HEADING,
-    STAMP_TOLERANCE,
-    FloatArray,
-    Pose,
-    Scan,
-    turned,
-)
+from vmot_ros.core.types import BOX_HEADING, STAMP_TOLERANCE, FloatArray, Pose, Scan, turned
 from vmot_ros.errors import InputError
+from vmot_ros.io.cell_writing import COVARIANCE, SCAN_DETAILS
 from vmot_ros.io.columns import MAX_ANGLE, CsvTable, read_table, runs
 from vmot_ros.io.details import boxes_of, classes_of, dopplers_of
 from vmot_ros.io.header import Format
 from vmot_ros.io.poses import PoseHistory, read_poses
 from vmot_ros.io.sensor_cells import sensor_indices
 from vmot_ros.io.text import FilePath
-from vmot_ros.io.writers import COVARIANCE, SCAN_DETAILS
 from vmot_ros.scenario import Scenario
 
 DETECTIONS = Format(

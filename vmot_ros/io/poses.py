@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmot_ros.core.types import (
-    FloatArray,
-)
+from vmot_ros.core.types import FloatArray
 from vmot_ros.errors import InputError
 from vmot_ros.io.columns import read_table, runs
 from vmot_ros.io.header import Format

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from vmot_ros.core.types import (
-    IntArray,
-)
+from vmot_ros.core.types import IntArray
 from vmot_ros.io.columns import CsvTable
 from vmot_ros.io.text import quoted, suggestion
 from vmot_ros.scenario import Scenario

@@ -8,18 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from vmot_ros.core.types import (
-    Estimate,
-    IntArray,
-)
+from vmot_ros.core.types import Estimate, IntArray
 from vmot_ros.errors import InputError
+from vmot_ros.io.cell_writing import COVARIANCE, EXTENT, OBJECT
 from vmot_ros.io.columns import CsvTable, read_table, runs
 from vmot_ros.io.details import boxes_of, classes_of
 from vmot_ros.io.detections import read_detections
 from vmot_ros.io.header import Format
 from vmot_ros.io.poses import read_poses
 from vmot_ros.io.text import FilePath, quoted
-from vmot_ros.io.writers import COVARIANCE, EXTENT, OBJECT, TrackWriter
+from vmot_ros.io.track_writer import TrackWriter
 from vmot_ros.limits import MAX_SENSORS, MAX_TRACKS
 from vmot_ros.scenario import Truth
 

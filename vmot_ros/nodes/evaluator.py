@@ -29,17 +29,13 @@ from vmot_ros.nodes.base import (
     ReportingNode,
     read_statuses,
 )
-from vmot_ros.nodes.conversion import (
-    from_ground_truth,
-    from_stamp,
-    from_track_array,
-    to_track_array,
-)
+from vmot_ros.nodes.conversion import from_ground_truth, from_stamp
 from vmot_ros.nodes.humble import subscribe_with_send_time, unmatched_topics
 from vmot_ros.nodes.network_view import NetworkView
 from vmot_ros.nodes.parameters import declare
 from vmot_ros.nodes.recorder import Recorder
 from vmot_ros.nodes.timing import Backoff, steady_timer
+from vmot_ros.nodes.track_conversion import from_track_array, to_track_array
 from vmot_ros.scenario import Scenario
 
 POLL = 0.1  # s

@@ -14,9 +14,9 @@ from vmot_ros.errors import InputError
 from vmot_ros.msg import Detections, PoseCorrection
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.base import NEIGHBOURS_HEARD, UPDATES
-from vmot_ros.nodes.conversion import from_pose_correction
 from vmot_ros.nodes.markers import MarkerPublisher
 from vmot_ros.nodes.timing import steady_timer
+from vmot_ros.nodes.track_conversion import from_pose_correction
 from vmot_ros.scenario import Scenario
 from vmot_ros.viewing.links import LinkWatch
 from vmot_ros.viewing.markers import Shape

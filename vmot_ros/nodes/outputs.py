@@ -12,7 +12,6 @@ from vmot_ros.core.types import Estimate
 from vmot_ros.errors import InputError
 from vmot_ros.msg import DetailedTracks, PoseCorrection, TrackArray
 from vmot_ros.nodes import qos
-from vmot_ros.nodes.conversion import to_detailed_tracks, to_pose_correction, to_track_array
 from vmot_ros.nodes.parameters import declare
 from vmot_ros.nodes.standard_forms import (
     to_boxes,
@@ -21,6 +20,7 @@ from vmot_ros.nodes.standard_forms import (
     to_progress,
     vision,
 )
+from vmot_ros.nodes.track_conversion import to_detailed_tracks, to_pose_correction, to_track_array
 from vmot_ros.nodes.tracker_view import TrackerView
 from vmot_ros.scenario import Scenario
 from vmot_ros.viewing.footprints import predicted_paths

@@ -7,12 +7,12 @@ from typing import Any
 
 from vmot_ros.core.types import Estimate
 from vmot_ros.errors import InputError
-from vmot_ros.io.writers import TrackWriter
+from vmot_ros.io.track_writer import TrackWriter
 from vmot_ros.msg import DetailedTracks
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.base import ReportingNode
-from vmot_ros.nodes.conversion import from_detailed_tracks
 from vmot_ros.nodes.humble import has_publisher
+from vmot_ros.nodes.track_conversion import from_detailed_tracks
 
 
 class Recorder:

@@ -7,11 +7,7 @@ import numpy as np
 
 from vmot_ros.core.types import STAMP_TOLERANCE, FloatArray, IntArray
 from vmot_ros.scenario import Scenario, Scene
-from vmot_ros.sim.scene_defaults import (
-    first_given,
-    scene_area,
-    scene_span,
-)
+from vmot_ros.sim.scene_defaults import first_given, scene_area, scene_span
 from vmot_ros.sim.seeds import MOTION, PRIOR, STARTS, generator
 
 DEFAULT_TARGETS = 10

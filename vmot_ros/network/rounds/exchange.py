@@ -11,13 +11,7 @@ from vmot_ros.network.rounds import gossip
 from vmot_ros.network.rounds.accelerated import Accelerated, link_weight
 from vmot_ros.network.rounds.links import Links, Neighbour
 from vmot_ros.network.rounds.message import Message
-from vmot_ros.network.rounds.mixing import (
-    Consensus,
-    Mixer,
-    MomentAverage,
-    from_moments,
-    to_moments,
-)
+from vmot_ros.network.rounds.mixing import Consensus, Mixer, MomentAverage, from_moments, to_moments
 from vmot_ros.network.rounds.steering import Reach, Steering
 from vmot_ros.network.settings import Terms
 
