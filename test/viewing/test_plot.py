@@ -96,3 +96,14 @@ def test_a_refused_picture_leaves_no_file(tmp_path, name, options, cause):
     with pytest.raises(InputError, match=cause):
         draw(tmp_path / name, **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_name_that_would_cover_another_is_left_out(tmp_path):
+    places = "{first: {}, beside: {position: [0.1, 0]}, far: {position: [50, 0]}}"
+    scenario = parse_scenario(
+        f"{{period: 1, sensor_defaults: {{noise_sigma: 1}}, sensors: {places}}}"
+    )
+    draw(tmp_path / "p.svg", scenario)
+    text = (tmp_path / "p.svg").read_text()
+    shown = [name for name in scenario.sensors if f"<!-- {name} -->" in text]
+    assert shown == ["first", "far"]

@@ -16,6 +16,7 @@ from vmot_ros.sim.network import track
 from vmot_ros.sim.scene import simulate
 from vmot_ros.viewing.plot import draw
 
+CLOSE_COSTS = 1.5  # the ratio within which two points' labels would touch
 COLOURS = {
     "centralised": "#30343b",
     "consensus": "#2f6db5",
@@ -80,9 +81,11 @@ def _against(axes: Axes, results: Sequence[Result], cost: Callable[[Result], flo
             continue
         points = np.array([(cost(result), result.ospa.mean()) for result in own])
         axes.plot(*points.T, "o-", color=COLOURS[method], label=method)
-        for result, point in zip(own, points, strict=True):
+        is_crowded = np.append(False, points[1:, 0] < CLOSE_COSTS * points[:-1, 0])
+        for result, point, is_below in zip(own, points, is_crowded, strict=True):
+            offset = (3, -12 if is_below else 6)
             axes.annotate(
-                _schedule(result.scheme), point, xytext=(3, 6), textcoords="offset points", size=7
+                _schedule(result.scheme), point, offset, textcoords="offset points", size=7
             )
     axes.set(xscale="log", ylim=(0, None))
     axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())

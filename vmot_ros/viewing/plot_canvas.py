@@ -9,6 +9,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Annotation
+from matplotlib.transforms import Bbox
 
 from vmot_ros.core.types import Estimate, FloatArray
 from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
@@ -93,8 +95,14 @@ class Canvas:
         names: dict[tuple[float, float], list[str]] = {}
         for name, pose in poses.items() if len(poses) <= MAX_LABELS else ():
             names.setdefault(pose[:2], []).append(name)
+        shown: list[Bbox] = []
         for place, together in names.items():
-            self._label(", ".join(together), place, SENSOR, (0, -14), "center")
+            label = self._label(", ".join(together), place, SENSOR, (0, -14), "center")
+            box = label.get_window_extent(self.agg.get_renderer())
+            if box.count_overlaps(shown):  # then neither could be read
+                label.remove()
+            else:
+                shown.append(box)
 
     def _truth(self, after: float, time: float) -> None:
         rows = self._history.truth
@@ -134,12 +142,13 @@ class Canvas:
 
     def _label(
         self, text: str, at: Any, colour: Any, offset: tuple[int, int], align: str, **style: Any
-    ) -> None:
+    ) -> Annotation:
         plain = text.replace("$", r"\$")  # two of them would make a formula of a class's name
         label = self._axes.annotate(
             plain, at, offset, textcoords="offset points", c=colour, size=9, ha=align, **style
         )
         label.set_zorder(7)
+        return label
 
 
 def _colour(track: int) -> tuple[float, ...]:
