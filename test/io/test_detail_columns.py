@@ -133,7 +133,7 @@ def test_classes_and_boxes_of_tracks_read_back_and_no_cell_is_a_formula(tmp_path
         assert [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))] == []
 
 
-@settings(max_examples=300, deadline=None)
+@settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @given(st.text("=-'\",; a1.0N", max_size=6))
 def test_any_class_survives_its_cell(name):
     assert class_name(class_cell(name)) == name
