@@ -16,6 +16,7 @@ from shared_data import ROOT
 from vmot_ros.cli import ros_setup
 from vmot_ros.cli.domain import private_domain
 from vmot_ros.deployment import wheels
+from vmot_ros.errors import VmotError
 
 needs_make_setup = pytest.mark.skipif(
     not Path(sys.prefix, "package.stamp").exists(), reason='needs the environment of "make setup"'
@@ -94,6 +95,9 @@ def test_a_scene_runs_beside_another_distribution(sourced, tmp_path):
 def test_the_wheels_own_distribution_and_ros_1_are_no_obstacle(monkeypatch, name, version):
     monkeypatch.setenv("ROS_VERSION", version)
     wheels.refuse_other_distribution(name)
+    monkeypatch.setenv("ROS_VERSION", "2")
+    with pytest.raises(VmotError, match="Humble is sourced"):  # so the guard was on
+        wheels.refuse_other_distribution("humble")
 
 
 def test_the_advice_on_a_missing_package_fits_the_installation(monkeypatch, tmp_path):

@@ -138,5 +138,5 @@ def test_truth_at_another_rate_is_interpolated_when_the_period_is_given(caplog):
     ids=str,
 )
 def test_an_impossible_setting_is_named(wrong):
-    with pytest.raises(InputError, match=next(iter(wrong))[:3]):
+    with pytest.raises(InputError, match=next(iter(wrong)).replace("cutoff", "cut-off")):
         score(STILL, [], **wrong)

@@ -88,7 +88,7 @@ def test_a_far_future_message_before_the_first_scan_does_not_strand_a_node():
 def test_a_looping_recording_resets_and_gives_the_same_tracks_again():
     lap = [seen(sensor, time) for time in range(100, 111) for sensor in "ab"]
     estimates = list(track(parse_scenario(PAIR), lap + lap))
-    assert len(estimates) == 44
+    assert (len(estimates), len(estimates[21].ids)) == (44, 1)
     assert [e.means.tolist() for e in estimates[:22]] == [e.means.tolist() for e in estimates[22:]]
 
 
@@ -125,6 +125,22 @@ def test_a_late_scan_joins_the_next_update_and_a_repeated_or_stale_one_is_counte
     (estimate,) = agent.add_scan(seen("a", 1.1), 1.1).estimates
     assert agent.health.scans_dropped == 2
     assert estimate.time == 1.1
+
+
+def test_a_late_scans_points_count_at_the_next_update():
+    def vx_after(late_scans):
+        agent = Agent(parse_scenario(ALONE), "a")
+        for k in range(1, 11):
+            agent.add_scan(seen("a", k / 10), k / 10)
+        for each in late_scans:
+            agent.add_scan(each, 1.0)
+        (estimate,) = agent.add_scan(seen("a", 1.1), 1.1).estimates
+        (mean,) = estimate.means
+        return mean[2]
+
+    shifted = Scan("a", 0.95, CLUMP + np.array([0.05, 0]))
+    assert vx_after([]) == pytest.approx(0, abs=1e-3)
+    assert -0.05 / 0.15 < vx_after([shifted]) < -0.05  # it came back by 5 cm in 0.15 s
 
 
 def test_a_dead_neighbour_delays_two_updates_by_less_than_a_period_and_then_none(agents):

@@ -56,7 +56,7 @@ def test_news_survives_its_coding_in_parts_that_fit(count, reach):
         ours.confirmed.tolist(),
     )
     assert rows.places[hit] == pytest.approx(ours.places[hit], abs=0.005)
-    assert rows.matrices == pytest.approx(ours.matrices, rel=0.005, abs=0.05 + 15 * (count == 1))
+    assert rows.matrices == pytest.approx(ours.matrices, rel=0.005, abs=0.05)
     for name, error in ("lags", 1e-5), ("supports", 0.005), ("peaks", 0.02), ("scores", 0.02):
         assert getattr(rows, name) == pytest.approx(getattr(ours, name), abs=error)
     assert rows.absences == pytest.approx(ours.absences, abs=0.002)

@@ -164,7 +164,7 @@ def test_the_last_tracks_of_a_scene_stay_and_are_shown_to_a_late_viewer(ros):
     assert {from_stamp(marker.lifetime) for marker in markers} == {0}
 
 
-def test_bad_and_missing_scans_are_counted_and_their_cause_is_named(ros):
+def test_bad_and_missing_scans_are_counted_and_their_cause_is_named(ros, capfd):
     bench = Bench(ros, scenario_of("a", known=True))
     bench.update()
     odd, invalid, _lost, elsewhere = (bench.next_scan() for _ in range(4))
@@ -177,6 +177,7 @@ def test_bad_and_missing_scans_are_counted_and_their_cause_is_named(ros):
     status = bench.status("scans dropped", "4")
     assert status["scans received"] == "2"
     assert float(status["input rate (Hz)"]) > 0
+    assert "dropped a scan: points has 17 numbers" in capfd.readouterr().err
 
 
 def test_bad_neighbour_messages_are_dropped_counted_and_named(ros):

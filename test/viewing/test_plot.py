@@ -48,6 +48,9 @@ def test_the_chosen_node_is_drawn_and_an_unknown_one_is_named(tmp_path):
     estimates = walk("left", [1, 2], 1) + walk("right", [1, 2, 3])
     default = drawn(tmp_path / "p.png", None, estimates)
     assert (default == drawn(tmp_path / "p.png", None, estimates[2:])).all()
+    chosen = drawn(tmp_path / "p.png", None, estimates, node="left")
+    assert (chosen == drawn(tmp_path / "p.png", None, estimates[:2])).all()
+    assert not np.array_equal(chosen, default)
     with pytest.raises(InputError, match='did you mean "left"'):
         draw(tmp_path / "p.png", None, estimates, node="lef")
 
