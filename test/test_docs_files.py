@@ -29,6 +29,7 @@ API_PAGE = (ROOT / "docs/api.md").read_text("utf-8")
 
 def examples(page, language):
     found = re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
+    assert found, f"the page has no {language} example"
     return [pytest.param(text, id=str(i)) for i, text in enumerate(found, 1)]
 
 
@@ -75,9 +76,9 @@ def test_every_scenario_key_is_described():
 @pytest.mark.parametrize("cls", [TargetModel, Faults, FusionSettings])
 def test_the_defaults_are_the_codes(cls):
     stated = dict(re.findall(r"^\| `(\w+)` \| ([\d.]+) \|", SCENARIO_PAGE, re.MULTILINE))
-    for field in fields(cls):
-        if field.name in stated:
-            assert float(stated[field.name]) == field.default, field.name
+    defaults = {field.name: field.default for field in fields(cls) if field.name in stated}
+    assert defaults
+    assert {name: float(stated[name]) for name in defaults} == defaults
 
 
 @pytest.mark.parametrize("command", ["track", "simulate", "score", "plot"])

@@ -130,6 +130,7 @@ ROW = ", ".join(f"{{position: [{x}, 2]}}" for x in range(-10, 17))
 @pytest.mark.parametrize("targets", ["{position: [-6, 0]}, {position: [12, 1]}", ROW])
 def test_a_correction_stays_put_with_no_shared_target_or_a_row_of_equal_ones(targets):
     estimates, _ = run(room(error=(0.9, 0.1, 0.02), targets=f"scripted: [{targets}]", seconds=6))
+    assert corrections(estimates)
     for each in corrections(estimates):
         assert each.offset == pytest.approx((0, 0, 0), abs=1e-6)
         assert each.sigmas == pytest.approx((1, 0.1))

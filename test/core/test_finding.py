@@ -178,7 +178,7 @@ def test_a_target_keeps_its_id_from_one_view_to_another_even_across_a_gap(kind, 
     _, estimates = simulated(pair(kind, scene, sensors=views))
     assert len(all_ids(estimates)) == 1
     # Not seeing a place is no evidence: at 25 s the target has been out of a's view for 5 s.
-    assert all(len(e.ids) == 1 for time in (10, 25, 45) for e in at(estimates, time))
+    assert [len(e.ids) for time in (10, 25, 45) for e in at(estimates, time)] == [1] * 6
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -202,7 +202,9 @@ def test_an_objects_extent_is_learned_while_a_detector_watches_it_too(track):
     for time in np.arange(1, 61) / 10:
         scans.append(Scan("lidar", time, rng.normal([time, 0], [1.0, 0.5], (15, 2))))
         scans.append(Scan("camera", time, rng.normal([time, 0], 0.2, (1, 2))))
-    for estimate in at(list(track(scenario, scans)), 6.0):
+    last = at(list(track(scenario, scans)), 6.0)
+    assert len(last) == 2
+    for estimate in last:
         (extent,) = estimate.extents
         assert extent == pytest.approx(np.diag([1.0, 0.25]), abs=0.2)
 

@@ -75,8 +75,9 @@ def test_a_person_and_a_car_that_two_far_sensors_each_see_alone_stay_two(method)
     def scene(k):
         return [("a", 0, 0, "car", CAR)] + [("c", 0.4, 0, "person", PERSON)] * (k > 10)
 
-    for estimate in at(list(track(chain(method), scans_of(scene))), 3.0):
-        assert estimate.classes.tolist() == ["car", "person"]
+    scenario = chain(method)
+    last = at(list(track(scenario, scans_of(scene))), 3.0)
+    assert [each.classes.tolist() for each in last] == [["car", "person"]] * len(scenario.nodes)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fault_schedules import check_schedule
-from scenes import at, of, small_paper, with_faults
+from scenes import all_ids, at, of, small_paper, with_faults
 
 from vmot_ros import score, track
 from vmot_ros.network.faults import Crash, Faults, Split
@@ -35,7 +35,9 @@ def test_a_random_fault_schedule_gives_valid_tracks_with_relay(seed):
 def test_delay_and_repeats_within_the_deadline_change_nothing(known):
     scenario, scene = small_paper(known=known, scans=5)
     slow = with_faults(scenario, delay=0.005, repeat=0.3)
-    assert same_tracks(track(scenario, scene.scans), track(slow, scene.scans))
+    prompt = list(track(scenario, scene.scans))
+    assert all_ids(prompt)
+    assert same_tracks(prompt, track(slow, scene.scans))
 
 
 def test_faults_replay_from_their_seed():
@@ -103,6 +105,7 @@ def test_a_node_needs_to_know_only_its_neighbours():
     estimates = list(network.run(scene.scans))
     (central,) = at(list(track(scenario.with_fusion("centralised"), scene.scans)), 4)
     assert {agent.health.live_sensors for agent in network.agents.values()} == {6}
+    assert len(at(estimates, 4)) == 6
     for estimate in at(estimates, 4):
         assert estimate.covariances == pytest.approx(central.covariances, rel=0.02, abs=0.01)
 

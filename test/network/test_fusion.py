@@ -145,7 +145,9 @@ def test_converged_average_is_the_moment_average_of_the_lone_sensors():
     means = np.array([estimate.means for estimate in alone])
     second = np.array([e.covariances + e.means[:, :, None] * e.means[:, None] for e in alone])
     mean = means.mean(axis=0)
-    for estimate in track(scenario.with_fusion("average", 5, 150), scene.scans):
+    averaged = list(track(scenario.with_fusion("average", 5, 150), scene.scans))
+    assert len(averaged) == len(scenario.nodes)
+    for estimate in averaged:
         assert estimate.means == pytest.approx(mean, abs=1e-4)
         expected = second.mean(axis=0) - mean[:, :, None] * mean[:, None]
         assert estimate.covariances == pytest.approx(expected, abs=1e-3)

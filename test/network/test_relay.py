@@ -91,6 +91,7 @@ def test_delay_and_repeats_within_the_deadline_change_nothing(iterations):
         {(e.node, e.time): e.means.tolist() for e in track(each, scene.scans)}
         for each in (scenario, slow)
     )
+    assert any(plain.values())
     assert plain == delayed
 
 
@@ -249,6 +250,7 @@ def test_a_reset_at_one_node_ends_the_tracks_at_all():
 def test_a_looping_recording_gives_the_same_tracks_again():
     scenario, scene = corridor(RING, duration=2)
     estimates = of(track(scenario, 2 * scene.scans), "c")
+    assert len(estimates[19].ids) == len(LANES)
     assert [e.means.tolist() for e in estimates[:20]] == [e.means.tolist() for e in estimates[20:]]
 
 

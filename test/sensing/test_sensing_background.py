@@ -50,12 +50,14 @@ def test_person_who_stood_there_at_the_start_leaves_no_ghost_and_no_blind_spot()
         return 1.0, float(np.interp(t, [3, 5, 11, 13], [0, 2, 2, 0]))
 
     seen = watch(lambda t: room([place(t)]), 15)
+    assert max(seen) == 14.9
     assert all(only_near(points, place(t)) for t, points in seen.items() if len(points) > 1)
     assert all(only_near(points, place(t)) for t, points in seen.items() if t > 3.6)
 
 
 def test_person_who_stops_is_kept_for_the_background_time():
     seen = watch(lambda t: room([(2.0, min(t - 4, 0))] if t > 2 else []), 16, background_time=8.0)
+    assert len(seen) == 150  # every scan after the first second
     assert all(only_near(points, (2, 0)) for t, points in seen.items() if 4 < t < 11)
     assert not any(len(points) for t, points in seen.items() if t > 14)
 

@@ -59,7 +59,9 @@ def test_pillar_is_remembered_while_its_beams_fail():
     def ranges(time):
         return np.where((np.abs(ANGLES) < 0.3) & (2 <= time < 12), np.nan, room([(2.0, 0.0)]))
 
-    assert not any(len(points) for points in seen(ranges, 14).values())
+    points_by_time = seen(ranges, 14)
+    assert max(points_by_time) == 13.75
+    assert not any(len(points) for points in points_by_time.values())
 
 
 @pytest.mark.parametrize("nothing", [math.nan, 0.0, 0.01, math.inf])
@@ -71,7 +73,7 @@ def test_person_is_found_however_the_driver_says_no_return(nothing):
         found = room([place(time)])
         return np.where((np.abs(ANGLES) < 1.2) & (found > 3.9), nothing, found)
 
-    for time, points in seen(ranges, 12).items():
-        if time > 2.7:
-            assert len(points) > 2
-            assert (np.linalg.norm(points - place(time), axis=1) < 0.3).all()
+    points_by_time = seen(ranges, 12)
+    for time in np.arange(2.75, 12, 0.25):
+        assert len(points_by_time[time]) > 2
+        assert (np.linalg.norm(points_by_time[time] - place(time), axis=1) < 0.3).all()

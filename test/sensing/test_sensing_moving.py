@@ -132,13 +132,17 @@ def test_doorways_corners_posts_and_fast_turns_give_no_track(keys):
 def test_wall_that_answers_only_when_it_is_no_longer_grazed_gives_no_track():
     robot = Path((0, 11, 9, math.pi), (5, 6, 9, math.pi))
     drive = Drive(OFFICE, robot, beams=1080, view=4.7, sweep=0.02, grazing=0.15)
-    assert not any(len(scan.points) for scan in scans_of(drive, 4.5))
+    scans = scans_of(drive, 4.5)
+    assert len(scans) > 30
+    assert not any(len(scan.points) for scan in scans)
 
 
 def test_wall_that_comes_closer_while_the_pose_is_stuck_gives_no_track():
     drive = Drive(Site(box(-3, -3, 3.2, 3)), Path((0, 0, 0, 0), (1.5, 1.5, 0, 0), (2.5, 2.2, 0, 0)))
     drive.believed = lambda time: np.array([min(max(time, 0), 1.5), 0, 0])
-    assert ids_of(scans_of(drive, 4)) == set()
+    scans = scans_of(drive, 4)
+    assert any(scan.time > START + 1.5 for scan in scans)
+    assert ids_of(scans) == set()
 
 
 @pytest.mark.parametrize("jump", [(0.25, 0.1, 0), (0, 0, 0.1), (4, -3, 2)])
