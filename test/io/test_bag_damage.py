@@ -10,7 +10,6 @@ from contextlib import closing
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pytest
 import yaml
 from shared_data import shared
@@ -20,27 +19,19 @@ pytest.importorskip("mcap")
 
 import lz4.frame
 import zstandard
+from bag_files import COUNT, SCAN, messages, payload, write_db3
 from mcap.reader import make_reader
 from mcap.writer import CompressionType, IndexType, Writer
 from rosbags import rosbag1
 from rosbags.typesys import Stores, get_typestore
-from sensor_data import bag_types, laser_scan, recorded, write_bag
+from sensor_data import bag_types, laser_scan, write_bag
 
 from vmot_ros.errors import InputError
-from vmot_ros.io.bags import is_bag, opened, read_bag
+from vmot_ros.io.bags import is_bag, read_bag
 from vmot_ros.io.scenario import load_scenario, parse_scenario
 from vmot_ros.sim.network import track
 
-SCAN = "sensor_msgs/msg/LaserScan"
-COUNT = 60
 PACKERS = {"zstd": zstandard.compress, "lz4": lz4.frame.compress}
-
-
-@cache
-def payload(number, beams=200):
-    """A scan that is stamped with its number. Its ranges do not compress."""
-    ranges = np.random.default_rng(number).uniform(1, 9, beams)
-    return bytes(bag_types().serialize_cdr(recorded(laser_scan(number, ranges)), SCAN))
 
 
 def write_mcap(path, numbers=range(COUNT), compression="ZSTD", pack=bytes, **options):
@@ -58,22 +49,6 @@ def write_mcap(path, numbers=range(COUNT), compression="ZSTD", pack=bytes, **opt
 @cache
 def definition():
     return bag_types().generate_msgdef(SCAN, ros_version=2)[0]
-
-
-def write_db3(path, rows=None, type_name=SCAN, pack=bytes, setting="page_size = 4096"):
-    """With the tables of Dashing, which has neither definitions nor QoS."""
-    rows = {number: payload(number) for number in range(COUNT)} if rows is None else rows
-    with closing(sqlite3.connect(path)) as database, database:
-        database.executescript(f"""
-            PRAGMA {setting};
-            CREATE TABLE topics(id INTEGER PRIMARY KEY, name, type, serialization_format);
-            CREATE TABLE messages(id INTEGER PRIMARY KEY, topic_id, timestamp, data BLOB);
-            CREATE INDEX timestamp_idx ON messages (timestamp ASC);
-            INSERT INTO topics VALUES (1, '/scan', '{type_name}', 'cdr');
-        """)
-        values = [(number * 10**9, pack(data)) for number, data in rows.items()]
-        database.executemany("INSERT INTO messages VALUES (NULL, 1, ?, ?)", values)
-    return path
 
 
 def write_ros1(path, compression=None):
@@ -103,11 +78,6 @@ WRITERS = {
     "lz4.bag": lambda path: write_ros1(path, "LZ4"),
     "bz2.bag": lambda path: write_ros1(path, "BZ2"),
 }
-
-
-def messages(path):
-    with opened(path) as (bag, _):
-        return [message for *_, message in bag.messages({"/scan"})]
 
 
 def numbers(path):
@@ -335,54 +305,6 @@ def test_without_the_mcap_library_a_sound_file_opens_and_a_cut_one_names_it(tmp_
     cut(path, 20_000)
     with pytest.raises(InputError, match="needs `pip install mcap`"):
         numbers(path)
-
-
-def cdr(*values):
-    """Packs (format, value) pairs and strings by CDR's rules, with no definition at hand."""
-    data = b""
-    for value in values:
-        form, item = ("I", len(value) + 1) if isinstance(value, str) else value
-        data += bytes(-len(data) % struct.calcsize(form)) + struct.pack(f"<{form}", item)
-        data += value.encode() + b"\0" if isinstance(value, str) else b""
-    return b"\0\1\0\0" + data
-
-
-def each(form, *values):
-    return [(form, value) for value in values]
-
-
-HEADER = [*each("I", 0, 0), "map"]
-POSE = each("d", 1, 2, 3, 0, 0, 0, 1)
-BOX = [*POSE, *each("d", 4, 5, 6)]
-RESULT = ["person", ("d", 0.75), *POSE, *each("d", *[0] * 36)]
-NO_CLOUD = [*each("I", 0, 0), "", *each("I", 0, 0, 0), ("B", 0), *each("I", 0, 0, 0), ("B", 0)]
-DETECTIONS = {
-    "galactic": ([*RESULT, *BOX, "a"], "person", "a"),
-    "foxy": ([*RESULT, *BOX, *NO_CLOUD, ("B", 1), "a"], "person", "a"),
-    "dashing": ([("q", 7), ("d", 0.75), *POSE, *BOX, *NO_CLOUD], "7", ""),
-}
-
-
-@pytest.mark.parametrize("distribution", DETECTIONS)
-@pytest.mark.parametrize(("count", "spare"), [(1, 0), (2, 0), (1, 12)])
-def test_older_boxes_come_in_todays_shape(tmp_path, distribution, count, spare):
-    fields, name, track_id = DETECTIONS[distribution]
-    data = cdr(*HEADER, ("I", count), *[*HEADER, ("I", 1), *fields] * count) + bytes(spare)
-    (message,) = messages(write_db3(tmp_path / "b.db3", {1: data}, "vision_msgs/Detection3DArray"))
-    assert len(message.detections) == count
-    box = message.detections[-1]
-    (result,) = box.results
-    assert (result.hypothesis.class_id, result.hypothesis.score, box.id) == (name, 0.75, track_id)
-    assert (box.bbox.size.z, result.pose.pose.position.y, sum(result.pose.covariance)) == (6, 2, 0)
-
-
-@pytest.mark.parametrize("package", ["livox_ros_driver", "livox_ros_driver2"])
-def test_livox_messages_need_no_definition(tmp_path, package):
-    point = [("I", 500), *each("f", 1, 2, 3), *each("B", 9, 0, 4)]
-    data = cdr(*HEADER, ("Q", 10**18), ("I", 2), *each("B", 1, 0, 0, 0), ("I", 2), *point * 2)
-    (message,) = messages(write_db3(tmp_path / "b.db3", {1: data}, f"{package}/msg/CustomMsg"))
-    last = message.points[1]
-    assert (message.timebase, last.offset_time, last.z, last.line) == (10**18, 500, 3, 4)
 
 
 @pytest.mark.parametrize(

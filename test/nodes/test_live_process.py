@@ -18,9 +18,11 @@ from std_msgs.msg import Float64
 from vmot_ros.cli.children import command
 from vmot_ros.cli.domain import MAX_PROCESSES
 from vmot_ros.deployment.processes import Process
+from vmot_ros.errors import InputError
 from vmot_ros.nodes import humble, process
 from vmot_ros.nodes.conversion import from_stamp, to_stamp
 from vmot_ros.nodes.evaluator import EvaluatorNode
+from vmot_ros.nodes.parameters import declare
 from vmot_ros.nodes.scene import SceneNode
 from vmot_ros.nodes.scene_sensor import SceneSensorNode
 from vmot_ros.nodes.timing import Backoff
@@ -35,6 +37,20 @@ def test_parameters_show_the_values_in_use(ros, tmp_path):
         values = ros.call(GetParameters, f"{node}/get_parameters", request).values
         shown = [value.string_value or value.integer_value for value in values]
         assert shown == ["accelerated", 3, 7, "b"]
+
+
+def test_parameters_take_numbers_in_any_spelling_and_refuse_the_rest(ros):
+    good = {"whole": 100, "text": "1e2", "real": 100.0}
+    bad = {"word": "many", "switch": True, "endless": "inf", "pair": [0, 0]}
+    node = ros.add(rclpy.create_node("n", **ros.node_kwargs(**good, **bad, count=3.0, half=0.5)))
+    for name in good:
+        assert repr(declare(node, name, 1.0, "A rate.")) == "100.0"
+    assert repr(declare(node, "count", 1, "A count.")) == "3"
+    for name, default in [*((name, 1.0) for name in bad), ("half", 1)]:
+        with pytest.raises(InputError, match=f'parameter "{name}" must be a'):
+            declare(node, name, default, "A rate.")
+    descriptor = node.describe_parameter("whole")
+    assert (descriptor.description, descriptor.read_only) == ("A rate.", True)
 
 
 def test_the_start_up_node_has_a_fixed_name_and_needs_only_parameter_events(ros, monkeypatch):

@@ -1,42 +1,31 @@
-"""Nodes in the test's own process, talking to it over DDS."""
+"""A tracker node in the test's own process, talking to it over DDS."""
 
 import math
-import time
 from array import array
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import rclpy
 import yaml
 from geometry_msgs.msg import PoseArray
 from live_support import TARGETS, scan_of, scenario_of, settings
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 from vmot_ros.msg import Detections, OmegaStatistics, PoseCorrection, TrackArray
 
 from vmot_ros.core.types import Pose
-from vmot_ros.errors import InputError
 from vmot_ros.io.scenario import parse_scenario
-from vmot_ros.io.tables import read_tracks
 from vmot_ros.network.agent import Agent
-from vmot_ros.nodes import assembly
 from vmot_ros.nodes.conversion import from_stamp, to_detections, to_stamp
 from vmot_ros.nodes.evaluator import EvaluatorNode
-from vmot_ros.nodes.parameters import declare
 from vmot_ros.nodes.peer_conversion import to_omega
-from vmot_ros.nodes.scene import SceneNode
-from vmot_ros.nodes.scene_sensor import SceneSensorNode
-from vmot_ros.nodes.spinning import fast_executor, spin_until
-from vmot_ros.nodes.timing import Alarm, Backlog, steady_timer
-from vmot_ros.nodes.track_conversion import from_track_array, to_track_array
+from vmot_ros.nodes.timing import Backlog
+from vmot_ros.nodes.track_conversion import from_track_array
 from vmot_ros.nodes.tracker import TrackerNode
 from vmot_ros.sensing.settings import InputSettings
-from vmot_ros.sim.network import track
-from vmot_ros.viewing.painter import LINK_COLOURS, Painter
+from vmot_ros.viewing.painter import Painter
 
 
 class Bench:
@@ -214,60 +203,6 @@ def test_a_tracker_that_is_far_behind_its_queue_drops_and_counts_scans(ros, monk
     assert bench.update().time == 0.5
 
 
-def test_a_backlog_is_too_long_only_until_the_executor_has_caught_up(ros):
-    backlog = Backlog(ros.node, 0.1)
-    ros.wait_for(lambda: backlog.is_too_long(time.monotonic() + 1))
-    time.sleep(0.2)
-    assert backlog.is_too_long(time.monotonic())
-    ros.wait_for(lambda: not backlog.is_too_long(time.monotonic()))
-
-
-def test_an_alarm_that_is_always_due_does_not_starve_the_other_timers(ros):
-    node = rclpy.create_node("busy", context=ros.context)
-    rings, beats = [], []
-
-    def ring():
-        rings.append(1)
-        for lateness in (0.0, 1.0, 2.0) if len(rings) < 100 else ():
-            alarm.set(time.monotonic() - lateness)
-        time.sleep(0.005)
-
-    alarm = Alarm(node, ring)
-    timer = steady_timer(node, 0.05, lambda: beats.append(timer.time_until_next_call()))
-    alarm.set(0.0)
-    executor = fast_executor(ros.context)
-    executor.add_node(node)
-    spin_until(executor, lambda: len(beats) >= 20 and len(rings) >= 100)
-    executor.shutdown()
-    node.destroy_node()
-    assert len(rings) == 100
-    assert max(beats) <= 0.05e9  # a timer that is called too often is put back beyond its period
-
-
-def test_a_network_under_a_namespace_is_scored_and_drawn(ros):
-    scenario, ends = scenario_of("ab", known=True), []
-
-    def under(name, **parameters):
-        return {"namespace": f"/site/{name}".rstrip("/"), **ros.node_kwargs(**parameters)}
-
-    errors = ros.listen(Float64, "/site/evaluator/ospa")
-    pictures = ros.listen(MarkerArray, "/site/evaluator/markers")
-    ros.add(EvaluatorNode(scenario, 1, lambda: ends.append(1), **under("", keep_running=True)))
-    ros.add(SceneNode(scenario, **under("", wait_for_evaluator=True)))
-    for name in "ab":
-        ros.add(SceneSensorNode(scenario, name, **under(name)))
-        ros.add(TrackerNode(scenario, name, **under(name)))
-
-    def links():
-        return [marker for marker in pictures[-1].markers if marker.ns == "links"]
-
-    up = pytest.approx(LINK_COLOURS["up"][1])
-    ros.wait_for(lambda: len(errors) == 5 and pictures and links()[0].color.g == up)
-    assert all(0 < error.data < 0.5 for error in errors)
-    assert [len(marker.points) for marker in links()] == [2]
-    assert not ends
-
-
 def test_frames_are_leaves_of_their_own_and_leave_a_robots_tree_alone(ros):
     tf = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs has not been generated")
     with_tf = scenario_of("a")
@@ -290,40 +225,6 @@ def test_frames_are_leaves_of_their_own_and_leave_a_robots_tree_alone(ros):
     assert "/tf" not in [publisher.topic_name for publisher in quiet.publishers]
 
 
-def test_a_node_that_publishes_only_plain_tracks_is_still_recorded(ros, tmp_path):
-    scenario, path = scenario_of("a", known=True), tmp_path / "tracks.csv"
-    evaluator = EvaluatorNode(scenario, **ros.node_kwargs(output=str(path)))
-    ros.executor.add_node(evaluator)
-    (estimate,) = track(scenario, [scan_of("a", 0.25)])
-    ros.publisher(TrackArray, "/a/tracks").publish(to_track_array(estimate, "map"))
-    ros.wait_for(lambda: evaluator.updates)
-    evaluator.destroy_node()
-    assert [each.ids.tolist() for each in read_tracks(path)] == [[1, 2]]
-
-
-def test_the_scene_waits_for_a_missing_node_but_not_for_ever(ros, capfd):
-    scans = ros.listen(Detections, "/a/scene")
-    start = time.monotonic()
-    ros.add(SceneNode(scenario_of("a"), **ros.node_kwargs(start_timeout=1)))
-    assert from_stamp(ros.wait_for(lambda: scans)[0].header.stamp) == 0.25
-    assert time.monotonic() - start >= 1
-    assert "starting without /a/sensor, /a/tracker" in capfd.readouterr().err
-
-
-def test_parameters_take_numbers_in_any_spelling_and_refuse_the_rest(ros):
-    good = {"whole": 100, "text": "1e2", "real": 100.0}
-    bad = {"word": "many", "switch": True, "endless": "inf", "pair": [0, 0]}
-    node = ros.add(rclpy.create_node("n", **ros.node_kwargs(**good, **bad, count=3.0, half=0.5)))
-    for name in good:
-        assert repr(declare(node, name, 1.0, "A rate.")) == "100.0"
-    assert repr(declare(node, "count", 1, "A count.")) == "3"
-    for name, default in [*((name, 1.0) for name in bad), ("half", 1)]:
-        with pytest.raises(InputError, match=f'parameter "{name}" must be a'):
-            declare(node, name, default, "A rate.")
-    descriptor = node.describe_parameter("whole")
-    assert (descriptor.description, descriptor.read_only) == ("A rate.", True)
-
-
 def test_a_neighbour_on_the_other_topic_is_named_for_its_fusion(ros):
     scenario = scenario_of("ab", fusion={"deadline": 0.05})
     bench = Bench(ros, scenario)
@@ -332,23 +233,6 @@ def test_a_neighbour_on_the_other_topic_is_named_for_its_fusion(ros):
     statuses = ros.diagnostics()
     complaint = "ignoring b: its fusion is relay, but ours is accelerated"
     ros.wait_for(lambda: complaint in statuses.get("/a/tracker", {}).get("message", ""), statuses)
-
-
-def test_a_scene_waits_for_a_tracker_that_cannot_keep_up_and_says_so(ros, monkeypatch, capfd):
-    add_scan = Agent.add_scan
-    monkeypatch.setattr(Agent, "add_scan", lambda *all_: time.sleep(0.02) or add_scan(*all_))
-    scenario = scenario_of("ab", fusion={"method": "relay", "range": 1}, scene={"duration": 6})
-    ends, sites = [], ros.listen(TrackArray, "/evaluator/tracks")
-    ros.add(EvaluatorNode(scenario, 500, lambda: ends.append(1), **ros.node_kwargs()))
-    ros.add(SceneNode(scenario, 500, **ros.node_kwargs(wait_for_evaluator=True)))
-    for name in "ab":
-        ros.add(SceneSensorNode(scenario, name, **ros.node_kwargs()))
-        ros.add(TrackerNode(scenario, name, 500, **ros.node_kwargs()))
-    ros.wait_for(lambda: ends and len(sites) == 24)
-    assert (sites[-1].node, len(sites[-1].tracks)) == ("site", 2)
-    summary = capfd.readouterr().err
-    assert "24 of 24 reported by all 2 nodes" in summary
-    assert "not 500: the scene waited for its trackers" in summary
 
 
 def test_an_unsure_sensors_correction_is_published_and_shown(ros):
@@ -370,13 +254,3 @@ def test_an_unsure_sensors_correction_is_published_and_shown(ros):
     status = bench.status("sigma of a (m, rad)", "0.500, 0.1000")
     assert status["correction of a (m, m, rad)"] == "0.000, 0.000, 0.0000"
     ros.wait_for(lambda: pictures and "0.00 m, +0.0 deg" in [m.text for m in pictures[-1].markers])
-
-
-@pytest.mark.parametrize(
-    ("method", "from_scene", "speed"),
-    [("accelerated", True, 1 / 3), ("accelerated", False, 1), ("relay", True, 1)],
-)
-def test_only_rounds_in_a_scene_get_longer_deadlines(monkeypatch, method, from_scene, speed):
-    monkeypatch.setattr("vmot_ros.nodes.tracker.TrackerNode", lambda scenario, name, speed: speed)
-    scenario = scenario_of().with_fusion(method)
-    assert assembly._node("tracker", scenario, "a", from_scene, 1.0, print) == speed
