@@ -1,12 +1,11 @@
 """The examples and tables of docs/scenario.md, docs/api.md and docs/architecture.md."""
 
-import importlib
 import re
-from argparse import ArgumentParser
 from dataclasses import fields
 from pathlib import Path
 
 import pytest
+from interfaces import parser_of
 from shared_data import ROOT
 
 import vmot_ros
@@ -83,8 +82,7 @@ def test_the_defaults_are_the_codes(cls):
 
 @pytest.mark.parametrize("command", ["track", "simulate", "score", "plot"])
 def test_every_flag_is_described(command):
-    parser = ArgumentParser(command, add_help=False)
-    importlib.import_module(f"vmot_ros.cli.{command}").add_arguments(parser)
+    parser = parser_of(command)
     (row,) = re.findall(rf"^\| `vmot {command} .*", API_PAGE, re.MULTILINE)
     flags = set(re.findall(r"[ \[](--?[a-z-]+)", parser.format_usage()))
     assert flags - set(re.findall(r"--?[a-z-]+", row)) == set()

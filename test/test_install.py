@@ -186,16 +186,15 @@ def run_without_ros(wheel, folder, *arguments):
 
 
 @needs_make_setup
-def test_wheel_writes_a_bag_without_ros(wheel, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "test/viewing")
-    from test_recording import read
+def test_wheel_writes_a_bag_without_ros(wheel, tmp_path):
+    from written_bags import read_topics  # needs rosbags, which the other tests do not
 
     rows = [f"{k / 10},laser,2.0{n},3" for k in range(20) for n in range(4)]
     (tmp_path / "seen.csv").write_text("\n".join(["time,sensor,x,y", *rows]))
     scenario = wheel / "vmot_ros/share/config/people_laser.yaml"
     done = run_without_ros(wheel, tmp_path, "track", scenario, "seen.csv", "-o", "run.mcap")
     assert done.returncode == 0, done.stderr
-    (track,) = read(tmp_path / "run.mcap")["/laser/tracks"][-1][1].tracks
+    (track,) = read_topics(tmp_path / "run.mcap")["/laser/tracks"][-1][1].tracks
     assert (track.position.x, track.position.y) == pytest.approx((2.015, 3.0), abs=0.01)
 
 

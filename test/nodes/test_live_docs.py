@@ -2,13 +2,12 @@
 
 import re
 import sys
-from argparse import ArgumentParser
 from dataclasses import replace
 
+from interfaces import parser_of
 from live_support import scenario_file
 from shared_data import ROOT
 
-from vmot_ros.cli import run
 from vmot_ros.deployment.processes import Process
 from vmot_ros.io.scenario import load_scenario
 from vmot_ros.nodes import qos
@@ -63,9 +62,7 @@ def test_the_tables_list_every_topic_parameter_and_diagnostic_value(ros, tmp_pat
 
 
 def test_the_table_lists_every_flag_of_vmot_run():
-    parser = ArgumentParser(add_help=False)
-    run.add_arguments(parser)
-    flags = {flag for action in parser._actions for flag in action.option_strings}
+    flags = {flag for action in parser_of("run")._actions for flag in action.option_strings}
     assert flags == {words.split()[0] for words in first_column("Flag of `vmot run`")}
 
 

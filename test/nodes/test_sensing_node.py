@@ -6,16 +6,18 @@ from time import time as system_time
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import OccupancyGrid, Odometry
 from numpy.testing import assert_allclose
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
 from sensor_data import (
+    amcl_pose,
     bag_types,
     cloud,
     header,
     laser_scan,
+    left_beam,
     link,
     odometry,
     pose,
@@ -69,16 +71,14 @@ def complaint(ros, words):
     ros.wait_for(lambda: words in statuses.get("/s/sensor", {}).get("message", ""), words)
 
 
-def beam(time, frame="laser"):
-    return laser_scan(time, [2.0], start=math.pi / 2, frame=frame)
-
-
 @pytest.mark.parametrize("keys", ["", ", type: LaserScan"])
 def test_reliable_and_best_effort_publishers_both_work_in_turn(ros, keys):
     detections = start(ros, "topic: /scan, background: none" + keys)
     for profile in (100, BEST_EFFORT, 100):
         publisher = ros.publisher(LaserScan, "/scan", profile)
-        assert_allclose(keep_sending(ros, publisher, beam, detections).points, [[0, 2]], atol=1e-6)
+        assert_allclose(
+            keep_sending(ros, publisher, left_beam, detections).points, [[0, 2]], atol=1e-6
+        )
         ros.node.destroy_publisher(publisher)
         ros.spin(0.2)
 
@@ -125,7 +125,7 @@ def test_scan_waits_for_its_pose_and_uses_a_map_latched_earlier(ros):
 
 
 def test_unstamped_scan_gets_the_time_of_its_arrival_and_a_pose_latched_long_ago(ros):
-    parked = PoseWithCovarianceStamped(header=header(5, "map"), pose=odometry(0, (1, 0, 0)).pose)
+    parked = amcl_pose(5, (1, 0, 0))
     ros.node.create_publisher(type(parked), "/amcl_pose", qos.LATCHED).publish(parked)
     detections = start(ros, "topic: /scan, pose_topic: /amcl_pose, background: none")
     message, before = laser_scan(0, room(sensor=(1.0, 0.0, 0.0))), system_time()
@@ -189,7 +189,7 @@ def test_tf_from_upstream_broadcasters_places_scans_as_its_own_buffer_does(ros):
     ros.wait_for(lambda: len(ros.node.get_subscriptions_info_by_topic("/tf")))
     ros.spin(0.5)
     for time in range(10, 18):
-        scans.publish(beam(time + 0.3, "/robot_0/laser"))
+        scans.publish(left_beam(time + 0.3, "/robot_0/laser"))
     for time in range(10, 19):
         ros.spin(0.05)
         moved = link(time, "odom", "base", *random.uniform(-2, 2, (2, 3)))

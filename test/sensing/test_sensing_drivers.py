@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseWithCovarianceStamped
 from numpy.testing import assert_allclose
 from sensor_data import (
     Rig,
+    amcl_pose,
     boxes,
     cloud,
     header,
@@ -99,12 +99,6 @@ def test_box_in_pixels_gives_way_to_its_pose(frame, centre, size, pose, places, 
     assert [words in text for text in rig.warnings] == [True] * (words is not None)
 
 
-def amcl(time, place):
-    x, y, yaw = place
-    pose = odometry(0, (x, y, 0), (0, 0, yaw)).pose
-    return PoseWithCovarianceStamped(header=header(time, "map"), pose=pose)
-
-
 def localised(place_at, pose_steps, steps):
     """A scanner in a room with a map and a walker, with poses for only some of its scans."""
     rig, scans = Rig(pose_topic="/amcl_pose", map_topic="/map", background_margin=0.2), []
@@ -116,7 +110,8 @@ def localised(place_at, pose_steps, steps):
             ranges = room([(2.0, step / 10 - 2)], place)
             scans += rig.send(laser_scan(time, random.normal(ranges, 0.01)), now=time)
         if step in pose_steps:
-            scans += rig.send(amcl(time, place), "pose", now=time + 0.03)
+            x, y, yaw = place
+            scans += rig.send(amcl_pose(time, (x, y, 0), (0, 0, yaw)), "pose", now=time + 0.03)
     return rig, scans
 
 
@@ -147,7 +142,7 @@ def test_robot_that_drives_on_with_no_pose_gives_no_scans_from_a_wrong_place():
 def test_detector_keeps_the_last_pose_by_the_key_that_the_warning_names():
     def parked(**keys):
         rig = Rig(pose_topic="/amcl_pose", **keys)
-        rig.send(amcl(0, (5, 0, 0)), "pose")
+        rig.send(amcl_pose(0, (5, 0, 0)), "pose")
         return rig, [s for t in range(1, 6) for s in rig.send(pose_array(t, [(1, 0, 0)]), now=t)]
 
     rig, scans = parked()

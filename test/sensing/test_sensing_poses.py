@@ -4,17 +4,23 @@ import math
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation, Slerp
-from sensor_data import cloud, header, laser_scan, link, odometry, plain, pose, pose_array
+from sensor_data import (
+    amcl_pose,
+    cloud,
+    header,
+    left_beam,
+    link,
+    odometry,
+    plain,
+    pose,
+    pose_array,
+)
 from sensor_data import tf_message as tf
 
 from vmot_ros.sensing.pipeline import MAX_WAITING
-
-
-def left_beam(time, frame="laser"):
-    return laser_scan(time, [2.0], start=math.pi / 2, frame=frame)
 
 
 def test_upside_down_scanner_is_mirrored():
@@ -49,10 +55,6 @@ def test_pose_between_two_messages_is_interpolated_in_three_dimensions(seed):
 
 def stamped_pose(time, position):
     return PoseStamped(header=header(time, "map"), pose=pose(position))
-
-
-def amcl_pose(time, position):
-    return PoseWithCovarianceStamped(header=header(time, "map"), pose=odometry(0, position).pose)
 
 
 @pytest.mark.parametrize("make", [odometry, stamped_pose, amcl_pose])

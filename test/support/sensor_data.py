@@ -1,5 +1,6 @@
 """Simulated sensor messages, and bags of them."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from geometry_msgs.msg import (
     Pose,
     PoseArray,
     PoseWithCovariance,
+    PoseWithCovarianceStamped,
     Quaternion,
     TransformStamped,
     Vector3,
@@ -45,6 +47,11 @@ def laser_scan(time, ranges, start=ANGLES[0], step=ANGLES[1] - ANGLES[0], frame=
         range_max=10.0,
         ranges=[float(value) for value in ranges],
     )
+
+
+def left_beam(time, frame="laser"):
+    """One return, 2 m to the scanner's left."""
+    return laser_scan(time, [2.0], start=math.pi / 2, frame=frame)
 
 
 def room(people=(), sensor=(0.0, 0.0, 0.0), half_width=4.0, radius=0.2):
@@ -104,6 +111,11 @@ def odometry(time, position, rpy=(0, 0, 0), frame="map"):
     message = Odometry(header=header(time, frame), child_frame_id="base_link")
     message.pose.pose = pose(position, rpy)
     return message
+
+
+def amcl_pose(time, position, rpy=(0, 0, 0)):
+    placed = PoseWithCovariance(pose=pose(position, rpy))
+    return PoseWithCovarianceStamped(header=header(time, "map"), pose=placed)
 
 
 def link(time, parent, child, position, rpy=(0, 0, 0)):

@@ -3,7 +3,6 @@
 import json
 import re
 import sys
-from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,38 +11,16 @@ import pytest
 
 pytest.importorskip("rosbags")
 
-from rclpy.serialization import deserialize_message
-from rosbags.highlevel import AnyReader
 from shared_data import ROOT
 from small_site import SITE, estimate, named, points
-from visualization_msgs.msg import MarkerArray
-from vmot_ros.msg import DetailedTracks, PoseCorrection, TrackArray
+from vmot_ros.msg import TrackArray
+from written_bags import read_topics
 
 from vmot_ros.cli.main import main
 from vmot_ros.core.types import Correction, Estimate, Pose, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.nodes.conversion import from_stamp
 from vmot_ros.viewing.recording import BagWriter
-
-RCLPY_TYPES = {
-    "vmot_ros/msg/DetailedTracks": DetailedTracks,
-    "vmot_ros/msg/PoseCorrection": PoseCorrection,
-    "vmot_ros/msg/TrackArray": TrackArray,
-    "visualization_msgs/msg/MarkerArray": MarkerArray,
-}
-
-
-def read(path):
-    """{topic: [(bag time in s, message)]}. tf2_msgs has no wheel, so rosbags reads /tf."""
-    topics = defaultdict(list)
-    with AnyReader([path]) as reader:
-        for connection, time, data in reader.messages():
-            if kind := RCLPY_TYPES.get(connection.msgtype):
-                message = deserialize_message(bytes(data), kind)
-            else:
-                message = reader.deserialize(data, connection.msgtype)
-            topics[connection.topic].append((time / 10**9, message))
-    return topics
 
 
 def record(path, *estimates):
@@ -58,7 +35,7 @@ def test_rclpy_reads_the_tracks_as_written(tmp_path):
     extent = np.array([[[1.0, 0.5], [0.5, 2.0]]])
     means = np.array([[1.0, 2.0, 3.0, 4.0]])
     one = Estimate("rover", 1.7e9 + 0.25, np.array([2**53 - 1]), means, covariance, [0.5], extent)
-    ((time, message),) = read(record(tmp_path / "run.mcap", one))["/rover/tracks"]
+    ((time, message),) = read_topics(record(tmp_path / "run.mcap", one))["/rover/tracks"]
     stamp, (track,) = message.header.stamp, message.tracks
     assert (time, stamp.sec, stamp.nanosec) == (1.7e9 + 0.25, 1_700_000_000, 250_000_000)
     assert (message.header.frame_id, message.node) == ("site", "rover")
@@ -74,7 +51,7 @@ def test_classes_boxes_and_corrections_are_recorded_once_there_are_any(tmp_path)
     boxes = np.array([[4.0, 2.0, np.nan, 0.5, 1.0]])
     details = {"classes": np.array(["car"]), "boxes": boxes, "corrections": {"mast": correction}}
     estimates = estimate(1.0, [4]), replace(estimate(2.0, [4]), **details), estimate(3.0, [])
-    topics = read(record(tmp_path / "run.mcap", *estimates))
+    topics = read_topics(record(tmp_path / "run.mcap", *estimates))
     (time, described), (_, empty) = topics["/mast/tracks_detailed"]
     assert (time, described.classes, empty.classes) == (2, ["car"], [])
     assert described.tracks == topics["/mast/tracks"][1][1]
@@ -95,7 +72,7 @@ def test_each_update_shows_its_own_detections_and_poses(tmp_path):
             bag.add_scan(Scan("mast", time, [[time, 2]]))
         for time in (1.0, 2.0):
             bag.write(estimate(time, [4]))
-    topics = read(tmp_path / "run.mcap")
+    topics = read_topics(tmp_path / "run.mcap")
     detections = [(time, points(message.markers[1])) for time, message in topics["/scene/markers"]]
     assert detections == [(1, [(1, 1), (1, 2)]), (2, [(2, 1), (2, 2)])]
     links = [points(*named(m.markers, "links")) for _, m in topics["/evaluator/markers"]]
@@ -130,12 +107,14 @@ def hashes_in(path):
 
 def test_negative_times_keep_their_stamps_and_their_spacing(tmp_path):
     path = record(tmp_path / "run.mcap", *(estimate(time, []) for time in (-2.0, -1.0, 0.0)))
-    times = [(time, message.header.stamp.sec) for time, message in read(path)["/mast/tracks"]]
+    times = [
+        (time, message.header.stamp.sec) for time, message in read_topics(path)["/mast/tracks"]
+    ]
     assert times == [(0, -2), (1, -1), (2, 0)]
 
 
 def test_run_without_estimates_gives_a_readable_bag(tmp_path):
-    assert read(record(tmp_path / "run.mcap")) == {}
+    assert read_topics(record(tmp_path / "run.mcap")) == {}
 
 
 def test_failed_run_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -151,6 +130,8 @@ def test_the_manuals_commands_write_the_topics_that_it_lists(tmp_path, monkeypat
     (tmp_path / "config").symlink_to(ROOT / "config")
     monkeypatch.chdir(tmp_path)
     assert [main(line.split()) for line in re.findall(r"^vmot (.*)", page, re.MULTILINE)] == [0, 0]
-    written = {re.sub(r"(robot|camera)\d", "<node>", name) for name in read(Path("out/run.mcap"))}
+    written = {
+        re.sub(r"(robot|camera)\d", "<node>", name) for name in read_topics(Path("out/run.mcap"))
+    }
     written |= {"/<node>/tracks_detailed", "/<node>/correction"}  # this scene has neither
     assert written == set(re.findall(r"^\| `(/\S+)`", page, re.MULTILINE))
