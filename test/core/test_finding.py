@@ -129,16 +129,14 @@ def test_a_fast_target_seen_half_a_period_apart_has_no_bias(method, track):
 def test_moving_the_scene_by_utm_offsets_changes_nothing(known, track):
     scenario, scene = small_paper(known=known)
     offset = np.array([500_000.0, 9_000_000.0, 0.0, 0.0])
+    prior = scenario.known_targets
     moved = replace(
         scenario,
         sensors={
             name: replace(model, area=Polygon(model.area.vertices + offset[:2]))
             for name, model in scenario.sensors.items()
         },
-        known_targets=(
-            known and replace(scenario.known_targets, means=scenario.known_targets.means + offset)
-        )
-        or None,
+        known_targets=replace(prior, means=prior.means + offset) if known else None,
     )
     scans = [replace(each, time=each.time - 0.3 * (each.sensor > "s02")) for each in scene.scans]
     scans.sort(key=lambda each: each.time)

@@ -267,7 +267,7 @@ def test_real_person_keeps_one_id_across_two_scanners():
     assert all(path[:, 1].min() < -2 < 0.5 < path[:, 1].max() for path in found.values())
 
 
-def test_real_walkers_get_one_track_each():
+def test_three_real_walkers_nearly_always_have_three_tracks_and_at_most_six_ids():
     found = paths(people(), shared("real", "bags", "walkers.bag"))
     _, counts = np.unique(np.concatenate([p[:, 0] for p in found.values()]), return_counts=True)
     assert np.mean(counts == 3) > 0.95

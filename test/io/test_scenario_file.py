@@ -143,7 +143,8 @@ def test_fusion_overrides_keep_the_rest_and_are_checked():
             scenario.with_fusion(**wrong)
 
 
-def laughs(levels):
+def nested_aliases(levels):
+    """A few lines of YAML that expand tenfold with each level."""
     lines = [f"k{i}: &k{i} [{', '.join([f'*k{i - 1}'] * 10)}]" for i in range(1, levels)]
     return "\n".join(["k0: &k0 [x]", *lines])
 
@@ -207,7 +208,7 @@ MISTAKES = [
     (PAIR + "---\na: 1", "second YAML document"),
     ("a: !!python/object:os.system x", "not supported"),
     ("a: &a [*a]", "no anchor"),
-    (laughs(30), "expands beyond the limit"),
+    (nested_aliases(30), "expands beyond the limit"),
     ("a: " + "[" * 40 + "]" * 40, "nested deeper"),
     ("a: " + "[" * 100_000, "nest"),
     (BASE + "sensors:\n" + "".join(f"  s{i}:\n" for i in range(1001)), "limit of 1000"),

@@ -51,7 +51,7 @@ def test_a_gap_of_hours_costs_no_empty_updates():
     stamps = [0.1, 0.2, 0.3, 36_000.1, 36_000.2]
     estimates = list(
         track(
-            parse_scenario(PAIR.replace("1\nf", "0.1\nf")),
+            parse_scenario(PAIR.replace("period: 1", "period: 0.1")),
             [seen(s, t) for t in stamps for s in "ab"],
         )
     )

@@ -40,7 +40,7 @@ def scans_of(objects_at, count=30):
             yield Scan(sensor, k / 10, places, **details)
 
 
-def both(k, x, name, box):
+def seen_by_all(x, name, box):
     return [(sensor, x, 0, name, box) for sensor in "abc"]
 
 
@@ -61,7 +61,7 @@ def test_every_node_has_the_class_and_the_box_of_what_one_sensor_describes(metho
 @pytest.mark.parametrize("model", MODELS)
 def test_a_person_who_walks_through_a_car_s_place_never_merges_with_it(method, model):
     def scene(k):
-        return both(k, 0, "car", CAR) + both(k, (k - 20) / 10, "person", PERSON) * (k > 10)
+        return seen_by_all(0, "car", CAR) + seen_by_all((k - 20) / 10, "person", PERSON) * (k > 10)
 
     estimates = list(track(chain(method, model), scans_of(scene)))
     assert_valid(estimates)
@@ -84,7 +84,8 @@ def test_a_person_and_a_car_that_two_far_sensors_each_see_alone_stay_two(method)
 def test_names_of_one_family_are_one_track_with_the_most_frequent_name(model):
     estimates = list(
         track(
-            chain("relay", model), scans_of(lambda k: both(k, 0, ["Truck", "car"][k % 4 > 0], CAR))
+            chain("relay", model),
+            scans_of(lambda k: seen_by_all(0, ["Truck", "car"][k % 4 > 0], CAR)),
         )
     )
     assert len(all_ids(estimates)) == 1
@@ -93,7 +94,7 @@ def test_names_of_one_family_are_one_track_with_the_most_frequent_name(model):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_other_classes_than_the_wanted_ones_are_ignored(method):
-    scans = scans_of(lambda k: both(k, 0, "car", CAR) + both(k, 9, "Person", PERSON), 10)
+    scans = scans_of(lambda k: seen_by_all(0, "car", CAR) + seen_by_all(9, "Person", PERSON), 10)
     last = list(track(chain(method, own="classes: [person]"), scans))[-1]
     assert last.classes.tolist() == ["Person"]
     assert last.means[0, 0] == pytest.approx(9, abs=0.3)
@@ -103,7 +104,7 @@ def test_other_classes_than_the_wanted_ones_are_ignored(method):
 def test_a_filter_that_matches_nothing_is_named_with_the_classes_that_came(
     caplog, wanted, warnings
 ):
-    scans = scans_of(lambda k: both(k, 0, "7", CAR) + both(k, 9, "pedestrian", PERSON))
+    scans = scans_of(lambda k: seen_by_all(0, "7", CAR) + seen_by_all(9, "pedestrian", PERSON))
     list(track(chain(own=f"classes: [{wanted}]"), scans))
     assert caplog.text.count("its classes are person, but it reports 7, pedestrian") == warnings
     assert len(caplog.records) == warnings
@@ -132,8 +133,8 @@ def test_descriptions_fit_a_datagram_and_are_repeated_only_once_a_second():
     catalogue.entries = {
         k: Description(1, "語" * MAX_CLASS_LENGTH, 1, tuple(CAR)) for k in range(99)
     }
-    herald = DescriptionSender(chain(), "a", catalogue)
-    sent = [list(herald.routine(index, range(99))) for index in range(1, 13)]
+    sender = DescriptionSender(chain(), "a", catalogue)
+    sent = [list(sender.routine(index, range(99))) for index in range(1, 13)]
     assert [sum(len(m.entries) for m in each) for each in sent] == [99, *[0] * 9, 99, 0]
     assert max(message.size for message in sent[0]) <= 1200
 

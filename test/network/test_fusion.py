@@ -62,9 +62,8 @@ def first_prediction(scenario):
     transition = np.kron([[1, 1], [0, 1]], np.eye(2))
     noise = np.kron([[1 / 3, 1 / 2], [1 / 2, 1]], np.eye(2))
     covariances = transition @ known.covariances @ transition.T
-    return known.means @ transition.T, covariances + known.acceleration_sigmas[
-        :, None, None
-    ] ** 2 * noise
+    covariances += known.acceleration_sigmas[:, None, None] ** 2 * noise
+    return known.means @ transition.T, covariances
 
 
 def test_centralised_follows_the_papers_equations_with_unlike_sensors():

@@ -7,12 +7,12 @@ from vmot_ros.nodes.diagnostics import TrackerDiagnostics
 
 
 def test_diagnostics_name_loss_skew_silence_and_a_refused_scan():
-    books = TrackerDiagnostics(wall_period=0.1, period=0.1, method="accelerated")
-    assert books.describe(Health())[0] == ["no detections"]
-    books.count_scan("a", 0)
-    books.refuse_scan("wrong frame")
+    diagnostics = TrackerDiagnostics(wall_period=0.1, period=0.1, method="accelerated")
+    assert diagnostics.describe(Health())[0] == ["no detections"]
+    diagnostics.count_scan("a", 0)
+    diagnostics.refuse_scan("wrong frame")
     health = Health(loss=0.5, clock_skew={"b": -0.7, "c": 0.01}, neighbours_silent=("d",))
-    problems, values = books.describe(health)
+    problems, values = diagnostics.describe(health)
     assert problems == [
         "wrong frame",
         "silent: d",
@@ -27,7 +27,7 @@ def test_diagnostics_name_loss_skew_silence_and_a_refused_scan():
     [([5, 6, 9], 2), ([0, 0, 0], 0), ([900, 901, 0, 1], 0), ([2**32 - 1, 1], 1)],
 )
 def test_gaps_in_the_sequence_count_as_dropped_but_a_restart_does_not(sequences, dropped):
-    books = TrackerDiagnostics(wall_period=0.1, period=0.1, method="accelerated")
+    diagnostics = TrackerDiagnostics(wall_period=0.1, period=0.1, method="accelerated")
     for sequence in sequences:
-        books.count_scan("a", sequence)
-    assert books.describe(Health())[1]["scans dropped"] == dropped
+        diagnostics.count_scan("a", sequence)
+    assert diagnostics.describe(Health())[1]["scans dropped"] == dropped

@@ -107,7 +107,7 @@ def test_person_who_waits_is_kept_while_the_robot_sets_off_parks_and_drives_on()
 
 
 def test_robot_that_has_parked_for_long_is_a_fixed_sensor_again():
-    """Only that takes NaN for empty space, as this driver means it."""
+    """Only a fixed sensor's background takes NaN for empty space, as this driver means it."""
     robot, person = Path((0, 0, 0, 0), (1, 1, 0, 0)), Path((4.5, 1, 30), (5, 1, 3), (7, 1, 1))
     drive = Drive(FIELD, robot, (person,), no_return=math.nan)
     assert tally(drive, scans_of(drive, 6.5, background_time=1.5), since=5.5)[0] == 1
