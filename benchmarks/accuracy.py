@@ -100,7 +100,7 @@ def partial_views(seed: int) -> Figures:
             view=Sector(420.0),
             area=None,
             clutter_rate=5.0,
-            pose=model.pose._replace(x=2.2 * model.pose.x, y=2.2 * model.pose.y),
+            pose=model.pose._replace(x=SPREAD * model.pose.x, y=SPREAD * model.pose.y),
         )
         for name, model in wide.sensors.items()
     }
@@ -139,13 +139,13 @@ def deaths(seed: int) -> Figures:
     scenario = paper_scenario(seed, scans=FAULT_SCANS)
     scene, rng = simulate(scenario, seed), np.random.default_rng(seed)
     while True:
-        live = sorted(rng.choice(scenario.nodes, 15, replace=False).tolist())
+        live = sorted(rng.choice(scenario.nodes, SURVIVORS, replace=False).tolist())
         if len(components(live, [link for link in scenario.links if set(link) <= set(live)])) == 1:
             break
     crashes = tuple(Crash(name, FAULT_TIME) for name in scenario.nodes if name not in live)
     scenario = replace(scenario, faults=Faults(crashes=crashes))
     rest = [estimate for estimate in run(scenario, scene) if estimate.node in live]
-    figures: Figures = {"scans missed": 15 * FAULT_SCANS - len(rest)}
+    figures: Figures = {"scans missed": SURVIVORS * FAULT_SCANS - len(rest)}
     start = math.floor(FAULT_TIME) + 5
     for name, estimates in (
         ("", rest),

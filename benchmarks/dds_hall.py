@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from hall_scene import hall_yaml, simulate_hall
+from hall_scene import GATE, SKIP, hall_yaml, simulate_hall
 from hosts import HUB, environment, hosts, inside
 
 from vmot_ros import load_scenario, score
@@ -23,7 +23,6 @@ from vmot_ros.cli.children import Children, command
 from vmot_ros.deployment.processes import Options, network_processes
 from vmot_ros.io.frame_writer import write_frames
 
-GATE, SKIP = 0.5, 2.0
 PATIENCE = 180.0  # s, for one run
 SETTLING = 1.0  # s after the scene's end
 
@@ -53,12 +52,14 @@ def listen(names: list[str], path: str) -> None:
         reader.create_subscription(Detections, f"/{name}/detections", on_scan, 1000)
         reader.create_subscription(TrackArray, f"/{name}/tracks", on_tracks, 1000)
     waiter.create_subscription(Header, "/scene/end", lambda end: ends.append(end), qos.LATCHED)
-    while not ends:
+    while not ends:  # `run` ends this process after PATIENCE
         rclpy.spin_once(waiter)
     time.sleep(SETTLING)
-    count = -1
-    while count < (count := len(scans) + len(estimates)):
+    while True:
+        before = len(scans) + len(estimates)
         rclpy.spin_once(reader, timeout_sec=SETTLING)
+        if len(scans) + len(estimates) == before:
+            break
     sent = {(estimate.node, estimate.time): stamp for estimate, stamp in estimates}
     for key, stamp in scans.items():
         latencies.setdefault(key[0], []).append((sent.get(key, np.inf) - stamp) / 1e6)

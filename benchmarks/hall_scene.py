@@ -20,9 +20,10 @@ PERIOD = 0.1  # s
 HALL = np.array([[3.0, 1.0], [21.5, 14.5]])  # m, two corners
 ROBOTS, PEOPLE = 6, 14
 VIEW = Sector(8.0)
-NOISE, DETECTION, CLUTTER = 0.1, 0.9, 0.5
+NOISE, DETECTION, CLUTTER = 0.1, 0.9, 0.5  # σ in m, a probability, and points a scan
+GATE, SKIP = 0.5, 2.0  # m within which a track counts, and s at the start that are not scored
 RELAXATION = 0.6  # s in which a walker takes up the velocity that it wants
-ELBOW_ROOM, PUSH = 0.4, 25.0  # m and m/s²: people push each other off by PUSH · exp(−d / ROOM)
+ELBOW_ROOM, PUSH = 0.4, 25.0  # m and m/s²: people push each other by PUSH · exp(−d / ELBOW_ROOM)
 
 
 def hall_scenario(ring: bool = False, fusion: str = "relay") -> Scenario:
@@ -39,7 +40,7 @@ motion: {{acceleration_sigma: 0.7}}
 targets: {{speed_sigma: 1.0}}
 sensor_defaults: {{kind: detector, noise_sigma: {NOISE}, view: {{max_range: {VIEW.max_range}}}}}
 sensors: {{{", ".join(f"{name}: {{}}" for name in names)}}}
-{f"links: [{links}]" * ring}
+{f"links: [{links}]" if ring else ""}
 """
 
 
@@ -47,12 +48,10 @@ class Walkers:
     """Each walks at its own pace to a random goal within its box, and then to the next."""
 
     def __init__(self, boxes: np.ndarray, paces: np.ndarray, rng: np.random.Generator) -> None:
-        self._boxes, self._paces, self._rng = boxes, paces[:, None], rng
+        self.boxes, self._paces, self._rng = boxes, paces[:, None], rng
         self.places, self._goals = self._draw(), self._draw()
         self.velocities = np.zeros_like(self.places)
-        for _ in range(
-            round(3 * RELAXATION / PERIOD)
-        ):  # so that they start apart, and on their way
+        for _ in range(round(3 * RELAXATION / PERIOD)):  # so that they start on their way
             self.step()
 
     def step(self) -> None:
@@ -70,7 +69,7 @@ class Walkers:
         self._goals = np.where(distance < 1.0, self._draw(), self._goals)
 
     def _draw(self) -> np.ndarray:
-        return self._rng.uniform(self._boxes[:, 0], self._boxes[:, 1])
+        return self._rng.uniform(self.boxes[:, 0], self.boxes[:, 1])
 
 
 def detect(
@@ -92,7 +91,7 @@ def simulate_hall(seed: int, duration: float = 20.0, roam: bool = False) -> Simu
     boxes = np.array([[low + size * cell, low + size * cell + size] for cell in cells])
     robots = Walkers(boxes, np.full(ROBOTS, 0.4), rng)
     if roam:
-        boxes[:] = HALL
+        robots.boxes[:] = HALL
     scene = Simulation([], [])
     for index in range(1, round(duration / PERIOD) + 1):
         people.step()

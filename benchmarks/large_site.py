@@ -13,7 +13,6 @@ import gc
 import io
 import os
 import pickle
-import sys
 import time
 from collections.abc import Callable
 from itertools import product
@@ -23,13 +22,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import yaml
 from hall_scene import NOISE, PERIOD, Walkers, detect
+from parts import run_parts
 
 from vmot_ros import Agent, Scenario, Truth, parse_scenario, score, track
 from vmot_ros.network.peer import Output
 from vmot_ros.sim.network import Network
 from vmot_ros.sim.scene import Simulation
 
-SPACING, VIEW, RANGE, PEOPLE = 10.0, 7.5, 10.0, 5
+SPACING, VIEW, RANGE = 10.0, 7.5, 10.0  # m
+PEOPLE = 5  # for each camera
 SETTLING, MEASURED = 1.0, 2.0  # s
 GATE = 0.5  # m
 
@@ -99,7 +100,7 @@ def memory(agent: Agent, scenario: Scenario) -> int:
     return stream.tell()
 
 
-def costs(columns: int, rows: int) -> np.ndarray:
+def measure_grid(columns: int, rows: int) -> np.ndarray:
     """(nodes, 3): kB and ms a scan, and kB held."""
     scenario = grid(columns, rows)
     scene, network = simulate_site(scenario, SETTLING + MEASURED), Network(scenario)
@@ -121,7 +122,7 @@ def costs(columns: int, rows: int) -> np.ndarray:
 
 
 def cost() -> None:
-    small, large = costs(10, 10), costs(40, 25)
+    small, large = measure_grid(10, 10), measure_grid(40, 25)
     for node, pick in ("mean", np.mean), ("worst", np.max):
         figures = pick(small, axis=0), pick(large, axis=0), ("kB sent", "ms", "kB held")
         cells = (f"{a:.1f} to {b:.1f} {u} ({b / a:.2f})" for a, b, u in zip(*figures, strict=True))
@@ -142,6 +143,4 @@ def walk() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cost, walk)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(__doc__, cost, walk)

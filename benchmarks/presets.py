@@ -41,7 +41,7 @@ SETS = {
 
 
 def tally(folder: Path, frames: dict, gate: float) -> np.ndarray:
-    """Truth rows, track rows, errors and identity matches. `frames` has ids and places by time."""
+    """The truth's rows, all rows, errors and identity matches, of ids and places by time."""
     ignore = folder / "ignore.csv"
     ignored = {round(f.time, 3): f.positions for f in read_truth(ignore)} if ignore.exists() else {}
     counts = IdentityCounts(gate)
@@ -57,7 +57,8 @@ def tally(folder: Path, frames: dict, gate: float) -> np.ndarray:
 
 def errors(total: np.ndarray) -> np.ndarray:
     """100 − MOTA and 100 − IDF1."""
-    return 100 * np.array([total[2] / total[0], 1 - total[3] / total[1]])
+    truth_rows, all_rows, mistakes, identity_matches = total
+    return 100 * np.array([mistakes / truth_rows, 1 - identity_matches / all_rows])
 
 
 def run_sequence(root: Path, name: str, gate: float, repeats: int) -> tuple[dict, np.ndarray]:
@@ -126,6 +127,8 @@ if __name__ == "__main__":
     parser.add_argument("sets", nargs="*", default=[*SETS, "radar"], metavar="SET")
     parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
+    if not (SHARED / "peer").is_dir():
+        parser.error(f"the recordings and the peer are not in {SHARED}")
     sys.path.append(str(SHARED / "peer"))
     for each in arguments.sets:
         radars() if each == "radar" else report(each, arguments.repeats)

@@ -16,7 +16,7 @@ from itertools import combinations
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from hall_scene import hall_scenario, simulate_hall
+from hall_scene import GATE, SKIP, hall_scenario, simulate_hall
 
 from vmot_ros import Scenario, score
 from vmot_ros.network.faults import Faults
@@ -24,7 +24,6 @@ from vmot_ros.network.settings import FUSIONS
 from vmot_ros.sim.network import Network
 from vmot_ros.sim.scene import Simulation
 
-GATE, SKIP = 0.5, 2.0
 RADIOS = {
     "perfect": Faults(),
     "5-35 ms, 5% loss": Faults(delay=0.005, jitter=0.03, loss=0.05),
@@ -46,10 +45,10 @@ def measure(scenario: Scenario, scene: Simulation, seed: int) -> list[np.ndarray
     same = [
         np.mean([ids.get((a, time)) == ids.get((b, time), ()) for time in times])
         for a, b in combinations(scenario.nodes, 2)
-    ]
+    ] or [1.0]  # a centre has nobody to differ from
     sent = [agent.health.bytes_sent / len(scene.truth) for agent in network.agents.values()]
     shares = [each.mota for each in nodes.values()], [each.idf1 for each in nodes.values()], same
-    return [*(100 * np.array(each or [1.0]) for each in shares), np.array(sent)]
+    return [*(100 * np.array(each) for each in shares), np.array(sent)]
 
 
 def run(job: tuple[Scenario, int]) -> list[np.ndarray]:

@@ -3,7 +3,7 @@
 Usage: python benchmarks/recordings.py FOLDER, where FOLDER holds v2v4real/<sequence>/ and mrclam/.
 """
 
-import sys
+import argparse
 from dataclasses import replace
 from pathlib import Path
 
@@ -80,7 +80,9 @@ def robots(scenario: Scenario, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    data = Path(sys.argv[1])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="it holds v2v4real/ and mrclam/")
+    data = parser.parse_args().folder
     v2v4real = load_scenario(config_path("v2v4real.yaml"))
     for delay in (0.0, 0.1):
         print(f"With {1e3 * delay:.0f} ms of delay:")

@@ -5,7 +5,6 @@ Usage: python benchmarks/scaling.py [scene] [network] [endurance]
 
 import gc
 import os
-import sys
 import time
 import tracemalloc
 from dataclasses import replace
@@ -13,6 +12,7 @@ from dataclasses import replace
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import psutil
+from parts import run_parts
 
 from vmot_ros import Scan, Scenario, paper_scenario, score, simulate, track
 from vmot_ros.sim.scene import frames
@@ -79,14 +79,13 @@ def network() -> None:
 def endurance() -> None:
     for method in ("relay", "accelerated"):
         print(method)
-        endure(method)
+        print_memory(method)
 
 
-def endure(method: str) -> None:
+def print_memory(method: str) -> None:
     scenario = paper_scenario(
-        0,
-        4,
-        False,
+        link_count=4,
+        known=False,
         sensor_count=4,
         target_count=10,
         clutter_rate=20,
@@ -107,6 +106,4 @@ def endure(method: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (scene, network, endurance)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(__doc__, scene, network, endurance)

@@ -3,8 +3,8 @@
 Usage: python benchmarks/speed.py [SCANS]. Both get the same prior and the same scans.
 """
 
+import argparse
 import os
-import sys
 import time
 from datetime import datetime, timedelta
 
@@ -74,4 +74,6 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 8)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scans", nargs="?", type=int, default=8)
+    main(parser.parse_args().scans)

@@ -75,10 +75,11 @@ def test_the_last_process_that_a_private_domain_has_room_for_is_discovered(ros, 
 def test_a_peer_that_does_not_resolve_is_named(ros, tmp_path):
     if not humble.HAS_MESSAGE_INFO:
         pytest.skip("Humble has no ROS_STATIC_PEERS")
-    variables = ["ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST", "ROS_STATIC_PEERS=localhost;r2.invalid"]
+    # The resolver refuses a name with an empty label, and so asks no server.
+    variables = ["ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST", "ROS_STATIC_PEERS=localhost;r2..lan"]
     tracker = Process("tracker", "a", {"scenario": str(scenario_file(tmp_path))})
     assert ros.start(["env", *variables, *command(tracker)]).wait(PATIENCE) == 2
-    assert "ROS_STATIC_PEERS names 'r2.invalid', for which no address" in ros.output()
+    assert "ROS_STATIC_PEERS names 'r2..lan', for which no address" in ros.output()
     assert "Traceback" not in ros.output()
 
 
