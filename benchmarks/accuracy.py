@@ -29,6 +29,8 @@ from vmot_ros.sim.scene import Simulation, paper_scenario, simulate
 Figures = dict[str, float]
 SETTLED = 5.0  # s: the first scans, in which unknown targets are being found
 FAULT_TIME, REPAIR_TIME, FAULT_SCANS = 8.5, 16.5, 26
+SURVIVORS = 15  # of the 20 nodes
+SPREAD = 2.2  # factor on the positions of sensors that are each to see only a part
 
 
 def run(scenario: Scenario, scene: Simulation, seed: int = 0) -> list[Estimate]:
