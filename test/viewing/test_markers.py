@@ -186,7 +186,15 @@ def test_a_link_is_coloured_by_how_many_of_its_ends_hear_the_other():
 def test_a_correction_moves_its_sensor_and_shows_from_where():
     correction = Correction(0.0, Pose(70, 10, 0), Pose(3, -4, math.radians(2)), np.eye(3))
     markers = sent(Painter(SITE).network({"rover": Pose(70, 10, 0)}, {"rover": correction}))
-    line, _, label = named(markers, "corrections")
+    line, reported, _, label = named(markers, "corrections")
+    assert points(reported) == [(70, 10)]
     assert points(line) == [(70, 10), (73, 6)]
     assert points(*named(markers, "sensors")) == [(5, 6), (73, 6)]
     assert label.text == "5.00 m, +2.0 deg"
+
+
+def test_a_sensor_whose_links_are_all_down_has_its_name_in_red():
+    sensors = {name: SensorModel(np.eye(2), pose=Pose(i)) for i, name in enumerate("abcd")}
+    scenario = Scenario(1.0, sensors, (("a", "b"), ("b", "c")))
+    markers = sent(Painter(scenario).network(link_states={("a", "b"): "down", ("b", "c"): "up"}))
+    assert [m.text for m in named(markers, "names") if m.color.r > m.color.b] == ["a"]

@@ -6,7 +6,7 @@ import yaml
 from small_site import SITE
 
 from vmot_ros.io.resources import config_path
-from vmot_ros.io.scenario import load_scenario
+from vmot_ros.io.scenario import load_scenario, parse_scenario
 from vmot_ros.sensing.settings import InputSettings
 from vmot_ros.viewing.rviz import rviz_config
 
@@ -60,3 +60,28 @@ def test_a_real_sensors_scan_is_on_where_rviz_can_place_it(settings, expected):
     scenario = replace(SITE, inputs={"rover": settings})
     live, replayed = (displays(rviz_config(scenario, ["rover"], s)) for s in (["rover"], []))
     assert dict(live.items() - replayed.items()) == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "live", "namespace", "followed"),
+    [
+        ("", [], "", "vmot/a"),
+        ("input: {topic: scan, pose_topic: odom}", ["a"], "site", "vmot/site/a"),
+        ("input: {topic: scan, tf: true}", ["a"], "", "base_link"),
+        ("input: {topic: scan, tf: true, frame: lidar}", ["a"], "", "lidar"),
+        ("input: {topic: scan, tf: true}", [], "/site/", "vmot/site/a"),
+        ("input: {topic: scan}", ["a"], "", "<Fixed Frame>"),
+        ("position: [3, 4]", [], "", "<Fixed Frame>"),
+        ("area: [0, 0, 9, 9]", [], "", "<Fixed Frame>"),
+    ],
+)
+def test_the_camera_follows_a_robot_that_the_scenario_does_not_place(
+    keys, live, namespace, followed
+):
+    sensor = f"{{noise_sigma: 1, view: {{max_range: 5, half_angle: 1}}, {keys}}}"
+    scenario = parse_scenario(f"{{period: 1, sensors: {{a: {sensor}}}}}")
+    manager = yaml.safe_load(rviz_config(scenario, ["a"], live, namespace))["Visualization Manager"]
+    camera = manager["Views"]["Current"]
+    assert camera["Target Frame"] == followed
+    if followed != "<Fixed Frame>":
+        assert (camera["Focal Point"], camera["Distance"]) == ({"X": 0, "Y": 0, "Z": 0}, 12)

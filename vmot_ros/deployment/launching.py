@@ -152,7 +152,7 @@ def _rviz(arguments: Arguments, scenario: Scenario, processes: list[Process]) ->
         live = [p.namespace for p in processes if p.parameters.get("from_scene") is False]
         # RViz may save to it, so it stays, like the parameter files that launch_ros writes.
         with tempfile.NamedTemporaryFile("w", prefix="vmot_", suffix=".rviz", delete=False) as file:
-            file.write(rviz_config(scenario, trackers, live))
+            file.write(rviz_config(scenario, trackers, live, arguments.text["namespace"]))
         config = Path(file.name)
     return Node(
         package="rviz2",

@@ -10,6 +10,7 @@ from vmot_ros.core.linalg import largest_variance, pack, widest_headings
 from vmot_ros.core.types import Correction, Estimate, FloatArray, Pose, Scan
 from vmot_ros.network.graph import Link
 from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.viewing.extent import scene_square
 from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
 from vmot_ros.viewing.frames import sensor_poses
 from vmot_ros.viewing.links import LinkState
@@ -32,38 +33,21 @@ SENSOR_COLOUR = (0.45, 0.78, 1.0, 1.0)
 VIEW_COLOUR = (0.45, 0.78, 1.0, 0.3)
 LINK_COLOURS: dict[LinkState, Colour] = {
     "unknown": (0.7, 0.7, 0.7, 0.35),
-    "up": (0.3, 0.85, 0.4, 0.45),
+    "up": (0.45, 0.78, 1.0, 0.6),
     "one-way": (1.0, 0.7, 0.1, 0.9),
     "down": (1.0, 0.15, 0.15, 0.9),
 }
 
 LINES_PER_SPAN = 800  # line widths across the scene: a line is about a pixel of the whole view
 TEXT_HEIGHT = 20  # line widths
-MANY_SENSORS = 10  # sensors, above which their names are smaller and leave room for the tracks'
-CROWD_TEXT_HEIGHT = 13  # line widths
+MANY_SENSORS = 10  # above which their names are smaller, to leave room for the tracks' labels
+SMALLER_TEXT = 0.7  # the factor on such a name, and on the figures of a correction
+FAULT_WIDTH = 3  # line widths, of a link that is not working
 SPACE_WIDTH = 0.6  # of the text's height; RViz's own is about a metre, whatever the height
-SMALLEST_SPAN = 1.0  # m
-SPAN_SIGMAS = 300  # the span of a scene that states no area, in σ of the noise
 TRAIL_POINTS = 25
 TRAIL_TIME = 5.0  # s, or TRAIL_POINTS periods where that is longer
 ARROW_TIME = 1.0  # s of motion that a velocity arrow shows, or ARROW_PERIODS where that is longer
 ARROW_PERIODS = 3
-
-
-def scene_square(scenario: Scenario) -> tuple[FloatArray, float]:
-    """The centre (2,) and side of a square around the scenario's sensors, areas and targets."""
-    sensors = scenario.sensors.values()
-    places = [np.array([sensor.pose[:2] for sensor in sensors])]
-    views = [view.outline(s.pose) for s in sensors for view in (s.view, s.area) if view]
-    if scenario.known_targets is not None:
-        places.append(scenario.known_targets.means[:, :2])
-    corners = np.concatenate(places + views)
-    low, high = corners.min(axis=0), corners.max(axis=0)
-    side = float((high - low).max())
-    if not views:
-        sigmas = [s.polar_noise[0] if s.polar_noise else s.noise.max() ** 0.5 for s in sensors]
-        side = max(side, SPAN_SIGMAS * float(np.median(sigmas)))
-    return (low + high) / 2, max(side, SMALLEST_SPAN)
 
 
 class Painter:
@@ -122,8 +106,11 @@ class Painter:
         places = {name: np.array(pose[:2]) for name, pose in poses.items()}
         shapes = self._dots("sensors", SPHERE_LIST, SENSOR_COLOUR, 7, np.array([*places.values()]))
         outlines = {}
+        states = {link: (link_states or {}).get(link, "unknown") for link in self._scenario.links}
+        cut_off = _cut_off(states)
         for name, sensor in sensors.items():
-            shapes.append(self._label("names", name, places[name], SENSOR_COLOUR))
+            colour = LINK_COLOURS["down"] if name in cut_off else SENSOR_COLOUR
+            shapes.append(self._label("names", name, places[name], colour))
             if view := sensor.coverage:
                 outline = view.outline(poses[name])
                 outlines[outline.tobytes()] = np.concatenate([outline, outline[:1]])
@@ -131,10 +118,13 @@ class Painter:
                 shapes += self._correction(places[name], corrections[name])
         shapes += [self._lines("views", LINE_STRIP, VIEW_COLOUR, o) for o in outlines.values()]
         ends: dict[LinkState, list[FloatArray]] = defaultdict(list)
-        for link in self._scenario.links:
-            ends[(link_states or {}).get(link, "unknown")] += [places[name] for name in link]
+        for link, state in states.items():
+            ends[state] += [places[name] for name in link]
         for state, points in ends.items():
-            shapes.append(self._lines("links", LINE_LIST, LINK_COLOURS[state], np.array(points)))
+            width = FAULT_WIDTH if state in ("one-way", "down") else 1
+            shapes.append(
+                self._lines("links", LINE_LIST, LINK_COLOURS[state], np.array(points), width)
+            )
         return shapes
 
     def _track(self, estimate: Estimate, row: int, box: FloatArray | None) -> list[Shape]:
@@ -155,7 +145,7 @@ class Painter:
             shapes += self._disc(namespace, track_colour(track_id, alpha), place, matrix, height)
         step = velocity * self._arrow_time
         if (length := math.hypot(*step)) > line:
-            scale = (line, 3 * line, min(4 * line, length / 2))
+            scale = (2 * line, 7 * line, min(10 * line, length / 2))
             ends = np.array([place, place + step])
             shapes.append(Shape("velocity", ARROW, colour, scale, points=ends))
         return shapes
@@ -173,6 +163,7 @@ class Painter:
         doubt = correction.covariance[:2, :2]
         return [
             self._lines("corrections", LINE_LIST, SENSOR_COLOUR, np.array([place - (x, y), place])),
+            *self._dots("corrections", SPHERE_LIST, VIEW_COLOUR, 7, np.array([place - (x, y)])),
             *self._disc("corrections", VIEW_COLOUR, place, doubt, self._line / 4),
             self._label("corrections", text, place, SENSOR_COLOUR, side=-1),
         ]
@@ -188,22 +179,31 @@ class Painter:
         self, namespace: str, text: str, place: FloatArray, colour: Colour, side: int = 1
     ) -> Shape:
         """A text beside `place`: towards +y if `side` is 1, and towards -y if it is -1."""
-        is_crowded = namespace != "id" and len(self._scenario.sensors) > MANY_SENSORS
-        height = (CROWD_TEXT_HEIGHT if is_crowded else TEXT_HEIGHT) * self._line
-        beside = Pose(place[0], place[1] + side * height * (1 + text.count("\n") / 2))
+        is_crowded = len(self._scenario.sensors) > MANY_SENSORS
+        is_small = namespace == "corrections" or (namespace == "names" and is_crowded)
+        height = TEXT_HEIGHT * self._line * (SMALLER_TEXT if is_small else 1)
+        beside = Pose(place[0], place[1] + side * height * (0.85 + text.count("\n") / 2))
         # RViz draws a text byte by byte, from a font that has little more than ASCII.
         text = text.encode("ascii", "replace").decode()
         scale = (SPACE_WIDTH * height * (" " in text), 0.0, height)
         return Shape(namespace, TEXT, colour, scale, beside, text=text)
 
-    def _lines(self, namespace: str, kind: int, colour: Colour, points: FloatArray) -> Shape:
-        return Shape(namespace, kind, colour, (self._line, 0.0, 0.0), points=points)
+    def _lines(
+        self, namespace: str, kind: int, colour: Colour, points: FloatArray, widths: float = 1
+    ) -> Shape:
+        return Shape(namespace, kind, colour, (widths * self._line, 0.0, 0.0), points=points)
 
     def _dots(
         self, namespace: str, kind: int, colour: Colour, widths: float, points: FloatArray
     ) -> list[Shape]:
         size = widths * self._line
         return [Shape(namespace, kind, colour, (size,) * 3, points=points)] if len(points) else []
+
+
+def _cut_off(states: Mapping[Link, LinkState]) -> set[str]:
+    """The sensors that have links, all of which are down."""
+    connected = {name for link, state in states.items() if state != "down" for name in link}
+    return {name for link in states for name in link} - connected
 
 
 def _ellipse(matrix: FloatArray) -> tuple[float, float, float]:

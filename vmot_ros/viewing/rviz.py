@@ -8,7 +8,9 @@ import yaml
 
 from vmot_ros.scenario import Scenario
 from vmot_ros.sensing.settings import LASER_SCAN, POINT_CLOUD
-from vmot_ros.viewing.painter import scene_square
+from vmot_ros.viewing.extent import is_roaming, scene_square
+from vmot_ros.viewing.frames import sensor_frame
+from vmot_ros.viewing.painter import MANY_SENSORS
 
 Settings = dict[str, Any]
 
@@ -19,27 +21,35 @@ CAMERA_DISTANCE = 1.2  # sides of the scene
 NEAR_CLIP = 1 / 600  # sides of the scene
 CAMERA_PITCH, CAMERA_YAW = 1.5697, 4.71239  # rad: down, with x to the right
 MOST_CELLS = 60  # of the grid, across the scene
+ROAMING_REACH = 4  # sides of the scene to which the grid of a roaming one reaches
+ROBOT_FRAME = "base_link"  # by REP 105
+SCAN_COLOUR, PATH_COLOUR = "150; 170; 195", "200; 140; 40"
 AXES_SCALE = 0.08  # per metre of the scene's side
 SCAN_DISPLAYS = {LASER_SCAN: "LaserScan", POINT_CLOUD: "PointCloud2"}
 
 
-def rviz_config(scenario: Scenario, nodes: Sequence[str], live: Sequence[str] = ()) -> str:
+def rviz_config(
+    scenario: Scenario, nodes: Sequence[str], live: Sequence[str] = (), namespace: str = ""
+) -> str:
     """The text of an RViz file, with the tracks of `nodes` and the scans of the `live` sensors.
 
     Only the first node's tracks are switched on, as a node builds its markers only for a
-    subscriber. Our topics are relative, and so follow RViz into a namespace.
+    subscriber. Our topics are relative, and so follow RViz into the network's `namespace`.
     """
     centre, side = scene_square(scenario)
     x, y = centre.tolist()
     axes = {"Marker Scale": _rounded(AXES_SCALE * side), "Show Arrows": False, "Show Names": False}
     displays = [
-        _grid(x, y, side),
-        _display("TF", "TF", True, axes),
+        _grid(x, y, side, ROAMING_REACH if is_roaming(scenario) else 1),
+        _display("TF", "TF", len(scenario.sensors) <= MANY_SENSORS, axes),
         *(display for sensor in live for display in _scans(scenario, sensor)),
         _markers("Scene", "scene", True),
         _markers("Network", "evaluator", True),
         *(_markers(f"Tracks at {node}", node, node == nodes[0]) for node in nodes),
-        *(_cloud("PointCloud2", f"Paths at {n}", f"{n}/predictions", False) for n in nodes[:1]),
+        *(
+            _cloud("PointCloud2", f"Paths at {n}", f"{n}/predictions", False, PATH_COLOUR)
+            for n in nodes[:1]
+        ),
     ]
     options = {"Background Color": "24; 24; 28", "Fixed Frame": scenario.frame, "Frame Rate": 30}
     config = {
@@ -52,18 +62,28 @@ def rviz_config(scenario: Scenario, nodes: Sequence[str], live: Sequence[str] = 
             "Global Options": options,
             "Displays": displays,
             "Tools": [{"Class": f"{PLUGINS}/{n}"} for n in ("MoveCamera", "Select", "Measure")],
-            "Views": {"Current": _camera(x, y, side)},
+            "Views": {"Current": _camera(x, y, side, _followed(scenario, nodes, live, namespace))},
         },
         "Window Geometry": {"Height": 900, "Width": 1400},
     }
     return yaml.safe_dump(config, sort_keys=False)
 
 
-def _camera(x: float, y: float, side: float) -> Settings:
+def _followed(scenario: Scenario, nodes: Sequence[str], live: Sequence[str], namespace: str) -> str:
+    """The frame with which the camera moves. While tf lacks it, RViz stays at the origin."""
+    if not (nodes and is_roaming(scenario)):
+        return "<Fixed Frame>"
+    sensor = scenario.sensors_of(nodes[0])[0]
+    if (settings := scenario.inputs.get(sensor)) and settings.tf and sensor in live:
+        return settings.frame or ROBOT_FRAME
+    return sensor_frame(sensor, f"/{namespace.strip('/')}".rstrip("/"))
+
+
+def _camera(x: float, y: float, side: float, followed: str) -> Settings:
     return {
         "Class": f"{PLUGINS}/Orbit",
         "Name": "Current View",
-        "Target Frame": "<Fixed Frame>",
+        "Target Frame": followed,
         "Focal Point": {"X": round(x, 2), "Y": round(y, 2), "Z": 0},
         "Distance": _rounded(CAMERA_DISTANCE * side),
         "Near Clip Distance": _rounded(NEAR_CLIP * side),
@@ -72,13 +92,13 @@ def _camera(x: float, y: float, side: float) -> Settings:
     }
 
 
-def _grid(x: float, y: float, side: float) -> Settings:
-    """A grid around the scene, whose lines lie at whole multiples of a power of ten."""
+def _grid(x: float, y: float, side: float, reach: float) -> Settings:
+    """A grid to `reach` sides from the centre, with lines at multiples of a power of ten."""
     cell = 10.0 ** math.ceil(math.log10(side / MOST_CELLS))
     settings = {
         "Alpha": 0.15,
         "Cell Size": cell,
-        "Plane Cell Count": 2 * math.ceil(side / cell),
+        "Plane Cell Count": 2 * math.ceil(reach * side / cell),
         "Offset": {"X": cell * round(x / cell), "Y": cell * round(y / cell), "Z": 0},
     }
     return _display("Grid", f"Grid of {cell:g} m", True, settings)
@@ -100,19 +120,19 @@ def _markers(name: str, node: str, is_on: bool) -> Settings:
     return _display("MarkerArray", name, is_on, {"Topic": _topic(f"{node}/markers", "Reliable")})
 
 
-def _cloud(kind: str, name: str, topic: str, is_on: bool) -> Settings:
+def _cloud(kind: str, name: str, topic: str, is_on: bool, colour: str = SCAN_COLOUR) -> Settings:
     settings = {
         "Topic": _topic(topic, "Best Effort"),  # which matches any driver
         "Style": "Points",
-        "Size (Pixels)": 2,
+        "Size (Pixels)": 3,
         "Color Transformer": "FlatColor",
-        "Color": "120; 125; 135",
+        "Color": colour,
     }
     return _display(kind, name, is_on, settings)
 
 
 def _display(kind: str, name: str, is_on: bool, settings: Settings) -> Settings:
-    return {"Class": f"{PLUGINS}/{kind}", "Name": name, "Enabled": is_on, "Value": is_on} | settings
+    return {"Class": f"{PLUGINS}/{kind}", "Name": name, "Enabled": is_on} | settings
 
 
 def _topic(name: str, reliability: str) -> Settings:

@@ -1,0 +1,42 @@
+"""The part of the plane that a scenario's pictures are to show."""
+
+import numpy as np
+
+from vmot_ros.core.types import FloatArray
+from vmot_ros.core.views import Polygon
+from vmot_ros.scenario import Scenario
+
+SMALLEST_SPAN = 1.0  # m
+TEAM_SPREAD = 2.0  # the span of a roaming team, in that of one sensor's view
+SPAN_SIGMAS = 300  # the span of a scene that states no area, in σ of the noise
+
+
+def is_roaming(scenario: Scenario) -> bool:
+    """Whether only the sensors' poses, once they come, will tell where the scene lies."""
+    sensors, inputs = scenario.sensors.values(), scenario.inputs.values()
+    shapes = [shape for sensor in sensors for shape in (sensor.view, sensor.area)]
+    has_landmarks = scenario.known_targets or any(isinstance(each, Polygon) for each in shapes)
+    standing = sum(not (settings.tf or settings.pose_topic) for settings in inputs)
+    return not (has_landmarks or any(any(s.pose) for s in sensors) or standing == len(sensors))
+
+
+def scene_square(scenario: Scenario) -> tuple[FloatArray, float]:
+    """The centre (2,) and side of a square around the scenario's sensors, areas and targets.
+
+    That of a roaming scene is centred on a sensor that may face any way.
+    """
+    sensors = scenario.sensors.values()
+    places = [np.array([sensor.pose[:2] for sensor in sensors])]
+    views = [view.outline(s.pose) for s in sensors for view in (s.view, s.area) if view]
+    if scenario.known_targets is not None:
+        places.append(scenario.known_targets.means[:, :2])
+    corners = np.concatenate(places + views)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    side = float((high - low).max())
+    if not views:
+        sigmas = [s.polar_noise[0] if s.polar_noise else s.noise.max() ** 0.5 for s in sensors]
+        side = max(side, SPAN_SIGMAS * float(np.median(sigmas)))
+    if is_roaming(scenario):
+        side = max(side, 2 * float(np.abs(corners).max()))
+        return np.zeros(2), max(side * (TEAM_SPREAD if len(sensors) > 1 else 1), SMALLEST_SPAN)
+    return (low + high) / 2, max(side, SMALLEST_SPAN)
