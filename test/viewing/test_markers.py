@@ -199,3 +199,10 @@ def test_a_sensor_whose_links_are_all_down_has_its_name_in_red():
     scenario = Scenario(1.0, sensors, (("a", "b"), ("b", "c")))
     markers = sent(Painter(scenario).network(link_states={("a", "b"): "down", ("b", "c"): "up"}))
     assert [m.text for m in named(markers, "names") if m.color.r > m.color.b] == ["a"]
+
+
+def test_a_detectors_box_takes_the_place_of_the_extent():
+    boxes = np.array([[4, 2, 1, 0, 0], [np.nan] * 5])
+    markers = sent(Painter(SITE).tracks(replace(estimate(1, [1, 2], extent=1.0), boxes=boxes)))
+    rows = {kind: [m.pose.position.y for m in named(markers, kind)] for kind in ("box", "extent")}
+    assert rows == {"box": [0], "extent": [10]}

@@ -69,7 +69,7 @@ class Painter:
             self._past.append(estimate)
 
     def tracks(self, estimate: Estimate) -> list[Shape]:
-        """Each track's place, label, 95% ellipse, extent, box, velocity and trail."""
+        """Each track's place, label, 95% ellipse, extent or box, velocity and trail."""
         self.remember(estimate)
         trails = defaultdict(list)
         for past in [*(past for past in self._past if past.time < estimate.time), estimate]:
@@ -136,13 +136,13 @@ class Painter:
             Shape("position", CYLINDER, colour, (3 * line, 3 * line, line), Pose(*place)),
             self._label("id", track_label(track_id, estimate.classes[row]), top, colour),
         ]
-        if box is not None:
+        spread = estimate.covariances[row, :2, :2]
+        shapes += self._disc("covariance", track_colour(track_id, 0.45), place, spread, line / 2)
+        if box is None:
+            faint = track_colour(track_id, 0.2)
+            shapes += self._disc("extent", faint, place, estimate.extents[row], line / 4)
+        else:  # a detector measures no extent
             shapes.append(self._box(place, box, track_id))
-        for namespace, matrix, alpha, height in (
-            ("covariance", estimate.covariances[row, :2, :2], 0.45, line / 2),
-            ("extent", estimate.extents[row], 0.2, line / 4),
-        ):
-            shapes += self._disc(namespace, track_colour(track_id, alpha), place, matrix, height)
         step = velocity * self._arrow_time
         if (length := math.hypot(*step)) > line:
             scale = (2 * line, 7 * line, min(10 * line, length / 2))
