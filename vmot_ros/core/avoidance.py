@@ -5,9 +5,8 @@ import numpy as np
 from vmot_ros.core.proximity import pairs_within
 from vmot_ros.core.tracks import CONFIRMED, Tracks
 
-YIELDED_SHARE = (
-    0.7  # share of the intrusion, and of the closing speed, that a pair gives up in one scan
-)
+# Share of the intrusion, and of the closing speed, that a pair gives up in one scan.
+YIELDED_SHARE = 0.7
 
 
 def giving_way(predicted: Tracks, seconds: float, personal_space: float) -> Tracks:

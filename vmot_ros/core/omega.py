@@ -25,9 +25,8 @@ LAG_SQUARED_MATRIX = slice(17, 20)  # Σ d² A
 PAPER_WIDTH = 5
 FULL_WIDTH = 20
 LAG_COLUMNS = slice(12, 20)
-MOST_INFORMATION = (
-    1e12  # information against the prior's, beyond which rounding would ruin the update
-)
+# Information against the prior's, beyond which rounding would ruin the update.
+MOST_INFORMATION = 1e12
 NEGLIGIBLE_RATIO = 1e-9  # an eigenvalue this far below the largest is rounding error
 _IDENTITY = {size: np.eye(size) for size in (2, 4)}
 _ADJUGATE_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])

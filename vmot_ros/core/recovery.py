@@ -31,9 +31,8 @@ LEAST_FIND_ODDS, MOST_FIND_ODDS = 3.0, 50.0  # log-odds that unexplained points 
 # if the track lies in view, and if it does not.
 ANYWHERE_CHANCES = (1e-3, 1e-6)
 SHARING_GATE = 1.5  # σ of a point, within which two tracks may be on one target
-FOUND_SPREAD = (
-    2.0  # factor on a found state's covariance, since its points are about to count again
-)
+# Factor on a found state's covariance, since its points are about to count again.
+FOUND_SPREAD = 2.0
 
 
 class Recovery:

@@ -30,9 +30,8 @@ from vmot_ros.limits import MAX_TRACKS
 
 CERTAIN_LOG_ODDS = 700.0  # log-odds of a known target
 UNSOUND_GATE = 6.0  # σ
-BETTER_VARIANCE_RATIO = (
-    0.5  # a neighbour's prediction replaces ours at this ratio of position variances
-)
+# A neighbour's prediction replaces ours at this ratio of position variances.
+BETTER_VARIANCE_RATIO = 0.5
 
 
 class Tracker:

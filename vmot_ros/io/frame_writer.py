@@ -80,11 +80,9 @@ def write_frames(
 
 def _truth_rows(truth: Truth) -> str:
     pairs = zip(truth.ids, truth.positions.tolist(), strict=True)
-    rows = [label_cell(name) + LENGTH_CELL * 2 % tuple(position) for name, position in pairs] or [
-        ",,"
-    ]
+    rows = [label_cell(name) + LENGTH_CELL * 2 % tuple(position) for name, position in pairs]
     start = time_cell(truth.time)
-    return "".join(f"{start},{row}\n" for row in rows)
+    return "".join(f"{start},{row}\n" for row in rows or [",,"])
 
 
 def _scan_rows(scan: Scan, scores: bool, covariances: bool) -> list[str]:

@@ -10,9 +10,8 @@ from vmot_ros.core.types import Scan
 
 T = TypeVar("T")
 
-STRAY_DISTANCE = (
-    20  # horizons, and usual steps, between a recording and a lone scan that is not of it
-)
+# Horizons, and usual steps, between a recording and a lone scan that is not of it.
+STRAY_DISTANCE = 20
 
 
 class _Seen(NamedTuple):

@@ -225,9 +225,7 @@ class Pacer:
         if self._is_silent(stream, time):
             return -math.inf
         passed = stream.reaches(time)
-        if (
-            stream.stamp + EARLIEST_SCAN * stream.interval <= time
-        ):  # one more scan may be on its way
+        if stream.stamp + EARLIEST_SCAN * stream.interval <= time:  # one more scan may be coming
             passed += self._period * stream.pace
         return min(passed + self._wait * patience, follow)
 

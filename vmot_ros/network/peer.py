@@ -63,9 +63,7 @@ class Peer(ABC, Generic[M]):
         self._sensors = {sensor: team.sensors[sensor] for sensor in team.sensors_of(name)}
         self._neighbours = dict.fromkeys(team.neighbours(name))  # an ordered set
         self._terms = team.terms
-        self._untimely: dict[
-            str, M
-        ] = {}  # by neighbour: its last message, if at an implausible time
+        self._untimely: dict[str, M] = {}  # by neighbour: its last message, if at an odd time
         self._class_watches = {
             sensor: ClassWatch(sensor, model.classes)
             for sensor, model in self._sensors.items()

@@ -57,10 +57,8 @@ def to_detailed_tracks(estimate: Estimate, plain: TrackArray) -> DetailedTracks:
 
 def from_detailed_tracks(message: DetailedTracks) -> Estimate:
     """The estimate. Raises InputError for arrays of the wrong length, and for impossible values."""
-    plain, boxes = (
-        from_track_array(message.tracks),
-        as_rows(message.boxes, len(BOX_FIELDS), "boxes"),
-    )
+    plain = from_track_array(message.tracks)
+    boxes = as_rows(message.boxes, len(BOX_FIELDS), "boxes")
     if not len(boxes) == len(message.classes) == len(plain.ids):
         raise InputError(f"its boxes and classes do not match {len(plain.ids)} tracks")
     if cause := next(filter(None, map(class_defect, message.classes)), None):

@@ -33,7 +33,7 @@ SENSOR_COLOUR = (0.45, 0.78, 1.0, 1.0)
 VIEW_COLOUR = (0.45, 0.78, 1.0, 0.3)
 LINK_COLOURS: dict[LinkState, Colour] = {
     "unknown": (0.7, 0.7, 0.7, 0.35),
-    "up": (0.45, 0.78, 1.0, 0.6),
+    "up": (*SENSOR_COLOUR[:3], 0.6),
     "one-way": (1.0, 0.7, 0.1, 0.9),
     "down": (1.0, 0.15, 0.15, 0.9),
 }

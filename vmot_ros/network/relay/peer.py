@@ -234,10 +234,8 @@ class RelayPeer(Peer[RelayMessage]):
         time = scan_time(self._index, self._terms.period)
         output.estimates.append(self._estimate(tracks, time))
         if routes.origins and self._aligner.wants(time):
-            self._is_alignment_due, self._catch_up_time = (
-                True,
-                max(self._catch_up_slot, now + BUNDLING_TIME),
-            )
+            self._is_alignment_due = True
+            self._catch_up_time = max(self._catch_up_slot, now + BUNDLING_TIME)
         health.latency = now - self._pacer.started
         self._durations.append(health.latency)
         self._pacer.duration = min(self._durations)
