@@ -124,10 +124,11 @@ class Association:
     def statistics(self, weights: Weights) -> FloatArray:
         """Ω1 and Ω2 for each track, and their terms in the lag where the window has any."""
         terms = weights.values[:, None] * self._terms
-        if self._window.has_lags:
-            terms = omega.widen(terms, omega.FULL_WIDTH)
-            omega.fill_lags(terms, self._lag[:, None])
         statistics = self._sum_by_track(terms)
+        if self._window.has_lags:
+            lagged = omega.lag_terms(terms, self._lag[:, None])
+            statistics = omega.widen(statistics, omega.FULL_WIDTH)
+            statistics[:, omega.LAG_COLUMNS] = self._sum_by_track(lagged)
         if (speeds := self.speed_sums(weights)) is not None:
             statistics = omega.with_speeds(statistics, speeds)
         return statistics

@@ -40,11 +40,9 @@ def widen(statistics: FloatArray, width: int) -> FloatArray:
     return wide
 
 
-def fill_lags(terms: FloatArray, lags: FloatArray | float) -> None:
-    """Set the lag's columns of full-width `terms` from their Ω1 and Ω2. `lags` is (n, 1) or one."""
-    terms[:, LAG_MATRIX] = lags * terms[:, MATRIX]
-    terms[:, LAG_VECTOR] = lags * terms[:, VECTOR]
-    terms[:, LAG_SQUARED_MATRIX] = lags**2 * terms[:, MATRIX]
+def lag_terms(terms: FloatArray, lags: FloatArray | float) -> FloatArray:
+    """The LAG_COLUMNS (n, 8) that go with the Ω1 and Ω2 in `terms`. `lags` is (n, 1) or one."""
+    return np.hstack([lags * terms[:, :PAPER_WIDTH], lags**2 * terms[:, MATRIX]])
 
 
 def with_speeds(statistics: FloatArray, speeds: FloatArray) -> FloatArray:

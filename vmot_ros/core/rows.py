@@ -158,7 +158,7 @@ class Rows(Table):
         terms[:, omega.SCATTER] = self.supports[:, None] * scatters
         terms[:, omega.SCORE] = self.scores
         if width == omega.FULL_WIDTH:
-            omega.fill_lags(terms, self.lags[:, None])
+            terms[:, omega.LAG_COLUMNS] = omega.lag_terms(terms, self.lags[:, None])
         if has_speeds:
             rays = self.speeds[:, :2]
             terms = omega.with_speeds(terms, np.hstack([outer(rays), self.speeds[:, 2:] * rays]))

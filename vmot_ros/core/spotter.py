@@ -153,5 +153,5 @@ def _statistics(look: Look, weights: FloatArray) -> FloatArray:
     terms[:, omega.VECTOR] = transform(unpack(precision), look.points)
     terms[:, omega.SUPPORT], terms[:, omega.SCORE] = 1.0, look.scores
     if look.lag:
-        omega.fill_lags(terms, look.lag)
+        terms[:, omega.LAG_COLUMNS] = omega.lag_terms(terms, look.lag)
     return weights @ terms
