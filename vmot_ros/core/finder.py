@@ -97,7 +97,7 @@ class Finder(Tracker):
         second = beliefs.passes == 1
         if not second.any():
             return super()._weighing_basis()
-        point_sigma = math.hypot(math.sqrt(tuning.noise_variance), tuning.extent_sigma)
+        point_sigma = math.sqrt(tuning.point_variance)
         sigmas = position_sigmas(self.tracks.covariances)
         vague = second & (sigmas > VAGUE_SIGMA * point_sigma)
         covariances = beliefs.covariances.copy()

@@ -26,7 +26,7 @@ SHARED_RATE = 1 / 2  # the same, for each of two tracks on one target
 WELL_SEEN = 0.8  # a track is expected to get half the points of this quantile of all tracks
 SEARCH_DOUBT, LOST_DOUBT, MOST_DOUBT = 4.0, 10.0, 15.0  # log-odds that a track has strayed
 MOST_DOUBT_STEP = 1.5  # rise of those in one update, so that no one scan puts a track in doubt
-LEAST_FIND_ODDS, MOST_FIND_ODDS = 3.0, 50.0  # log-odds that unexplained points are a track's target
+LEAST_FIND_LOG_ODDS, MOST_FIND_LOG_ODDS = 3.0, 50.0  # that unexplained points are a track's target
 # The chance that a lost track's target is anywhere, and not near where the track was last sound:
 # if the track lies in view, and if it does not.
 ANYWHERE_CHANCES = (1e-3, 1e-6)
@@ -93,7 +93,7 @@ class Recovery:
         self, prior: Tracks, time: float, window: Window, unexplained: FloatArray, seconds: float
     ) -> Tracks:
         """New priors for the tracks that are found again, with the log-odds of each find."""
-        self._births = self._births or Births(self._tuning, MOST_FIND_ODDS)
+        self._births = self._births or Births(self._tuning, MOST_FIND_LOG_ODDS)
         self._births.propose(window, unexplained, seconds, math.inf)
         self._births.catch_up()
         seeds = self._births.seeds
@@ -108,7 +108,7 @@ class Recovery:
         area = max(look.area for look in window.looks)
         gain = (near * area + anywhere[:, None]) / self._tuning.birth_rate
         log_odds = seeds.log_odds + np.log(np.maximum(gain, 1e-300))
-        log_odds[log_odds < LEAST_FIND_ODDS] = 0.0
+        log_odds[log_odds < LEAST_FIND_LOG_ODDS] = 0.0
         lost, seed = linear_sum_assignment(log_odds, maximize=True)
         lost, seed = (each[log_odds[lost, seed] > 0] for each in (lost, seed))
         rows, seeds = rows[lost], seeds.take(seed).changed(log_odds=log_odds[lost, seed])

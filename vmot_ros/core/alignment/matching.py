@@ -11,7 +11,7 @@ from vmot_ros.core.linalg import largest_variance, position_spreads
 from vmot_ros.core.types import FloatArray
 
 MOST_SLACK = 1.5  # σ between two sensors that still match, in σ of their sightings' difference
-EVEN_ODDS = 3.0  # σ, at which two sightings are as likely two targets as one
+EVEN_DISTANCE = 3.0  # σ, at which two sightings are as likely two targets as one
 GATE = 4.5  # σ
 CELL = 4.0  # σ of the difference: the side of a square in which matches share their errors
 FRESH_MATCHES = 10.0  # in one square, after which another counts by half
@@ -31,7 +31,7 @@ def near_matches(graph: PoseGraph, sightings: Sightings) -> Matches:
     a, b = a[apart], b[apart]
     noise = sightings.variances[a] + sightings.variances[b]
     slack = looseness(graph.relative(sightings.members[a], sightings.members[b], places[a]))
-    odds = np.exp((EVEN_ODDS**2 - np.abs(places[a] - places[b]) ** 2 / (noise + slack)) / 2)
+    odds = np.exp((EVEN_DISTANCE**2 - np.abs(places[a] - places[b]) ** 2 / (noise + slack)) / 2)
     odds *= slack <= MOST_SLACK**2 * np.minimum(noise, 2 * usual)
 
     # A sighting is at most one of another sensor's.
