@@ -4,7 +4,8 @@
 
 paper: the paper's 20 processes, and then bare rclpy processes that exchange as many rounds of the
        same size on the same graph. The deadline is generous, so that no round is cut short.
-small: four sensors with 20 targets that they have to find, at 20 Hz.
+small: four sensors with 20 targets that they have to find, at 20 Hz, under `accelerated` and then
+       under `relay`.
 """
 
 import argparse
@@ -115,9 +116,10 @@ def paper(scans: int, speed: float) -> None:
 
 
 def small(speed: float) -> None:
-    scenario, summary = tracker_run(SMALL, speed)
-    timely = np.mean(np.array(summary.latencies) < scenario.period / speed)
-    print(f"{timely:.1%} of the nodes' updates came before the next scan")
+    for method in ("accelerated", "relay"):
+        scenario, summary = tracker_run(SMALL | {"fusion": {"method": method}}, speed)
+        timely = np.mean(np.array(summary.latencies) < scenario.period / speed)
+        print(f"{method}: {timely:.1%} of the nodes' updates came before the next scan")
 
 
 def main() -> None:
