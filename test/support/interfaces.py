@@ -16,7 +16,7 @@ import vmot_ros
 from vmot_ros.cli.main import COMMANDS
 
 METHODS = (
-    *("Agent.add_scan", "Agent.receive", "Agent.tick", "Agent.reset"),
+    *("Agent.add_scan", "Agent.receive", "Agent.tick", "Agent.expire", "Agent.reset"),
     *("Scenario.with_fusion", "TrackWriter.write"),
 )
 
@@ -41,6 +41,15 @@ def signature(name):
         [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
         for each in inspect.signature(subject).parameters.values()
     ]
+
+
+def agent_members():
+    """What the documented attributes of a new Agent hold."""
+    agent = vmot_ros.Agent(
+        vmot_ros.parse_scenario("{period: 1, sensors: {a: {noise_sigma: 1}}}"), "a"
+    )
+    names = "wake_time", "pace", "coast_time", "doubts_jumps"
+    return {name: getattr(agent, name) for name in names}
 
 
 def parser_of(command):

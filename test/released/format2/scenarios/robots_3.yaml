@@ -1,0 +1,9 @@
+period: 0.1
+preset: people
+fusion: relay
+frame: odom
+sensors:
+  laser:
+    noise_sigma: 0.05
+    view: {max_range: 10, half_angle: 2.35}
+    input: {topic: /scan, tf: true}
