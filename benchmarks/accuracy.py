@@ -15,16 +15,16 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from vmot_ros.core.types import Estimate
-from vmot_ros.core.views import Sector
 from vmot_ros.evaluation.metrics import Report, score
 from vmot_ros.io.resources import config_path
-from vmot_ros.io.scenario import load_scenario
 from vmot_ros.network.faults import Crash, Faults, Split
 from vmot_ros.network.graph import components
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.sim.network import Network, track
 from vmot_ros.sim.scene import Simulation, paper_scenario, simulate
+from vmot_ros.tracking.measurement.views import Sector
+from vmot_ros.types import Estimate
 
 Figures = dict[str, float]
 SETTLED = 5.0  # s: the first scans, in which unknown targets are being found

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from vmot_ros.core.types import Estimate, FloatArray, Scan
-from vmot_ros.io.bags import read_bag
+from vmot_ros.io.bags.reader import read_bag
 from vmot_ros.io.resources import config_path
-from vmot_ros.io.scenario import load_scenario
+from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.sim.network import track
+from vmot_ros.types import Estimate, FloatArray, Scan
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "real" / "bags"
 BAGS = ("room_a", "room_b", "room_b_mcap", "two_scanners.bag", "walkers.bag")

@@ -21,17 +21,17 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
-from vmot_ros.core.types import Estimate, FloatArray
-from vmot_ros.io.scenario import parse_scenario
 from vmot_ros.network.agent import Agent
-from vmot_ros.nodes.conversion import from_detections, header, to_detections
-from vmot_ros.nodes.track_conversion import to_track_array
-from vmot_ros.scenario import Scenario
+from vmot_ros.nodes.conversion.scans import from_detections, header, to_detections
+from vmot_ros.nodes.conversion.tracks import to_track_array
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.scenario.reader import parse_scenario
 from vmot_ros.sensing.pipeline import Pipeline
-from vmot_ros.sensing.placement import standing
+from vmot_ros.sensing.pose.placement import standing
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.settings import POINT_CLOUD
 from vmot_ros.sensing.sources import POSE_TYPES, sources_of
+from vmot_ros.types import Estimate, FloatArray
 
 SCENARIO = """
 period: 0.1

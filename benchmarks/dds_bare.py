@@ -17,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64, Float64MultiArray
 
 from vmot_ros.nodes import qos
-from vmot_ros.nodes.spinning import fast_executor, spin_until, use_batch_scheduling
+from vmot_ros.nodes.runtime.spinning import fast_executor, spin_until, use_batch_scheduling
 
 
 class Exchanger(Node):

@@ -21,7 +21,7 @@ from hosts import HUB, environment, hosts, inside
 from vmot_ros import load_scenario, score
 from vmot_ros.cli.children import Children, command
 from vmot_ros.deployment.processes import Options, network_processes
-from vmot_ros.io.frame_writer import write_frames
+from vmot_ros.io.csv.frame_writer import write_frames
 
 PATIENCE = 180.0  # s, for one run
 SETTLING = 1.0  # s after the scene's end
@@ -35,8 +35,8 @@ def listen(names: list[str], path: str) -> None:
     from vmot_ros.msg import Detections, TrackArray
 
     from vmot_ros.nodes import qos
-    from vmot_ros.nodes.conversion import from_stamp
-    from vmot_ros.nodes.track_conversion import from_track_array
+    from vmot_ros.nodes.conversion.scans import from_stamp
+    from vmot_ros.nodes.conversion.tracks import from_track_array
 
     scans, estimates, latencies, ends = {}, [], {}, []
 

@@ -29,9 +29,9 @@ from vmot_ros.cli.live import supervise
 from vmot_ros.deployment.processes import Options, network_processes
 from vmot_ros.evaluation.summary import Summary
 from vmot_ros.io.resources import config_path
-from vmot_ros.io.scenario import load_scenario
 from vmot_ros.nodes import qos
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.scenario.reader import load_scenario
 
 PATIENCE = 90.0  # s, for the bare processes to start, or to finish one scan
 

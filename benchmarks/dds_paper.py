@@ -19,13 +19,13 @@ import numpy as np
 import psutil
 import yaml
 
-from vmot_ros.core.types import Estimate
+from vmot_ros.io.csv.tables import read_tracks
 from vmot_ros.io.resources import config_path
 from vmot_ros.io.scans import read_scans
-from vmot_ros.io.scenario import load_scenario
-from vmot_ros.io.tables import read_tracks
+from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.sim.network import track
 from vmot_ros.sim.scene import simulate
+from vmot_ros.types import Estimate
 
 SAMPLE_PERIOD = 5.0  # s; reading 22 processes' memory maps takes time from the run
 

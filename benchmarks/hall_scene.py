@@ -12,9 +12,9 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from vmot_ros import Pose, Scan, Scenario, Truth, parse_scenario
-from vmot_ros.core.views import Sector
 from vmot_ros.sim.scene import Simulation
 from vmot_ros.sim.scene_sensor import uniform_in
+from vmot_ros.tracking.measurement.views import Sector
 
 PERIOD = 0.1  # s
 HALL = np.array([[3.0, 1.0], [21.5, 14.5]])  # m, two corners

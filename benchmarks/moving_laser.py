@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from vmot_ros.evaluation.metrics import score
-from vmot_ros.io.bags import read_bag
-from vmot_ros.io.scenario import load_scenario
-from vmot_ros.io.tables import read_truth
+from vmot_ros.io.bags.reader import read_bag
+from vmot_ros.io.csv.tables import read_truth
+from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.sim.network import track
 
 ROOT = Path(__file__).resolve().parents[1]

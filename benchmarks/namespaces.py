@@ -20,8 +20,8 @@ from hosts import HUB, environment, hosts, inside
 from vmot_ros.cli.children import Children, command
 from vmot_ros.deployment.processes import Options, network_processes
 from vmot_ros.evaluation.metrics import ospa
-from vmot_ros.io.scenario import load_scenario
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.sim.network import track
 from vmot_ros.sim.scene import simulate
 

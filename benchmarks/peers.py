@@ -99,7 +99,7 @@ def stand_by(robot: str, count: int) -> None:
     from diagnostic_msgs.msg import DiagnosticArray
     from rclpy.executors import SingleThreadedExecutor
 
-    from vmot_ros.nodes.base import UNMATCHED, read_statuses
+    from vmot_ros.nodes.runtime.base import UNMATCHED, read_statuses
 
     def report(message: DiagnosticArray) -> None:
         if status := read_statuses(message).get(f"/{robot}/tracker"):

@@ -19,7 +19,7 @@ from scipy.spatial.distance import cdist
 
 from vmot_ros import load_scenario, read_detections, read_truth, track
 from vmot_ros.evaluation.metrics_identity import IdentityCounts
-from vmot_ros.io.bags import read_bag
+from vmot_ros.io.bags.reader import read_bag
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 NOTHING = [], np.empty((0, 2))

@@ -11,14 +11,14 @@ import motmetrics
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.evaluation.metrics import score
+from vmot_ros.io.csv.tables import read_detections, read_truth
 from vmot_ros.io.resources import config_path
-from vmot_ros.io.scenario import load_scenario
-from vmot_ros.io.tables import read_detections, read_truth
 from vmot_ros.network.faults import Faults
-from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.scenario.description import Scenario, Truth
+from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.sim.network import track
+from vmot_ros.types import Estimate, Scan
 
 CAR_GATE = 2.0  # m
 ROBOT_GATE = 0.3  # m

@@ -11,16 +11,16 @@ from shared_data import ROOT
 import vmot_ros
 from vmot_ros import limits
 from vmot_ros.cli.main import main
-from vmot_ros.core.models import TargetModel
-from vmot_ros.core.views import Sector
-from vmot_ros.io.scenario import KNOWN_TARGET_KEYS, SECTIONS, parse_scenario
-from vmot_ros.io.scenario_sensors import SENSOR_KEYS
-from vmot_ros.io.track_writer import TRACK_COLUMNS
+from vmot_ros.io.csv.track_writer import TRACK_COLUMNS
 from vmot_ros.network.faults import Faults
 from vmot_ros.network.settings import FusionSettings
-from vmot_ros.scenario import Scene, SceneSensor
+from vmot_ros.scenario.description import Scene, SceneSensor
+from vmot_ros.scenario.reader import KNOWN_TARGET_KEYS, SECTIONS, parse_scenario
+from vmot_ros.scenario.sensors import SENSOR_KEYS
 from vmot_ros.sim.network import track
 from vmot_ros.sim.scene import simulate
+from vmot_ros.tracking.measurement.views import Sector
+from vmot_ros.tracking.models import TargetModel
 
 SCENARIO_PAGE = (ROOT / "docs/scenario.md").read_text("utf-8")
 API_PAGE = (ROOT / "docs/api.md").read_text("utf-8")

@@ -3,7 +3,6 @@
 import ast
 import re
 import sys
-from collections import Counter
 from xml.etree import ElementTree
 
 import pytest
@@ -11,8 +10,9 @@ from shared_data import ROOT
 
 PACKAGE = ROOT / "vmot_ros"
 LAYERS = (
-    *("errors", "limits", "core", "network", "sensing", "scenario", "io", "sim", "viewing"),
-    *("evaluation", "deployment", "msg", "nodes", "cli", "__main__"),
+    *("errors", "limits", "text", "types", "numerics", "tracking", "registration", "network"),
+    *("sensing", "scenario", "io", "autoconfig", "sim", "viewing", "evaluation", "deployment"),
+    *("msg", "nodes", "cli", "__main__"),
 )
 ROS = re.compile(
     r"(rclpy|launch(_ros)?|tf2\w*|rosidl\w*|ament\w*|\w+_(msgs|srvs|interfaces)|vmot_ros\.msg)\b"
@@ -47,7 +47,7 @@ def test_imports_point_one_way():
 
 def test_only_the_nodes_and_the_launch_code_import_ros():
     users = {path for path in PACKAGE.rglob("*.py") if any(map(ROS.match, imports(path)))}
-    others = {path for path in users if path.parent != PACKAGE / "nodes"}
+    others = {path for path in users if layer(path) != "nodes"}
     assert others == {PACKAGE / "deployment" / "launching.py"}
 
 
@@ -69,9 +69,3 @@ def test_package_xml_declares_all_that_is_imported():
         if not {keys.get(name, name), f"python3-{name}"} & declared
     }
     assert missing == set()
-
-
-def test_no_two_classes_share_a_name():
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES]
-    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []

@@ -12,15 +12,15 @@ from typing import Any
 __path__ = extend_path(__path__, __name__)
 
 _PUBLIC = {
-    "core.types": ("Estimate", "Pose", "Scan"),
+    "types": ("Estimate", "Pose", "Scan"),
     "errors": ("InputError", "VmotError"),
     "evaluation.metrics": ("gospa", "ospa", "score"),
     "viewing.plot": ("draw",),
-    "io.bags": ("read_bag",),
-    "io.scenario": ("load_scenario", "parse_scenario"),
-    "io.tables": ("TrackWriter", "read_detections", "read_tracks", "read_truth"),
+    "io.bags.reader": ("read_bag",),
+    "scenario.reader": ("load_scenario", "parse_scenario"),
+    "io.csv.tables": ("TrackWriter", "read_detections", "read_tracks", "read_truth"),
     "network.agent": ("Agent",),
-    "scenario": ("Scenario", "Truth"),
+    "scenario.description": ("Scenario", "Truth"),
     "sim.network": ("track",),
     "sim.scene": ("paper_scenario", "simulate"),
 }

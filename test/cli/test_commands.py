@@ -21,8 +21,8 @@ from shared_data import ROOT
 
 from vmot_ros.cli import progress
 from vmot_ros.cli.main import main
-from vmot_ros.io.scenario import load_scenario
-from vmot_ros.io.tables import read_detections, read_tracks
+from vmot_ros.io.csv.tables import read_detections, read_tracks
+from vmot_ros.scenario.reader import load_scenario
 
 SCENARIO = """
 period: 0.5
@@ -194,7 +194,7 @@ def test_a_scenario_with_no_preset_is_told_of_them_once(capsys, preset, hints):
 
 
 def test_a_run_whose_trackers_drop_nearly_all_scans_fails_and_keeps_its_output(capsys, monkeypatch):
-    monkeypatch.setattr("vmot_ros.network.pacing.MOST_SCANS", 5)
+    monkeypatch.setattr("vmot_ros.network.timing.pacing.MOST_SCANS", 5)
     Path("s.yaml").write_text("period: 100\nfusion: relay\nsensors: {a: {noise_sigma: 1}}")
     Path("detections.csv").write_text(
         "time,sensor,x,y\n" + "".join(f"{t},a,1,1\n" for t in range(1, 81))

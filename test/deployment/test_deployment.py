@@ -10,7 +10,7 @@ from vmot_ros.deployment.launch_arguments import COMMON_ARGUMENTS, Arguments
 from vmot_ros.deployment.processes import Options, default_speed, network_processes, robot_processes
 from vmot_ros.errors import InputError
 from vmot_ros.io.resources import config_path
-from vmot_ros.io.scenario import load_scenario, parse_scenario
+from vmot_ros.scenario.reader import load_scenario, parse_scenario
 
 PATH = Path("scenario.yaml")
 ROBOTS = parse_scenario(

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from shared_data import shared
 
-from vmot_ros.core.types import Estimate
 from vmot_ros.errors import InputError
 from vmot_ros.evaluation.metrics import gospa, ospa, score
-from vmot_ros.io.tables import read_tracks, read_truth
-from vmot_ros.scenario import Truth
+from vmot_ros.io.csv.tables import read_tracks, read_truth
+from vmot_ros.scenario.description import Truth
+from vmot_ros.types import Estimate
 
 
 def true(time, places):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from live_support import scenario_of
 
-from vmot_ros.core.types import Estimate
 from vmot_ros.evaluation.summary import Summary
 from vmot_ros.evaluation.tally import Tally
-from vmot_ros.scenario import Truth
+from vmot_ros.scenario.description import Truth
+from vmot_ros.types import Estimate
 
 
 def estimate(node, time, x=0.0, track=1):

@@ -7,9 +7,9 @@ import pytest
 from scenes import all_ids, assert_valid, at, of, with_faults
 
 from vmot_ros import Agent, InputError, Scan, parse_scenario, track
-from vmot_ros.core.catalogue import Catalogue, Description
 from vmot_ros.limits import MAX_CLASS_LENGTH
 from vmot_ros.network.descriptions import DescriptionMessage, DescriptionSender
+from vmot_ros.tracking.measurement.catalogue import Catalogue, Description
 
 CAR, PERSON = [4.5, 1.8, 1.5, 0.3, 0.75], [0.5, 0.5, 1.8, math.nan, 0.9]
 METHODS = ["relay", "accelerated", "centralised"]

@@ -9,13 +9,13 @@ from live_support import scenario_file
 from shared_data import ROOT
 
 from vmot_ros.deployment.processes import Process
-from vmot_ros.io.scenario import load_scenario
 from vmot_ros.nodes import qos
-from vmot_ros.nodes.evaluator import EvaluatorNode
-from vmot_ros.nodes.parameters import NetworkParameters
-from vmot_ros.nodes.scene import SceneNode
-from vmot_ros.nodes.scene_sensor import SceneSensorNode
-from vmot_ros.nodes.tracker import TrackerNode
+from vmot_ros.nodes.evaluator.node import EvaluatorNode
+from vmot_ros.nodes.runtime.parameters import NetworkParameters
+from vmot_ros.nodes.scene.node import SceneNode
+from vmot_ros.nodes.sensor.from_scene import SceneSensorNode
+from vmot_ros.nodes.tracker.node import TrackerNode
+from vmot_ros.scenario.reader import load_scenario
 
 PAGE = (ROOT / "docs" / "interfaces.md").read_text("utf-8")
 

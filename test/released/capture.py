@@ -36,10 +36,10 @@ from std_srvs.srv import Trigger  # noqa: E402
 import vmot_ros  # noqa: E402
 from vmot_ros import msg  # noqa: E402
 from vmot_ros.cli.main import main  # noqa: E402
-from vmot_ros.io.frame_writer import write_frames  # noqa: E402
+from vmot_ros.io.csv.frame_writer import write_frames  # noqa: E402
 from vmot_ros.nodes import main as executables  # noqa: E402
 from vmot_ros.nodes import qos  # noqa: E402
-from vmot_ros.nodes.tracker import TrackerNode  # noqa: E402
+from vmot_ros.nodes.tracker.node import TrackerNode  # noqa: E402
 
 FUSIONS = ("centralised", "consensus", "average", "accelerated", "relay")
 BEST_EFFORT = (msg.OmegaStatistics, msg.RelayStatistics, msg.TrackDescriptions)

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from vmot_ros.network.relay.coding import decode, encode
-from vmot_ros.network.relay.stances import stance_of, to_stance_array
-from vmot_ros.nodes.peer_conversion import (
+from vmot_ros.network.relay.poses import stance_of, to_stance_array
+from vmot_ros.nodes.conversion.peers import (
     from_relay,
     from_track_descriptions,
     to_relay,

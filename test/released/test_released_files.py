@@ -27,7 +27,7 @@ from released import (
 
 import vmot_ros
 from vmot_ros.cli.main import main
-from vmot_ros.io.bags import opened
+from vmot_ros.io.bags.reader import opened
 
 PAIR = FORMAT_1 / "pair"
 BOX = "length", "width", "height", "heading", "z"

@@ -33,7 +33,7 @@ from std_srvs.srv import Trigger
 import vmot_ros
 from vmot_ros import msg
 from vmot_ros.nodes import main, qos
-from vmot_ros.nodes.tracker import TrackerNode
+from vmot_ros.nodes.tracker.node import TrackerNode
 
 pytest.importorskip("rosbags")
 

@@ -8,8 +8,8 @@ from scipy.special import logit
 
 from vmot_ros.errors import InputError
 from vmot_ros.io.resources import config_path
-from vmot_ros.io.scenario import load_scenario, parse_scenario
 from vmot_ros.network.graph import components
+from vmot_ros.scenario.reader import load_scenario, parse_scenario
 from vmot_ros.sim.scene import frames, paper_scenario, simulate
 
 

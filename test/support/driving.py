@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from sensor_data import Rig, cloud, laser_scan, odometry
 
-from vmot_ros.io.scenario import parse_scenario
+from vmot_ros.scenario.reader import parse_scenario
 
 STEP = 0.01  # s between the samples of a path
 START = 1000.0  # s, the first stamp

@@ -12,7 +12,7 @@ from scenes import assert_valid, small_paper
 from vmot_ros import simulate, track
 from vmot_ros.network.faults import Crash, Faults, Split
 from vmot_ros.network.settings import ALIGNING
-from vmot_ros.scenario import SceneSensor
+from vmot_ros.scenario.description import SceneSensor
 
 SCANS = 8
 

@@ -3,8 +3,8 @@
 import numpy as np
 import yaml
 
-from vmot_ros.core.types import Scan
-from vmot_ros.io.scenario import parse_scenario
+from vmot_ros.scenario.reader import parse_scenario
+from vmot_ros.types import Scan
 
 TARGETS = np.array([[-10.0, 0.0], [10.0, 5.0]])
 

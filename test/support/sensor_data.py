@@ -22,9 +22,9 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from std_msgs.msg import Header
 
-from vmot_ros.core import types
+from vmot_ros import types
 from vmot_ros.sensing.pipeline import Pipeline
-from vmot_ros.sensing.placement import standing
+from vmot_ros.sensing.pose.placement import standing
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.settings import InputSettings
 from vmot_ros.sensing.sources import in_namespace, sources_of
@@ -143,7 +143,7 @@ def room_map(frame="map"):
 
 def bag_types():
     pytest.importorskip("rosbags")
-    from vmot_ros.io.bag_file import known_types
+    from vmot_ros.io.bags.file import known_types
 
     return known_types()
 

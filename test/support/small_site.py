@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from vmot_ros.core.models import SensorModel
-from vmot_ros.core.types import Estimate, Pose
-from vmot_ros.core.views import Polygon, Sector
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.tracking.measurement.views import Polygon, Sector
+from vmot_ros.tracking.models import SensorModel
+from vmot_ros.types import Estimate, Pose
 
 SITE = Scenario(
     period=1.0,

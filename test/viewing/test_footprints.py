@@ -5,7 +5,7 @@ import pytest
 from matplotlib.path import Path
 from scipy.spatial import ConvexHull, cKDTree
 
-from vmot_ros.core.types import Estimate, Pose
+from vmot_ros.types import Estimate, Pose
 from vmot_ros.viewing.footprints import complete_boxes, predicted_paths
 
 NAN = math.nan

@@ -10,11 +10,11 @@ from small_site import SITE, estimate, named, points
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from vmot_ros.core.models import SensorModel
-from vmot_ros.core.types import Correction, Pose, Scan
 from vmot_ros.io.resources import config_path
-from vmot_ros.io.scenario import load_scenario
-from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.scenario.description import Scenario, Truth
+from vmot_ros.scenario.reader import load_scenario
+from vmot_ros.tracking.models import SensorModel
+from vmot_ros.types import Correction, Pose, Scan
 from vmot_ros.viewing.links import LinkWatch
 from vmot_ros.viewing.markers import MessageClasses, marker_array
 from vmot_ros.viewing.painter import Painter

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from vmot_ros.core.types import Estimate, Pose, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.io.scenario import parse_scenario
-from vmot_ros.scenario import Truth
+from vmot_ros.scenario.description import Truth
+from vmot_ros.scenario.reader import parse_scenario
+from vmot_ros.types import Estimate, Pose, Scan
 from vmot_ros.viewing.plot import draw
 from vmot_ros.viewing.plot_history import TimedPoints
 

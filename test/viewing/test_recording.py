@@ -17,9 +17,9 @@ from vmot_ros.msg import TrackArray
 from written_bags import read_topics
 
 from vmot_ros.cli.main import main
-from vmot_ros.core.types import Correction, Estimate, Pose, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.nodes.conversion import from_stamp
+from vmot_ros.nodes.conversion.scans import from_stamp
+from vmot_ros.types import Correction, Estimate, Pose, Scan
 from vmot_ros.viewing.recording import BagWriter
 
 

@@ -6,7 +6,7 @@ import yaml
 from small_site import SITE
 
 from vmot_ros.io.resources import config_path
-from vmot_ros.io.scenario import load_scenario, parse_scenario
+from vmot_ros.scenario.reader import load_scenario, parse_scenario
 from vmot_ros.sensing.settings import InputSettings
 from vmot_ros.viewing.rviz import rviz_config
 

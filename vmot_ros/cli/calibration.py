@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from vmot_ros.core.types import Correction
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.types import Correction
 
 
 def describe(scenario: Scenario, corrections: Mapping[str, Correction]) -> Iterator[str]:

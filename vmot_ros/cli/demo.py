@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> int:
     if status := run_network(arguments.scenario, scenario, options):
         return status
 
-    from vmot_ros.io.tables import read_tracks
+    from vmot_ros.io.csv.tables import read_tracks
     from vmot_ros.sim.scene import simulate
     from vmot_ros.viewing.plot import draw  # loads matplotlib
 

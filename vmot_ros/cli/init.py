@@ -6,11 +6,11 @@ import shlex
 import sys
 from argparse import ArgumentParser, Namespace
 
+from vmot_ros.autoconfig.drafting import draft, draft_for_bag
 from vmot_ros.cli import options
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import atomic_text, refuse_overwrite
-from vmot_ros.io.bags import is_bag
-from vmot_ros.io.drafting import draft, draft_for_bag
+from vmot_ros.io.bags.reader import is_bag
 
 LISTENING_TIME = 5.0  # s
 
@@ -59,7 +59,7 @@ def _from_live_topics(preset: str, duration: float) -> str:
 
     require_ros()
     refuse_mixed_domain()
-    from vmot_ros.nodes.listener import listen
+    from vmot_ros.nodes.sensor.listener import listen
 
     print(f"listening to the live topics for {duration:g} s", file=sys.stderr)
     survey, source = listen(duration)

@@ -2,10 +2,10 @@
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
-from vmot_ros.io.presets import PRESETS
-from vmot_ros.io.scenario import load_scenario
 from vmot_ros.network.settings import FUSIONS
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.scenario.presets import PRESETS
+from vmot_ros.scenario.reader import load_scenario
 
 DEFAULT_PRESET = "people"
 

@@ -8,9 +8,9 @@ from vmot_ros.cli import options
 from vmot_ros.cli.progress import progress_bar
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import refuse_overwrite
+from vmot_ros.io.csv.tables import read_tracks, read_truth
 from vmot_ros.io.scans import read_scans
-from vmot_ros.io.scenario import load_scenario
-from vmot_ros.io.tables import read_tracks, read_truth
+from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.viewing.plot import draw
 
 

@@ -14,7 +14,6 @@ from vmot_ros.cli.live import supervise
 from vmot_ros.cli.main import BAD_INPUT
 from vmot_ros.cli.ros_setup import require_ros
 from vmot_ros.cli.sourced import refuse_mixed_domain
-from vmot_ros.core.types import scan_index
 from vmot_ros.deployment.processes import (
     Options,
     has_scene,
@@ -27,7 +26,8 @@ from vmot_ros.io.atomic import atomic_path, refuse_overwrite
 from vmot_ros.io.stamps import split_time
 from vmot_ros.io.usage import Usage
 from vmot_ros.network.faults import Faults
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.types import scan_index
 
 log = logging.getLogger(__name__)
 
@@ -135,9 +135,9 @@ def run_network(path: Path, scenario: Scenario, options: Options) -> int:
 
 def _count_updates(scenario: Scenario, options: Options, usage: Usage) -> int | None:
     """The number of updates to expect, or None if only the scene can tell. Checks the input."""
-    from vmot_ros.io.bags import is_bag
+    from vmot_ros.io.bags.reader import is_bag
     from vmot_ros.io.scans import read_scans
-    from vmot_ros.network.pacing import MOST_EMPTY_UPDATES
+    from vmot_ros.network.timing.pacing import MOST_EMPTY_UPDATES
     from vmot_ros.sim.scene import frames, scene_span
 
     if options.replay is None:

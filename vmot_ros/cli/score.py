@@ -6,8 +6,8 @@ import os
 from argparse import ArgumentParser, Namespace
 
 from vmot_ros.evaluation.metrics import DEFAULT_CUTOFF, Report, Score, score
-from vmot_ros.io.columns import has_column
-from vmot_ros.io.tables import TRUTH, read_tracks, read_truth
+from vmot_ros.io.csv.columns import has_column
+from vmot_ros.io.csv.tables import TRUTH, read_tracks, read_truth
 
 # Each field of a Score: its title, and how it is printed.
 _COLUMNS = {

@@ -11,13 +11,13 @@ from scipy.special import logit
 
 from vmot_ros.cli import options
 from vmot_ros.cli.progress import progress_bar
-from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import make_folder
-from vmot_ros.io.frame_writer import write_frames
-from vmot_ros.io.scenario import load_scenario
-from vmot_ros.scenario import Scenario, Scene, Truth
+from vmot_ros.io.csv.frame_writer import write_frames
+from vmot_ros.scenario.description import Scenario, Scene, Truth
+from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.sim.scene import frames, scene_span
+from vmot_ros.types import Scan
 
 _MOST_LOG_ODDS = 40.0  # the log-odds that stand for a score of 1
 

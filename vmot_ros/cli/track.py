@@ -10,17 +10,17 @@ from dataclasses import replace
 
 from vmot_ros.cli import calibration, options
 from vmot_ros.cli.progress import progress_bar
-from vmot_ros.core.types import Correction, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import refuse_overwrite
-from vmot_ros.io.bags import is_bag
-from vmot_ros.io.presets import PRESETS
+from vmot_ros.io.bags.reader import is_bag
+from vmot_ros.io.csv.track_writer import TrackWriter
 from vmot_ros.io.scans import read_scans
-from vmot_ros.io.scenario import parse_scenario, read_scenario_text
-from vmot_ros.io.track_writer import TrackWriter
 from vmot_ros.io.usage import Usage
-from vmot_ros.io.yaml_entry import root_entry
+from vmot_ros.scenario.presets import PRESETS
+from vmot_ros.scenario.reader import parse_scenario, read_scenario_text
+from vmot_ros.scenario.yaml.entry import root_entry
 from vmot_ros.sim.network import Network
+from vmot_ros.types import Correction, Scan
 
 SCANS_UNUSED = 1  # the exit status
 
@@ -106,7 +106,7 @@ def _scenario_text(arguments: Namespace) -> tuple[str, str]:
     if not is_bag(path):
         cause = "is not a bag" if os.path.exists(path) else "no such file or folder"
         raise InputError(f"{path}: {cause}; give a scenario and its input, or a bag alone")
-    from vmot_ros.io.drafting import draft_for_bag
+    from vmot_ros.autoconfig.drafting import draft_for_bag
 
     text = draft_for_bag(path, arguments.preset or options.DEFAULT_PRESET, quiet=True)
     print(

@@ -7,9 +7,9 @@ from typing import Any, cast
 
 from vmot_ros.deployment.processes import Options
 from vmot_ros.errors import InputError
-from vmot_ros.io.scenario import load_scenario
 from vmot_ros.network.settings import FUSIONS, Fusion
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.scenario.reader import load_scenario
 
 # Name: (default, description).
 COMMON_ARGUMENTS = {

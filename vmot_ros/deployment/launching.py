@@ -14,7 +14,7 @@ from launch_ros.actions import Node, PushRosNamespace
 from vmot_ros.deployment.launch_arguments import COMMON_ARGUMENTS, NETWORK_ARGUMENTS, Arguments
 from vmot_ros.deployment.processes import ENVIRONMENT, Process, network_processes, robot_processes
 from vmot_ros.errors import InputError
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
 from vmot_ros.viewing.rviz import rviz_config
 
 RESPAWN_DELAY = 2.0  # s

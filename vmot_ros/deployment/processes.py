@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from vmot_ros.core.types import CENTRE
 from vmot_ros.errors import InputError
 from vmot_ros.network.settings import Fusion
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.types import CENTRE
 
 Value = str | int | float | bool
 

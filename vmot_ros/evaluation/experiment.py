@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmot_ros.core.types import Estimate, FloatArray
 from vmot_ros.evaluation.metrics import ospa
 from vmot_ros.network.settings import Fusion
-from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.scenario.description import Scenario, Truth
 from vmot_ros.sim.lockstep import track_in_lockstep
 from vmot_ros.sim.network import Network
 from vmot_ros.sim.scene import simulate
+from vmot_ros.types import Estimate, FloatArray
 
 POINT_BYTES = 16  # x and y, as in a Detections message
 SCAN_BYTES = 72  # the rest of that message, about

@@ -11,7 +11,7 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from vmot_ros.evaluation.experiment import HEADLINE, Result, Scheme
 from vmot_ros.io.atomic import atomic_path
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
 from vmot_ros.sim.network import track
 from vmot_ros.sim.scene import simulate
 from vmot_ros.viewing.plot import draw

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmot_ros.core.types import Estimate, FloatArray
 from vmot_ros.errors import InputError
 from vmot_ros.evaluation.metrics_identity import IdentityCounts
 from vmot_ros.evaluation.metrics_sets import (
@@ -19,7 +18,8 @@ from vmot_ros.evaluation.metrics_sets import (
 )
 from vmot_ros.evaluation.resampling import TIME_TOLERANCE, resample_truth
 from vmot_ros.evaluation.site import SITE, site_picture
-from vmot_ros.scenario import Truth
+from vmot_ros.scenario.description import Truth
+from vmot_ros.types import Estimate, FloatArray
 
 __all__ = ["DEFAULT_CUTOFF", "Gospa", "Report", "Score", "gospa", "offsets", "ospa", "score"]
 

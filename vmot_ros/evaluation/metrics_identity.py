@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from vmot_ros.core.types import FloatArray
+from vmot_ros.types import FloatArray
 
 
 class IdentityCounts:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from vmot_ros.core.types import FloatArray
 from vmot_ros.errors import InputError
+from vmot_ros.types import FloatArray
 
 DEFAULT_CUTOFF = 50.0  # m, the paper's
 MAX_CUTOFF = 1e9  # m; with MAX_ORDER, this keeps cutoff ** order finite

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vmot_ros.core.types import scan_index, scan_time
 from vmot_ros.errors import InputError
-from vmot_ros.scenario import Truth
+from vmot_ros.scenario.description import Truth
+from vmot_ros.types import scan_index, scan_time
 
 TIME_TOLERANCE = 6e-4  # s; a truth file may round its times to milliseconds
 MAX_TIMES = 1_000_000  # to which the truth is resampled

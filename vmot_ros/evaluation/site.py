@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmot_ros.core.linalg import (
+from vmot_ros.numerics.linalg import (
     PACKED_IDENTITY,
     inverse,
     position_sigmas,
     position_spreads,
     quadratic,
 )
-from vmot_ros.core.proximity import pairs_within
-from vmot_ros.core.types import Estimate
+from vmot_ros.numerics.proximity import pairs_within
+from vmot_ros.types import Estimate
 
 SITE = "site"  # stands for a node's name
 SAME_PLACE = 3.0  # standard deviations of the difference of two positions

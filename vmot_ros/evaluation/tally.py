@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmot_ros.core.types import STAMP_TOLERANCE, Estimate, FloatArray, scan_index, scan_time
 from vmot_ros.evaluation.metrics import offsets, ospa
 from vmot_ros.evaluation.site import site_picture
-from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.scenario.description import Scenario, Truth
+from vmot_ros.types import STAMP_TOLERANCE, Estimate, FloatArray, scan_index, scan_time
 
 KEPT_UPDATES = 1000  # for which truth and times are kept
 

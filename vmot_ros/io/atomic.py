@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TextIO
 
 from vmot_ros.errors import InputError
-from vmot_ros.io.text import FilePath
+from vmot_ros.text import FilePath
 
 _WRITE_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 

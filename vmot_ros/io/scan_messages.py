@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vmot_ros.core.linalg import unpack
-from vmot_ros.core.types import BOX_FIELDS, FloatArray, Pose, Scan
 from vmot_ros.errors import InputError
+from vmot_ros.numerics.linalg import unpack
+from vmot_ros.types import BOX_FIELDS, FloatArray, Pose, Scan
 
 
 def scan_of(sensor: str, time: float, message: Any, details: Any = None) -> Scan:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 
-from vmot_ros.core.types import Scan
-from vmot_ros.io.bags import is_bag, read_bag
-from vmot_ros.io.tables import read_detections
-from vmot_ros.io.text import FilePath
+from vmot_ros.io.bags.reader import is_bag, read_bag
+from vmot_ros.io.csv.tables import read_detections
 from vmot_ros.io.usage import Usage
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.text import FilePath
+from vmot_ros.types import Scan
 
 Progress = Callable[[int, int], None]  # (done, total)
 

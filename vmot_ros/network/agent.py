@@ -1,14 +1,14 @@
 """One node's whole protocol, as a state machine with no I/O, clock or thread."""
 
-from vmot_ros.core.types import Scan
 from vmot_ros.errors import InputError
 from vmot_ros.network.descriptions import DescriptionMessage
-from vmot_ros.network.jumps import JumpGuard, stray_advice
-from vmot_ros.network.pacing import horizon
 from vmot_ros.network.peer import AnyMessage, Output, Peer
 from vmot_ros.network.relay.peer import RelayPeer
 from vmot_ros.network.rounds.peer import RoundsPeer
 from vmot_ros.network.team import Team
+from vmot_ros.network.timing.jumps import JumpGuard, stray_advice
+from vmot_ros.network.timing.pacing import horizon
+from vmot_ros.types import Scan
 
 
 class Agent:

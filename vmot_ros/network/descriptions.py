@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from vmot_ros.core.catalogue import Catalogue, Description
-from vmot_ros.core.types import BOX_FIELDS, are_possible_boxes, class_defect
 from vmot_ros.network import cdr
 from vmot_ros.network.team import Team
+from vmot_ros.tracking.measurement.catalogue import Catalogue, Description
+from vmot_ros.types import BOX_FIELDS, are_possible_boxes, class_defect
 
 REPEAT_TIME = 1.0  # s after which an unchanged description is sent again, in case it was lost
 LEAST_CHANGE = 0.05  # m or rad, of any value of a box, that is worth sending at once

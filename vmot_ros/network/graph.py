@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from vmot_ros.core.proximity import group_labels
-from vmot_ros.core.types import FloatArray
 from vmot_ros.errors import InputError
 from vmot_ros.limits import MAX_SENSORS
+from vmot_ros.numerics.proximity import group_labels
+from vmot_ros.types import FloatArray
 
 Link = tuple[str, str]
 PLACEMENT_TRIES = 10_000

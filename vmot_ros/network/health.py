@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from vmot_ros.core.types import Correction, Pose, Scan
 from vmot_ros.network.settings import ALIGNING, Fusion
+from vmot_ros.types import Correction, Pose, Scan
 
 MANY_IGNORED = 50  # detections of other classes, after which the lack of a wanted one is reported
 # A node cannot tell a late sensor from a clock that is behind.

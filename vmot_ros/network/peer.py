@@ -7,19 +7,19 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from vmot_ros.core.alignment.aligner import Aligner
-from vmot_ros.core.finder import Finder
-from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.tracks import CONFIRMED, NO_IDS, Tracks
-from vmot_ros.core.types import Estimate, IntArray, Scan, scan_index
-from vmot_ros.core.whereabouts import Whereabouts
-from vmot_ros.core.window import wanted_part
 from vmot_ros.network.descriptions import DescriptionMessage, DescriptionSender
 from vmot_ros.network.health import ClassWatch, Health, lateness_advice
-from vmot_ros.network.pacing import Pacer
 from vmot_ros.network.settings import Terms
-from vmot_ros.network.silence import Silence
 from vmot_ros.network.team import Team
+from vmot_ros.network.timing.pacing import Pacer
+from vmot_ros.network.timing.silence import Silence
+from vmot_ros.registration.aligner import Aligner
+from vmot_ros.registration.team_poses import Whereabouts
+from vmot_ros.tracking.measurement.batch import wanted_part
+from vmot_ros.tracking.multi_bernoulli import Finder
+from vmot_ros.tracking.tracker import Tracker
+from vmot_ros.tracking.tracks import CONFIRMED, NO_IDS, Tracks
+from vmot_ros.types import Estimate, IntArray, Scan, scan_index
 
 ADRIFT_PERIODS = 2.0  # of idleness, before a node with no sensor follows a jump in time
 DESCRIPTION_MEMORY = 2.0  # s for which a description is kept of a track that is not held

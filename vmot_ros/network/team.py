@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from vmot_ros.core.models import KnownTargets, SensorModel, TargetModel
-from vmot_ros.core.types import CENTRE
 from vmot_ros.network.graph import Link, adjacency, components
 from vmot_ros.network.settings import FusionSettings, Terms
+from vmot_ros.tracking.models import KnownTargets, SensorModel, TargetModel
+from vmot_ros.types import CENTRE
 
 # A new correction leaves a sensor's old tracks behind, and outside the views nothing refutes them.
 UNSURE_EXIT_TIME = 0.2  # s

@@ -36,7 +36,7 @@ def _run(executable: str) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when NumPy is imported
     try:
         refuse_other_distribution(os.environ.get("ROS_DISTRO"))
-        from vmot_ros.nodes.process import run
+        from vmot_ros.nodes.runtime.process import run
 
         return run(executable)
     except VmotError as error:

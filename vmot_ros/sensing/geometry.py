@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from vmot_ros.core.types import FloatArray, Pose
 from vmot_ros.errors import InputError
 from vmot_ros.limits import MAX_COORDINATE
+from vmot_ros.types import FloatArray, Pose
 
 # x, y, z, then the unit quaternion x, y, z, w. Cheap to make, since most of /tf is never used.
 Motion = tuple[float, ...]

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from vmot_ros.core.types import STAMP_TOLERANCE, FloatArray, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.sensing.doppler import clearly_moving, over_ground
-from vmot_ros.sensing.frames import Unavailable
-from vmot_ros.sensing.intake import RESTAMP_ADVICE, Arrival, ReadingQueue
-from vmot_ros.sensing.learning import PlacedReading
-from vmot_ros.sensing.messages import RESTART_JUMP, frame_name, read, stamp_of
-from vmot_ros.sensing.occupancy import MapBackground
-from vmot_ros.sensing.placement import Locator, Placement, PoseAt
+from vmot_ros.sensing.motion.learning import PlacedReading
+from vmot_ros.sensing.motion.occupancy import MapBackground
+from vmot_ros.sensing.pose.frames import Unavailable
+from vmot_ros.sensing.pose.placement import Locator, Placement, PoseAt
+from vmot_ros.sensing.preprocessing.deskew import straighten
+from vmot_ros.sensing.preprocessing.doppler import clearly_moving, over_ground
+from vmot_ros.sensing.preprocessing.selection import project, select, within_limits
 from vmot_ros.sensing.problems import Problems
-from vmot_ros.sensing.selection import project, select, within_limits
+from vmot_ros.sensing.readers.messages import RESTART_JUMP, frame_name, read, stamp_of
 from vmot_ros.sensing.settings import InputSettings
 from vmot_ros.sensing.sources import Source
-from vmot_ros.sensing.sweep import straighten
+from vmot_ros.sensing.timing.intake import RESTAMP_ADVICE, Arrival, ReadingQueue
+from vmot_ros.types import STAMP_TOLERANCE, FloatArray, Scan
 
 MAX_WAITING = 100  # scans that wait for a pose
 

@@ -9,12 +9,12 @@ from itertools import groupby
 
 import numpy as np
 
-from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.types import Estimate, FloatArray, Scan, scan_index, scan_time
 from vmot_ros.network.graph import metropolis_weight
 from vmot_ros.network.rounds.exchange import iterate_alone
 from vmot_ros.network.rounds.mixing import from_moments, mix_moments, to_moments
 from vmot_ros.network.team import Team
+from vmot_ros.tracking.tracker import Tracker
+from vmot_ros.types import Estimate, FloatArray, Scan, scan_index, scan_time
 
 
 def track_in_lockstep(team: Team, scans: Iterable[Scan]) -> Iterator[Estimate]:

@@ -9,15 +9,15 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from vmot_ros.core.types import Estimate, Scan
 from vmot_ros.errors import InputError
 from vmot_ros.network.agent import Agent
 from vmot_ros.network.health import disagreement_advice, slow_link_advice
-from vmot_ros.network.jumps import without_strays
-from vmot_ros.network.pacing import horizon
 from vmot_ros.network.peer import AnyMessage, Output
-from vmot_ros.scenario import Scenario
+from vmot_ros.network.timing.jumps import without_strays
+from vmot_ros.network.timing.pacing import horizon
+from vmot_ros.scenario.description import Scenario
 from vmot_ros.sim.radio import Radio
+from vmot_ros.types import Estimate, Scan
 
 _log = logging.getLogger(__name__)
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmot_ros.core.models import SensorModel
-from vmot_ros.core.types import FloatArray, Pose, Scan, rotation
-from vmot_ros.scenario import SceneSensor
+from vmot_ros.scenario.description import SceneSensor
 from vmot_ros.sim.scene_defaults import first_given
+from vmot_ros.tracking.models import SensorModel
+from vmot_ros.types import FloatArray, Pose, Scan, rotation
 
 
 class PoseErrorWalk:

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from itertools import count, groupby, repeat, takewhile
 from typing import NamedTuple
 
-from vmot_ros.core.types import STAMP_TOLERANCE, Scan, scan_time
 from vmot_ros.errors import InputError
-from vmot_ros.scenario import Scenario, Scene, Truth
+from vmot_ros.scenario.description import Scenario, Scene, Truth
 from vmot_ros.sim.scene_defaults import scene_span
 from vmot_ros.sim.scene_paper import paper_scenario
 from vmot_ros.sim.scene_paths import Paths
 from vmot_ros.sim.scene_sensor import SimulatedSensor
 from vmot_ros.sim.seeds import MEASUREMENTS, POSE_ERRORS, generator
+from vmot_ros.types import STAMP_TOLERANCE, Scan, scan_time
 
 __all__ = ["Simulation", "frames", "paper_scenario", "scene_span", "simulate"]
 

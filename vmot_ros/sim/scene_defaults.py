@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from vmot_ros.core.views import Polygon
-from vmot_ros.scenario import Box, Scenario, Scene
+from vmot_ros.scenario.description import Box, Scenario, Scene
+from vmot_ros.tracking.measurement.views import Polygon
 
 DEFAULT_SCANS = 50
 DEFAULT_REACH = 100  # noise σ around the sensors, where the scenario bounds nothing

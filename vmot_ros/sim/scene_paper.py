@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmot_ros.core.models import KnownTargets, SensorModel, TargetModel
-from vmot_ros.core.types import Pose
-from vmot_ros.core.views import Polygon
 from vmot_ros.network.graph import random_geometric_graph
-from vmot_ros.scenario import Box, Scenario, Scene
+from vmot_ros.scenario.description import Box, Scenario, Scene
 from vmot_ros.sim.scene_paths import Paths
 from vmot_ros.sim.seeds import LAYOUT, PRIOR, generator
+from vmot_ros.tracking.measurement.views import Polygon
+from vmot_ros.tracking.models import KnownTargets, SensorModel, TargetModel
+from vmot_ros.types import Pose
 
 # The paper gives these.
 PERIOD = 1.0  # s

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmot_ros.core.types import STAMP_TOLERANCE, FloatArray, IntArray
-from vmot_ros.scenario import Scenario, Scene
+from vmot_ros.scenario.description import Scenario, Scene
 from vmot_ros.sim.scene_defaults import first_given, scene_area, scene_span
 from vmot_ros.sim.seeds import MOTION, PRIOR, STARTS, generator
+from vmot_ros.types import STAMP_TOLERANCE, FloatArray, IntArray
 
 DEFAULT_TARGETS = 10
 # Shares of the area's width and height, from its border.

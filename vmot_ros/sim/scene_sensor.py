@@ -7,14 +7,14 @@ from itertools import count
 import numpy as np
 from scipy.special import expit, logit
 
-from vmot_ros.core.types import STAMP_TOLERANCE, FloatArray, Pose, Scan, scan_time
-from vmot_ros.core.views import Polygon, Sector, View
 from vmot_ros.errors import InputError
 from vmot_ros.limits import MAX_POINTS
-from vmot_ros.scenario import Scenario, Scene, SceneSensor
+from vmot_ros.scenario.description import Scenario, Scene, SceneSensor
 from vmot_ros.sim.pose_errors import PoseErrorWalk, misplaced
 from vmot_ros.sim.scene_defaults import first_given, scene_area, scene_span
 from vmot_ros.sim.scene_paths import Targets
+from vmot_ros.tracking.measurement.views import Polygon, Sector, View
+from vmot_ros.types import STAMP_TOLERANCE, FloatArray, Pose, Scan, scan_time
 
 # For a sensor whose rates neither the scene nor the tracker's model gives.
 DEFAULT_TARGET_RATE = 3.0

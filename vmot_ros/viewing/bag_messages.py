@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from vmot_ros.core.types import Correction, Estimate, Pose
 from vmot_ros.io.resources import msg_path
 from vmot_ros.io.stamps import split_time
+from vmot_ros.types import Correction, Estimate, Pose
 from vmot_ros.viewing.frames import sensor_frame
 from vmot_ros.viewing.markers import MessageClasses, Shape, marker_array
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vmot_ros.core.types import FloatArray
-from vmot_ros.core.views import Polygon
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.tracking.measurement.views import Polygon
+from vmot_ros.types import FloatArray
 
 SMALLEST_SPAN = 1.0  # m
 TEAM_SPREAD = 2.0  # the span of a roaming team, in that of one sensor's view

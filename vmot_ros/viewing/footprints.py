@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from vmot_ros.core.linalg import PACKED_IDENTITY, pack, quadratic, widest_headings
-from vmot_ros.core.types import BoolArray, Estimate, FloatArray, Pose, rotation
+from vmot_ros.numerics.linalg import PACKED_IDENTITY, pack, quadratic, widest_headings
+from vmot_ros.types import BoolArray, Estimate, FloatArray, Pose, rotation
 
 SMALLEST_SIDE = 0.1  # m; also the height of a box for which no detector gave one
 SPACING = 0.1  # m between the points of a path

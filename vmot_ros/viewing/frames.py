@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from vmot_ros.core.types import Correction, Pose
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.types import Correction, Pose
 
 FRAME_PREFIX = "vmot"  # keeps them apart from the frames of a robot's own tree
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from vmot_ros.core.types import FloatArray, Pose
+from vmot_ros.types import FloatArray, Pose
 from vmot_ros.viewing.style import Colour
 
 # The constants of visualization_msgs/Marker.

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from vmot_ros.core.linalg import largest_variance, pack, widest_headings
-from vmot_ros.core.types import Correction, Estimate, FloatArray, Pose, Scan
 from vmot_ros.network.graph import Link
-from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.numerics.linalg import largest_variance, pack, widest_headings
+from vmot_ros.scenario.description import Scenario, Truth
+from vmot_ros.types import Correction, Estimate, FloatArray, Pose, Scan
 from vmot_ros.viewing.extent import scene_square
 from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
 from vmot_ros.viewing.frames import sensor_poses

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from vmot_ros.core.types import Estimate, Scan, scan_index, scan_time
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import atomic_path
-from vmot_ros.io.text import FilePath
-from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.scenario.description import Scenario, Truth
+from vmot_ros.text import FilePath
+from vmot_ros.types import Estimate, Scan, scan_index, scan_time
 from vmot_ros.viewing.plot_canvas import Canvas
 from vmot_ros.viewing.plot_history import History
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox
 
-from vmot_ros.core.types import Estimate, FloatArray
+from vmot_ros.types import Estimate, FloatArray
 from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
 from vmot_ros.viewing.plot_history import History
 from vmot_ros.viewing.style import SIGMAS_95, track_colour, track_label

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from vmot_ros.core.types import STAMP_TOLERANCE, Estimate, FloatArray, Pose, Scan
 from vmot_ros.errors import InputError
-from vmot_ros.io.text import quoted, suggestion
-from vmot_ros.scenario import Scenario, Truth
+from vmot_ros.scenario.description import Scenario, Truth
+from vmot_ros.text import quoted, suggestion
+from vmot_ros.types import STAMP_TOLERANCE, Estimate, FloatArray, Pose, Scan
 from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
 
 _BREAK = 2.5  # usual intervals without a row, across which a line is not drawn

@@ -8,11 +8,11 @@ import numpy as np
 from rosbags.interfaces import Connection
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
-from vmot_ros.core.types import Correction, Estimate, Pose, Scan, scan_index, scan_time
 from vmot_ros.io.atomic import atomic_path
 from vmot_ros.io.stamps import split_time
-from vmot_ros.io.text import FilePath
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.text import FilePath
+from vmot_ros.types import Correction, Estimate, Pose, Scan, scan_index, scan_time
 from vmot_ros.viewing.bag_messages import BagMessages
 from vmot_ros.viewing.frames import sensor_poses
 from vmot_ros.viewing.markers import Shape

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from vmot_ros.scenario import Scenario
+from vmot_ros.scenario.description import Scenario
 from vmot_ros.sensing.settings import LASER_SCAN, POINT_CLOUD
 from vmot_ros.viewing.extent import is_roaming, scene_square
 from vmot_ros.viewing.frames import sensor_frame

@@ -7,13 +7,13 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from vmot_ros.core.linalg import determinant
-from vmot_ros.core.news import News
-from vmot_ros.core.rows import TAG_BITS, Rows
-from vmot_ros.core.tracks import NO_TRACKS, Tracks
-from vmot_ros.core.types import BoolArray, FloatArray, IntArray
 from vmot_ros.network.graph import key_of
 from vmot_ros.network.relay.part import BIRTH_WIDTH, LARGEST_PART, Part
+from vmot_ros.numerics.linalg import determinant
+from vmot_ros.tracking.tracks import NO_TRACKS, Tracks
+from vmot_ros.tracking.update.contributions import TAG_BITS, Rows
+from vmot_ros.tracking.update.news import News
+from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 # The columns of `values`, and the steps to the unit in each.
 ABSENCE, X, Y, SIGMA, SUPPORT, PEAK, STRETCH, CORRELATION = range(8)

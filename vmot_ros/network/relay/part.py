@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from vmot_ros.core.types import IntArray
 from vmot_ros.limits import MAX_COORDINATE, MAX_ITERATIONS, MAX_TIME
 from vmot_ros.network import cdr
+from vmot_ros.types import IntArray
 
 LARGEST_PART = 1_000  # bytes; with any sender's name, it fits in a message
 MOST_PARTS = 2_000  # of one revision: above what the limit on tracks can fill

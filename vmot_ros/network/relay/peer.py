@@ -6,21 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmot_ros.core.aliases import Aliases
-from vmot_ros.core.news import News, Weighing
-from vmot_ros.core.row_filter import RowFilter, State
-from vmot_ros.core.tracks import NO_TRACKS
-from vmot_ros.core.types import scan_time
 from vmot_ros.network.peer import Output, Peer
 from vmot_ros.network.relay.arrivals import FINAL_REVISION, Arrivals
+from vmot_ros.network.relay.buffer import Ledger
 from vmot_ros.network.relay.coding import encode
-from vmot_ros.network.relay.ledger import Ledger
 from vmot_ros.network.relay.message import NO_ROUTES, RelayMessage, RouteList
 from vmot_ros.network.relay.part import MOST_HOPS, Part
+from vmot_ros.network.relay.poses import glances_of, stance_of, to_stance_array
 from vmot_ros.network.relay.routes import Routes
 from vmot_ros.network.relay.row_maker import RowMaker
-from vmot_ros.network.relay.stances import glances_of, stance_of, to_stance_array
 from vmot_ros.network.relay.surroundings import Surroundings
+from vmot_ros.tracking.management.aliases import Aliases
+from vmot_ros.tracking.tracks import NO_TRACKS
+from vmot_ros.tracking.update.news import News, Weighing
+from vmot_ros.tracking.update.row_filter import RowFilter, State
+from vmot_ros.types import scan_time
 
 # Unless the scenario says, an update waits for prompt rows so many periods for each iteration.
 DEADLINE = 0.5

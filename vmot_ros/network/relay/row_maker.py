@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import expit
 
-from vmot_ros.core.births import PROPOSAL_LOG_ODDS
-from vmot_ros.core.linalg import position_spreads, quadratic, transform, unpack
-from vmot_ros.core.news import News, Weighing
-from vmot_ros.core.rates import AdaptiveRates
-from vmot_ros.core.row_filter import Step
-from vmot_ros.core.rows import Rows
-from vmot_ros.core.spotter import Spotter
-from vmot_ros.core.table import locate
-from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.tracks import CONFIRMED, Tracks
-from vmot_ros.core.types import FloatArray, Scan
 from vmot_ros.network.graph import key_of
+from vmot_ros.numerics.linalg import position_spreads, quadratic, transform, unpack
+from vmot_ros.numerics.table import locate
+from vmot_ros.tracking.association.jipda import Spotter
+from vmot_ros.tracking.management.initiator import PROPOSAL_LOG_ODDS
+from vmot_ros.tracking.measurement.rates import AdaptiveRates
+from vmot_ros.tracking.tracker import Tracker
+from vmot_ros.tracking.tracks import CONFIRMED, Tracks
+from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.update.news import News, Weighing
+from vmot_ros.tracking.update.row_filter import Step
+from vmot_ros.types import FloatArray, Scan
 
 LONE_PROPOSAL = -1.0  # log-odds from which a node that is alone proposes a seed
 LONE_MARGIN = 2.0  # log-odds by which that lies below those of confirmation, at least

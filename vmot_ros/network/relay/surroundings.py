@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vmot_ros.core.models import SensorModel
-from vmot_ros.core.news import News
-from vmot_ros.core.types import BoolArray, FloatArray, Pose, Scan
 from vmot_ros.network.relay.part import Part
 from vmot_ros.network.relay.routes import Disc
+from vmot_ros.tracking.models import SensorModel
+from vmot_ros.tracking.update.news import News
+from vmot_ros.types import BoolArray, FloatArray, Pose, Scan
 
 
 class Surroundings:

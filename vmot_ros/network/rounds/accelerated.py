@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmot_ros.core import omega
-from vmot_ros.core.linalg import all_semidefinite, is_semidefinite
-from vmot_ros.core.types import FloatArray, IntArray
 from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.rounds.mixing import Mixer, align
+from vmot_ros.numerics.linalg import all_semidefinite, is_semidefinite
+from vmot_ros.tracking.update import omega
+from vmot_ros.types import FloatArray, IntArray
 
 LONGEST_GAP = 8  # rounds of silence after which a link's flow stays as it is for the scan
 LEAST_SHARE = 0.05  # of the constant 1; below it, an estimate of the average is mostly error

@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from vmot_ros.core import omega
-from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.types import FloatArray
 from vmot_ros.limits import MAX_SENSORS
 from vmot_ros.network.graph import key_of
 from vmot_ros.network.rounds import gossip
@@ -14,6 +11,9 @@ from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.rounds.mixing import Consensus, Mixer, MomentAverage, from_moments, to_moments
 from vmot_ros.network.rounds.steering import Reach, Steering
 from vmot_ros.network.settings import Terms
+from vmot_ros.tracking.tracker import Tracker
+from vmot_ros.tracking.update import omega
+from vmot_ros.types import FloatArray
 
 
 def iterate_alone(tracker: Tracker, iterations: int) -> None:

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vmot_ros.core.finder import Finder
-from vmot_ros.core.table import locate
-from vmot_ros.core.tracker import Tracker
-from vmot_ros.core.tracks import NO_IDS, STATE_WIDTH
 from vmot_ros.network.rounds.links import Neighbour
 from vmot_ros.network.rounds.message import Message
+from vmot_ros.numerics.table import locate
+from vmot_ros.tracking.multi_bernoulli import Finder
+from vmot_ros.tracking.tracker import Tracker
+from vmot_ros.tracking.tracks import NO_IDS, STATE_WIDTH
 
 
 def tell(message: Message, tracker: Tracker, neighbours: Sequence[Neighbour]) -> None:

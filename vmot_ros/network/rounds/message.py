@@ -7,13 +7,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from vmot_ros.core import omega
-from vmot_ros.core.linalg import all_semidefinite, unpack
-from vmot_ros.core.tracks import NO_IDS, STATE_WIDTH, Tracks, is_possible_state
-from vmot_ros.core.types import FloatArray, IntArray
 from vmot_ros.limits import MAX_SENSORS, MAX_TIME, MAX_TRACKS
 from vmot_ros.network import cdr
 from vmot_ros.network.settings import Terms
+from vmot_ros.numerics.linalg import all_semidefinite, unpack
+from vmot_ros.tracking.tracks import NO_IDS, STATE_WIDTH, Tracks, is_possible_state
+from vmot_ros.tracking.update import omega
+from vmot_ros.types import FloatArray, IntArray
 
 NO_FLAGS: NDArray[np.uint8] = np.empty(0, np.uint8)
 NO_VALUES: FloatArray = np.empty(0)

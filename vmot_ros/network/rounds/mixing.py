@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vmot_ros.core.linalg import pack, unpack
-from vmot_ros.core.table import locate
-from vmot_ros.core.types import FloatArray, IntArray
 from vmot_ros.network.graph import metropolis_weight
 from vmot_ros.network.rounds.message import MOMENT_WIDTH, Message
+from vmot_ros.numerics.linalg import pack, unpack
+from vmot_ros.numerics.table import locate
+from vmot_ros.types import FloatArray, IntArray
 
 
 def align(ids: IntArray, width: int, source_ids: IntArray, source: FloatArray) -> FloatArray:

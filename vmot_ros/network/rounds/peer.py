@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator
 
-from vmot_ros.core import omega
-from vmot_ros.core.alignment.glances import Glance, Stance
-from vmot_ros.core.finder import Finder
 from vmot_ros.network.peer import Output, Peer
 from vmot_ros.network.rounds.exchange import Exchange, iterate_alone
 from vmot_ros.network.rounds.links import Links
 from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.rounds.steering import Reach
 from vmot_ros.network.rounds.timetable import Timetable
+from vmot_ros.registration.observations import Glance, Stance
+from vmot_ros.tracking.multi_bernoulli import Finder
+from vmot_ros.tracking.update import omega
 
 STALE_PERIODS = 1.5  # since its last update, after which a node asks for its neighbours' states
 DEADLINE = 0.9  # periods from an update's first round to its last, unless the scenario says

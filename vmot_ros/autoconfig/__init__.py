@@ -1,0 +1,1 @@
+"""A scenario from a sample of the messages, for `vmot init`."""

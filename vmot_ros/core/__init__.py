@@ -1,1 +1,0 @@
-"""Models, association, update and track management: arrays in, arrays out."""

@@ -1,0 +1,78 @@
+"""Where each sensor's scans and poses come from, when a bag is read."""
+
+import logging
+import math
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vmot_ros.errors import InputError
+from vmot_ros.io.csv.poses import PoseHistory, read_poses
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.sensing.pose.placement import PoseAt, standing
+from vmot_ros.sensing.sources import (
+    DETAILED_DETECTIONS,
+    DETAILED_SUFFIX,
+    DETECTIONS,
+    Source,
+    in_namespace,
+    sources_of,
+)
+from vmot_ros.text import FilePath
+from vmot_ros.types import Pose
+
+if TYPE_CHECKING:
+    from vmot_ros.io.bags.file import BagFile
+
+_log = logging.getLogger(__name__)
+
+
+def fixed_poses(scenario: Scenario, poses: FilePath | None) -> dict[str, PoseAt]:
+    """For each sensor, the poses that serve if the bag has none: the table's, or the scenario's."""
+    fixed = {name: standing(sensor.pose) for name, sensor in scenario.sensors.items()}
+    for name, history in ({} if poses is None else read_poses(poses, scenario)).items():
+        settings = scenario.inputs.get(name)
+        if settings is None or settings.tf or settings.pose_topic is not None:
+            _log.warning('%s: is not used for "%s", whose poses are in the bag', poses, name)
+        slack = np.median(np.diff(history.times)) if len(history.times) > 1 else math.inf
+        fixed[name] = partial(_pose_in_table, history, float(slack))
+    return fixed
+
+
+def _pose_in_table(history: PoseHistory, slack: float, time: float) -> Pose:
+    start, end = history.times[0], history.times[-1]
+    if not start - slack <= time <= end + slack:
+        raise InputError(
+            f"it is stamped {time:.3f} s, but the poses cover {start:.3f} to {end:.3f}"
+        )
+    return Pose(*history.at(np.array([time]))[0].tolist())
+
+
+def sources_in(bag: "BagFile", scenario: Scenario, sensor: str) -> list[Source]:
+    """The topics to read for one sensor. The bag has each, with a type that suits."""
+    recorded = Source("data", in_namespace(sensor, "detections"), (DETECTIONS,))
+    detailed = Source("data", recorded.topic + DETAILED_SUFFIX, (DETAILED_DETECTIONS,))
+    if detailed.topic in bag.types:
+        recorded = detailed
+    sources = [recorded]
+    if sensor in scenario.inputs:
+        sources = sources_of(scenario.inputs[sensor], partial(in_namespace, sensor))
+        is_recorded = recorded.types[0] in bag.types.get(recorded.topic, ())
+        if is_recorded and sources[0].topic not in bag.types:
+            sources = [recorded]
+    # Either of the two tf topics may hold the whole chain.
+    has_tf = any(s.role.startswith("tf") and s.topic in bag.types for s in sources)
+    sources = [s for s in sources if s.topic in bag.types or not (has_tf and "tf" in s.role)]
+    for source in sources:
+        found = bag.types.get(source.topic)
+        if found is None:
+            listed = [f"{topic} ({', '.join(sorted(bag.types[topic]))})" for topic in bag.types]
+            reason = "reads" if sensor in scenario.inputs else "has no `input:` section, so reads"
+            raise InputError(
+                f'{bag.path}: sensor "{sensor}" {reason} {source.topic}, on which the bag has no '
+                f"message. It has {', '.join(sorted(listed)[:40]) or 'no messages at all'}"
+            )
+        if wrong := found.difference(source.types):
+            raise InputError(f'{bag.path}: sensor "{sensor}": {source.wrong_type(wrong)}')
+    return sources

@@ -1,0 +1,1 @@
+"""The CSV files of detections, poses, truth and tracks."""

@@ -1,0 +1,158 @@
+"""The rows of the last few scans, and the tracks that follow from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from vmot_ros.network.relay.coding import decode
+from vmot_ros.network.relay.part import Part
+from vmot_ros.tracking.tracks import NO_IDS, Tracks
+from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.update.news import News, Weighing
+from vmot_ros.tracking.update.row_filter import RowFilter, State, Step
+from vmot_ros.types import IntArray
+
+MOST_PARTS_A_SCAN = 20_000  # from all origins together; more are dropped
+
+
+class _Sightings(NamedTuple):
+    """The reported tracks that one origin saw in its last two scans."""
+
+    scan: int
+    now: list[IntArray]
+    before: list[IntArray]
+
+
+class _Outcome(NamedTuple):
+    """What a scan leaves to the next."""
+
+    state: State
+    sightings: Mapping[str, _Sightings]  # by origin
+
+
+@dataclass
+class _Page:
+    """One scan's parts, and what has been computed from them."""
+
+    parts: dict[tuple[int, str, int, int], Part] = field(default_factory=dict)
+    news: News | None = None  # of all the parts, once decoded
+    step: Step | None = None
+    outcome: _Outcome | None = None  # None: to be filtered again, as are all later pages
+
+
+class Ledger:
+    """Keeps the parts of the last `lag` scans, and gives the tracks that follow from them.
+
+    Parts may be filed in any order, and twice: the tracks depend only on which ones are here.
+    Filtering waits until tracks are asked for, and then starts from the oldest scan that changed.
+    """
+
+    def __init__(self, row_filter: RowFilter, start: State, lag: int, extent_sigma: float) -> None:
+        self._filter = row_filter
+        self._lag = lag  # scans
+        self._extent_sigma = extent_sigma
+        self._pages: dict[int, _Page] = {}
+        self._held: dict[tuple, Part] = {}
+        self._checkpoint = _Outcome(start, {})
+        self.closed = -(2**63)  # this scan and those before it take no more rows
+
+    def file(self, part: Part, later: bool = False) -> bool:
+        """Keep a part, and say if it was new and in time. If `later`, it counts from `release`."""
+        if part.scan <= self.closed or part.key in self._held:
+            return False
+        page = self._pages.setdefault(part.scan, _Page())
+        if part.key in page.parts or len(page.parts) >= MOST_PARTS_A_SCAN:
+            return False
+        if later and page.parts and len(self._held) < MOST_PARTS_A_SCAN:
+            self._held[part.key] = part
+        else:
+            page.parts[part.key] = part
+            page.news = page.outcome = None
+        return True
+
+    def file_alone(self, scan: int, news: News | Weighing) -> None:
+        """Filter the newest scan, at a node that never has others' rows."""
+        state = self.state_before(scan)
+        if isinstance(news, Weighing):
+            step = self._filter.step_alone(state, scan, news)
+        else:
+            step = self._filter.step(state, scan, news, NO_IDS)
+        self._pages[scan] = _Page(step=step, outcome=_Outcome(step.state, {}))
+
+    def release(self) -> bool:
+        """File the parts that were left for later. Says if there were any."""
+        held, self._held = self._held, {}
+        return sum(map(self.file, held.values())) > 0
+
+    def state_before(self, scan: int) -> State:
+        return self._outcome_before(scan).state
+
+    def prediction(self, scan: int) -> Tracks:
+        return self._filter.prediction(self.state_before(scan), scan)
+
+    def step(self, scan: int) -> Step:
+        """The update of a scan for which something is filed."""
+        self._outcome_before(scan + 1)
+        step = self._pages[scan].step
+        assert step is not None
+        return step
+
+    def record(self, scan: int) -> tuple[list[Part], Rows, Step]:
+        """The parts of a scan for which something is filed, their rows, and their update."""
+        step, news = self.step(scan), self._pages[scan].news
+        assert news is not None
+        return self._parts(scan), news.rows, step
+
+    def origins(self, scan: int) -> set[str]:
+        """The sensors of which something is filed under this scan."""
+        page = self._pages.get(scan)
+        return {part.origin for part in page.parts.values()} if page else set()
+
+    def draft(self, scan: int, revision: int) -> Step:
+        """A scan's update from its revisions up to this one, however many more have come."""
+        parts = [part for part in self._parts(scan) if part.revision <= revision]
+        news = decode(parts, self._extent_sigma)
+        return self._advance(self._outcome_before(scan), scan, parts, news)[0]
+
+    def close(self, scan: int) -> list[Step]:
+        """Make this scan and those before it final. Returns their updates."""
+        self._checkpoint = self._outcome_before(scan + 1)
+        self.closed = max(self.closed, scan)
+        pages = [self._pages.pop(each) for each in sorted(self._pages) if each <= scan]
+        return [page.step for page in pages if page.step]
+
+    def _parts(self, scan: int) -> list[Part]:
+        parts = self._pages[scan].parts
+        return [parts[key] for key in sorted(parts)]
+
+    def _outcome_before(self, end: int) -> _Outcome:
+        outcome, changed = self._checkpoint, False
+        for scan in sorted(self._pages):
+            page = self._pages[scan]
+            if changed:
+                page.outcome = None
+            if scan >= end:
+                continue
+            if page.outcome is None:
+                parts, changed = self._parts(scan), True
+                page.news = page.news or decode(parts, self._extent_sigma)
+                page.step, page.outcome = self._advance(outcome, scan, parts, page.news)
+            outcome = page.outcome
+        return outcome
+
+    def _advance(
+        self, before: _Outcome, scan: int, parts: list[Part], news: News
+    ) -> tuple[Step, _Outcome]:
+        seen: dict[str, list[IntArray]] = {}
+        for part in parts:
+            seen.setdefault(part.origin, []).append(part.ids[: part.confirmed])
+        sightings = {o: s for o, s in before.sightings.items() if scan - s.scan <= self._lag}
+        unheard = [last for origin, last in sightings.items() if origin not in seen]
+        awaited = np.concatenate([NO_IDS, *(ids for s in unheard for ids in (*s.now, *s.before))])
+        step = self._filter.step(before.state, scan, news, np.sort(awaited))
+        for origin, ids in seen.items():
+            earlier = sightings[origin].now if origin in sightings else []
+            sightings[origin] = _Sightings(scan, ids, earlier)
+        return step, _Outcome(step.state, sightings)

@@ -1,0 +1,1 @@
+"""The node that scores, draws and records the whole network."""

@@ -1,0 +1,207 @@
+"""The evaluator node. It only listens to the network, which runs the same without it."""
+
+import contextlib
+import json
+import math
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, BinaryIO
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.subscription import Subscription
+from std_msgs.msg import Float64, Header
+
+from vmot_ros.errors import InputError
+from vmot_ros.evaluation.site import site_picture
+from vmot_ros.evaluation.summary import Summary, progress
+from vmot_ros.evaluation.tally import Row, Tally
+from vmot_ros.msg import GroundTruth, TrackArray
+from vmot_ros.nodes import qos
+from vmot_ros.nodes.conversion.scans import from_ground_truth, from_stamp
+from vmot_ros.nodes.conversion.tracks import from_track_array, to_track_array
+from vmot_ros.nodes.evaluator.network_view import NetworkView
+from vmot_ros.nodes.evaluator.recorder import Recorder
+from vmot_ros.nodes.runtime.base import (
+    BYTES_SENT,
+    LOSS,
+    SCANS_DROPPED,
+    UNMATCHED,
+    UPDATES,
+    ReportingNode,
+    read_statuses,
+)
+from vmot_ros.nodes.runtime.humble import subscribe_with_send_time, unmatched_topics
+from vmot_ros.nodes.runtime.parameters import declare
+from vmot_ros.nodes.runtime.timing import Backoff, steady_timer
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.types import scan_index
+
+POLL = 0.1  # s
+FIRST_LOG_GAP = 1.0  # s between the first two lines of progress; each later gap is twice the last
+EXTRA_WAIT = 3.0  # s for which a node is awaited beyond its own deadlines
+MEASURES = ("ospa", "disagreement", "latency")
+
+
+class EvaluatorNode(ReportingNode):
+    """Scores and records every node's tracks. `on_finish` is called when a scene is over."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        speed: float = 1.0,
+        on_finish: Callable[[], None] = lambda: None,
+        **node_kwargs: Any,
+    ) -> None:
+        super().__init__("evaluator", scenario, "", **node_kwargs)
+        self._on_finish = on_finish
+        self._files = contextlib.ExitStack()
+        self._keeps_running = declare(
+            self, "keep_running", False, "Go on drawing the network once a scene is over."
+        )
+        self._last_update = math.inf  # of the scene, once it has ended
+        self._closing_time = math.inf  # from which missing details are awaited no longer
+        output = declare(self, "output", "", "CSV or .mcap file for the tracks. Empty: none.")
+        # Before the subscriptions to `tracks`: a tracker that has found those has found its own.
+        self._recorder = Recorder(self, output, self._is_in_scene)
+        self._files.callback(self._recorder.close)
+        self._report = self._open_report()
+        cutoff = declare(self, "ospa_cutoff", 50.0, "OSPA's cut-off distance in metres.")
+        if cutoff <= 0:
+            raise InputError(f'parameter "ospa_cutoff" must be above 0, not {cutoff:g}')
+        fusion, period = scenario.fusion, scenario.period
+        deadlines = (fusion.deadline or period) + (fusion.scan_wait or period) + period
+        self._tally = Tally(scenario, deadlines / min(speed, 1.0) + EXTRA_WAIT, cutoff)
+        self._counts: dict[str, tuple[float, int, float]] = {}  # bytes per update, drops, loss
+        self._summary = Summary()
+        self._log_times = Backoff(FIRST_LOG_GAP)
+        self._speed = speed
+        self._scene_speed: float | None = None  # that it has reached so far
+
+        self._measures = [self.create_publisher(Float64, f"~/{m}", qos.TRACKS) for m in MEASURES]
+        self._site = self.create_publisher(TrackArray, "~/tracks", qos.TRACKS)
+        self._picture = NetworkView(self, scenario)
+        subscribe: Callable[..., Subscription] = self.create_subscription
+        subscribe_timed = partial(subscribe_with_send_time, self)
+        self._tracks = [
+            subscribe_timed(
+                TrackArray, f"{node}/tracks", partial(self._on_tracks, node), qos.TRACKS
+            )
+            for node in scenario.nodes
+        ]
+        self._scene = [
+            subscribe(GroundTruth, "scene/truth", self._on_truth, qos.SCENE),
+            subscribe_timed(Header, "scene/time", self._on_scan_time, qos.SCENE),
+            subscribe(Float64, "scene/speed", self._on_speed, qos.SCENE),
+            subscribe(Header, "scene/end", self._on_end, qos.LATCHED),
+        ]
+        subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.DIAGNOSTICS)
+        self._poll = steady_timer(self, POLL, self._on_poll)
+
+    @property
+    def updates(self) -> int:
+        """The number of updates that at least one node has reported."""
+        return self._summary.updates
+
+    def status(self) -> tuple[list[str], Mapping[str, object]]:
+        absent, no_scene = unmatched_topics(self, self._tracks), unmatched_topics(self, self._scene)
+        problems = [f"nothing publishes {', '.join(absent)}"] if absent else []
+        reporting = self._summary.rows[-1]["nodes"] if self._summary.rows else 0
+        return problems, {"nodes reporting": reporting, UNMATCHED: absent + no_scene}
+
+    def destroy_node(self) -> None:
+        """Complete the files first, so that an interrupted run keeps its tracks."""
+        with self._files:
+            for row in self._tally.take_rows(math.inf):
+                self._write_row(row)
+        super().destroy_node()
+
+    def _open_report(self) -> BinaryIO | None:
+        path = declare(self, "report", "", "File for one line of JSON per update. Empty: none.")
+        try:
+            return self._files.enter_context(open(path, "wb", buffering=0)) if path else None
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+
+    def _is_in_scene(self, stamp: float) -> bool:
+        return scan_index(stamp, self.scenario.period) <= self._last_update
+
+    def _on_tracks(self, node: str, message: TrackArray, sent: float) -> None:
+        estimate = from_track_array(message)
+        self._tally.add_estimate(estimate, sent, time.monotonic())
+        self._recorder.add_plain(node, estimate)
+
+    def _on_truth(self, message: GroundTruth) -> None:
+        try:
+            self._tally.add_truth(from_ground_truth(message))
+        except InputError as error:
+            self.warn("truth", f"dropped a truth message: {error}")
+
+    def _on_scan_time(self, message: Header, sent: float) -> None:
+        self._tally.add_scan_time(from_stamp(message.stamp), sent)
+
+    def _on_speed(self, message: Float64) -> None:
+        self._scene_speed = message.data
+
+    def _on_end(self, message: Header) -> None:
+        stamp = from_stamp(message.stamp)
+        self._last_update = scan_index(stamp, self.scenario.period)
+        self._tally.add_end(stamp, time.monotonic())
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        root = self.get_namespace().rstrip("/")
+        for name, values in read_statuses(message).items():
+            node = name.removeprefix(f"{root}/").removesuffix("/tracker")
+            if node in self.scenario.nodes:
+                self._picture.note_status(node, values)
+                with contextlib.suppress(KeyError, ValueError, ZeroDivisionError):
+                    traffic = int(values[BYTES_SENT]) / int(values[UPDATES])
+                    self._counts[node] = traffic, int(values[SCANS_DROPPED]), float(values[LOSS])
+
+    def _on_poll(self) -> None:
+        now = time.monotonic()
+        finished = self._tally.finished(now)
+        for row in self._tally.take_rows(math.inf if finished else now):
+            self._write_row(row)
+            self._publish_row(row)
+        if finished:
+            self._closing_time = min(self._closing_time, now + EXTRA_WAIT)
+            if not self._recorder.is_behind or now >= self._closing_time:
+                self._finish()
+
+    def _finish(self) -> None:
+        self._poll.cancel()
+        self._recorder.close()
+        is_site = self.scenario.fusion.range is not None
+        text = self._summary.text(len(self.scenario.nodes), self._speed, is_site)
+        self.get_logger().info(f"finished\n{text}")
+        if not (self._keeps_running and self.updates):
+            self._on_finish()
+
+    def _publish_row(self, row: Row) -> None:
+        self._picture.draw()
+        if self._site.get_subscription_count():
+            site = site_picture(row.estimates).estimate
+            self._site.publish(to_track_array(site, self.scenario.frame))
+        values = (row.ospa, row.disagreement, max(row.latencies, default=None))
+        for publisher, value in zip(self._measures, values, strict=True):
+            if value is not None:
+                publisher.publish(Float64(data=value))
+
+    def _write_row(self, row: Row) -> None:
+        traffic, drops, loss = np.array([*self._counts.values()] or [(0.0, 0, 0.0)]).T
+        entry = row._asdict() | {
+            "bytes_per_update": traffic.mean(),
+            "scans_dropped": int(drops.sum()),
+            "loss": loss.mean(),
+            "speed": self._scene_speed,
+        }
+        del entry["estimates"]
+        self._summary.add(entry)
+        if self._log_times.is_due(time.monotonic()):
+            self.get_logger().info(f"{row.time:.12g} s: {progress(entry)}")
+        if self._report is not None:
+            # A reader that has gone must not cost the tracks.
+            with contextlib.suppress(BrokenPipeError):
+                self._report.write(f"{json.dumps(entry)}\n".encode())

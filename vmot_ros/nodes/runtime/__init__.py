@@ -1,0 +1,1 @@
+"""What every node's process needs: parameters, clocks, timers and spinning."""

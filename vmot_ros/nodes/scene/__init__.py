@@ -1,0 +1,1 @@
+"""The node that simulates or replays a scene."""

@@ -1,0 +1,1 @@
+"""The sensor nodes, which turn a driver or a scene into detections."""

@@ -1,0 +1,1 @@
+"""Publishers and subscriptions that several nodes use."""

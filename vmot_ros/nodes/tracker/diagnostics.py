@@ -1,0 +1,120 @@
+"""What a tracker says about itself on /diagnostics."""
+
+import math
+import time
+from collections.abc import Container
+
+from vmot_ros.network.health import SKEW_ADVICE, Health, disagreement_advice, slow_link_advice
+from vmot_ros.network.settings import Fusion
+from vmot_ros.nodes.runtime.base import BYTES_SENT, LOSS, NEIGHBOURS_HEARD, SCANS_DROPPED, UPDATES
+from vmot_ros.nodes.runtime.timing import RateMeter
+
+WARNING_LIFE = 5.0  # s for which an event stays a warning
+SILENT_PERIODS = 5  # without a scan, before the input counts as silent
+HIGH_LOSS = 0.2
+LARGEST_GAP = 2**16  # in sequence numbers; a larger jump is a sensor that started again
+
+
+class TrackerDiagnostics:
+    """Adds what only the node can count to the Agent's Health, and words the problems."""
+
+    def __init__(self, wall_period: float, period: float, method: Fusion) -> None:
+        self._method = method
+        self._silence = max(SILENT_PERIODS * wall_period, WARNING_LIFE)
+        self._period = period
+        self._rate = RateMeter()
+        self._sequences: dict[str, int] = {}
+        self._last_scan = -math.inf
+        self._missing = 0  # scans that never came, or that were refused
+        self._refusal = (-math.inf, "")  # when, and why
+        self._drops = (-math.inf, 0)  # when the total last rose, and to what
+
+    def count_scan(self, sensor: str, sequence: int) -> None:
+        self._rate.count()
+        self._last_scan = time.monotonic()
+        gap = (sequence - self._sequences.get(sensor, sequence) - 1) % 2**32
+        self._sequences[sensor] = sequence
+        if gap <= LARGEST_GAP:
+            self._missing += gap
+
+    def refuse_scan(self, cause: str) -> None:
+        self._missing += 1
+        self._refusal = (time.monotonic(), cause)
+
+    def describe(self, health: Health) -> tuple[list[str], dict[str, object]]:
+        dropped = health.scans_dropped + self._missing
+        if dropped > self._drops[1]:
+            self._drops = (time.monotonic(), dropped)
+        return self._problems(health), {
+            "input rate (Hz)": self._rate.rate,
+            "scans received": health.scans_received,
+            SCANS_DROPPED: dropped,
+            UPDATES: health.updates,
+            "resets": health.resets,
+            "live sensors": health.live_sensors,
+            NEIGHBOURS_HEARD: health.neighbours_heard,
+            "neighbours silent": health.neighbours_silent,
+            LOSS: float(health.loss),
+            "momentum": float(health.momentum),
+            "disagreement": float(health.disagreement),
+            "latency (s)": float(health.latency),
+            "clock skew (s)": float(max(health.clock_skew.values(), key=abs, default=0.0)),
+            "messages sent": health.messages_sent,
+            BYTES_SENT: health.bytes_sent,
+            "messages rejected": health.messages_rejected,
+            **_corrections(health),
+        }
+
+    def advice(self, health: Health) -> list[str]:
+        """What follows the problems in the status."""
+        is_skewed = any(abs(skew) > self._period for skew in health.clock_skew.values())
+        return [SKEW_ADVICE] if is_skewed else []
+
+    def warnings(self, health: Health, sensors: Container[str]) -> dict[str, str]:
+        """The lines to log, by matter. Only `sensors` are named, which bounds the matters."""
+        lines = {}
+        if health.drop_cause and time.monotonic() - self._drops[0] < WARNING_LIFE:
+            lines["stamps"] = f"dropped a scan: {health.drop_cause}"
+        if health.neighbours_slow:
+            lines["slow links"] = slow_link_advice(health.neighbours_slow)
+        for sensor, offset in health.disagreements.items():
+            lines[f"pose of {sensor}"] = disagreement_advice(sensor, offset, self._method)
+        lines |= {f"classes of {sensor}": advice for sensor, advice in health.unwanted.items()}
+        for neighbour, complaint in health.complaints.items():
+            if neighbour in sensors:
+                advice = f"; {SKEW_ADVICE}" if complaint.startswith("its scans are") else ""
+                lines[f"neighbour {neighbour}"] = f"ignoring {neighbour}: {complaint}{advice}"
+        return lines
+
+    def _problems(self, health: Health) -> list[str]:
+        now = time.monotonic()
+        problems = [f"ignoring {name}: {cause}" for name, cause in health.complaints.items()]
+        if now - self._last_scan > self._silence:
+            problems.append("no detections")
+        if now - self._refusal[0] < WARNING_LIFE:
+            problems.append(self._refusal[1])
+        elif now - self._drops[0] < WARNING_LIFE:
+            problems.append(": ".join(filter(None, ["scans are being dropped", health.drop_cause])))
+        if health.neighbours_silent:
+            problems.append(f"silent: {', '.join(health.neighbours_silent)}")
+        if health.neighbours_slow:
+            problems.append(slow_link_advice(health.neighbours_slow))
+        problems += [
+            disagreement_advice(*each, self._method) for each in health.disagreements.items()
+        ]
+        problems += health.unwanted.values()
+        if health.loss > HIGH_LOSS:
+            problems.append(f"{health.loss:.0%} of the neighbours' messages are lost or late")
+        for name, skew in health.clock_skew.items():
+            if abs(skew) > self._period:
+                side = "ahead" if skew > 0 else "behind"
+                problems.append(f"the clock of {name} is {abs(skew):.3g} s {side}")
+        return problems
+
+
+def _corrections(health: Health) -> dict[str, str]:
+    values = {}
+    for name, each in health.corrections.items():
+        values[f"correction of {name} (m, m, rad)"] = "{:.3f}, {:.3f}, {:.4f}".format(*each.offset)
+        values[f"sigma of {name} (m, rad)"] = "{:.3f}, {:.4f}".format(*each.sigmas)
+    return values

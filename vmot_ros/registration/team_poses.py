@@ -1,0 +1,67 @@
+"""Where the team's sensors are: which points lie on their bodies, and which places they see."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from vmot_ros.numerics.linalg import largest_variance
+from vmot_ros.registration.observations import Stance, to_complex
+from vmot_ros.tracking.measurement.batch import noise_of
+from vmot_ros.tracking.models import SensorModel
+from vmot_ros.types import BoolArray, FloatArray, Scan
+
+POSE_LIFE = 3.0  # s after which a robot could be anywhere, and is tracked like any other thing
+NOISE_MARGIN = 2.5  # σ of a point
+TRAVEL_MARGIN = 0.5  # of the way that a robot is presumed to have gone since it was last heard
+TOP_SPEED = 40.0  # m/s; a faster change of pose is a jump
+
+
+class _Fix(NamedTuple):
+    time: float
+    stance: Stance
+    velocity: complex
+
+
+class Whereabouts:
+    """Keeps the last pose that was heard of each sensor."""
+
+    def __init__(self, sensors: Mapping[str, SensorModel]) -> None:
+        self._sensors = sensors
+        self._has_bodies = any(model.body_radius for model in sensors.values())
+        self._fixes: dict[str, _Fix] = {}
+
+    def note(self, name: str, time: float, stance: Stance) -> None:
+        """Where a sensor was at that time."""
+        last, velocity = self._fixes.get(name), 0j
+        if last and time <= last.time:
+            return
+        if last and self._has_bodies:
+            step = complex(*stance.reported[:2]) - complex(*last.stance.reported[:2])
+            velocity = step / (time - last.time) * np.exp(1j * stance.offset.yaw)
+        self._fixes[name] = _Fix(time, stance, velocity * (abs(velocity) < TOP_SPEED))
+
+    def without_bodies(self, scan: Scan) -> Scan:
+        """The scan without its points on the other sensors' bodies."""
+        if not self._has_bodies:
+            return scan
+        model, points = self._sensors[scan.sensor], to_complex(scan.points)
+        sigmas = np.sqrt(largest_variance(noise_of(scan, model, scan.pose or model.pose)))
+        kept = np.ones(len(points), bool)
+        for name, (time, stance, velocity) in self._fixes.items():
+            radius = self._sensors[name].body_radius
+            if radius and name != scan.sensor and abs(scan.time - time) <= POSE_LIFE:
+                travel = velocity * (scan.time - time)
+                reach = radius + TRAVEL_MARGIN * abs(travel)
+                distances = np.abs(points - complex(*stance.pose[:2]) - travel)
+                kept &= distances > reach + NOISE_MARGIN * sigmas
+        return scan if kept.all() else scan.take(kept)
+
+    def in_any_view(self, places: FloatArray) -> BoolArray:
+        """Of (n, 2) places, by the last pose of each sensor that has been heard."""
+        inside = np.zeros(len(places), bool)
+        for name, fix in self._fixes.items():
+            if (view := self._sensors[name].coverage) is None:
+                return np.ones(len(places), bool)
+            inside |= view.depth(places, fix.stance.pose) >= 0
+        return inside

@@ -1,0 +1,1 @@
+"""The description of a deployment, its YAML reader, and the presets."""

@@ -1,0 +1,225 @@
+"""The `sensors` and `sensor_defaults` sections of a scenario."""
+
+import logging
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vmot_ros.limits import MAX_SENSORS
+from vmot_ros.scenario.presets import Preset
+from vmot_ros.scenario.yaml.entry import ANY, Entry, Range
+from vmot_ros.scenario.yaml.fields import (
+    COORDINATE,
+    SIGMA,
+    construct,
+    keys_of,
+    read_fields,
+    read_settings,
+)
+from vmot_ros.sensing.settings import BOXES, POSE_ARRAY, InputSettings
+from vmot_ros.text import quoted
+from vmot_ros.tracking.measurement.views import Polygon, Sector, View
+from vmot_ros.tracking.models import SensorModel, TargetResponse
+from vmot_ros.types import CENTRE, FloatArray, Pose
+
+DEFAULT_NOISE_SIGMA = 0.1  # m
+MAX_NAME_LENGTH = 100  # leaves room in ROS's 255 characters for a topic's name
+MAX_VERTICES = 1_000
+
+_CARTESIAN = ("noise_sigma", "noise_covariance")
+_POLAR = ("range_sigma", "bearing_sigma")
+_PLAIN = keys_of(SensorModel, ("noise", "polar_noise", "pose", "area", "view", "responses"))
+RESPONSE_KEYS = ("target_rate", *_CARTESIAN)
+SENSOR_KEYS = (
+    "position", "yaw", *_CARTESIAN, *_POLAR, *_PLAIN, "area", "view", "responses", "input",
+)  # fmt: skip
+_SLIVER = 1e-5  # of the box around it; a polygon that fills less has its corners on one line
+_YAW = Range(-6.3, 6.3, hint="; angles are in radians")
+
+_log = logging.getLogger(__name__)
+
+
+def read_sensors(
+    section: Entry,
+    defaults: Entry | None,
+    known_ids: Collection[int],
+    responses: Mapping[int, TargetResponse],
+    preset: Preset,
+) -> tuple[dict[str, SensorModel], dict[str, InputSettings]]:
+    """Each sensor's model, and its input if it has one. `responses` are the targets' own."""
+    shared = _values(defaults.mapping(SENSOR_KEYS), known_ids) if defaults else {}
+    models, inputs, guessed = {}, {}, []
+    for name, entry in _named(section).items():
+        entries = entry.mapping(SENSOR_KEYS)
+        own = _values(entries, known_ids)
+        values = _merged(shared, own)
+        if values.get("input") is not None:
+            place = entries.get("input", entry)
+            if construct(InputSettings, place, values["input"]).type in (POSE_ARRAY, BOXES):
+                values.setdefault("kind", "detector")
+            suited = preset.inputs.get(values.get("kind", "points"), {})
+            inputs[name] = construct(InputSettings, place, {**suited, **values["input"]})
+        elif not values.keys() & {"noise", *_POLAR}:
+            guessed.append(name)
+        if values.get("kind") == "detector":
+            if own.get("target_rate") is not None:
+                raise entries["target_rate"].error(
+                    "is for sensors of kind points; give a detector's detection_probability"
+                )
+            values["target_rate"] = None
+        values["responses"] = _overlaid(responses, shared.get("responses"), own.get("responses"))
+        models[name] = _model(entry, values)
+    if guessed:
+        _log.warning(
+            "%s: no noise_sigma is given for %s; %g m is assumed",
+            *(section.source, ", ".join(guessed), DEFAULT_NOISE_SIGMA),
+        )
+    return models, inputs
+
+
+def read_response(entries: Mapping[str, Entry]) -> TargetResponse:
+    rate = read_fields(TargetResponse, entries).get("target_rate")
+    return TargetResponse(rate, _noise(entries))
+
+
+def read_point(entry: Entry) -> list[float]:
+    return [item.number(COORDINATE) for item in entry.items(2, "[x, y]")]
+
+
+def check_box(entry: Entry, box: Collection[float]) -> None:
+    xmin, ymin, xmax, ymax = box
+    if xmin >= xmax or ymin >= ymax:
+        raise entry.error("must be [xmin, ymin, xmax, ymax], with each maximum above its minimum")
+
+
+def _named(section: Entry) -> dict[str, Entry]:
+    entries = section.mapping()
+    if not entries:
+        raise section.error("must name at least one sensor")
+    if len(entries) > MAX_SENSORS:
+        raise section.error(f"has {len(entries)} sensors, more than the limit of {MAX_SENSORS}")
+    for name, entry in entries.items():
+        if name == CENTRE:
+            raise entry.error("is the name of the centralised tracker; choose another")
+        if len(name) > MAX_NAME_LENGTH:
+            raise entry.error(f"is a name longer than the limit of {MAX_NAME_LENGTH} characters")
+        if not re.fullmatch(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*", name):
+            raise entry.error(
+                "is a name that ROS forbids: use letters, digits and single underscores, "
+                "and no digit first"
+            )
+    return entries
+
+
+def _values(entries: Mapping[str, Entry], known_ids: Collection[int]) -> dict[str, Any]:
+    """What one mapping of sensor keys says, checked but not yet joined with the defaults."""
+    values = read_fields(SensorModel, {key: entries[key] for key in _PLAIN if key in entries})
+    if (noise := _noise(entries)) is not None:
+        values["noise"] = noise
+    for key, entry in entries.items():
+        if key == "position":
+            values[key] = read_point(entry)
+        elif key == "yaw":
+            values[key] = entry.number(_YAW)
+        elif key in _POLAR:
+            if noise is not None:
+                raise entry.error("cannot stand beside noise_sigma or noise_covariance")
+            values[key] = entry.number(SIGMA)
+        elif key in ("area", "view"):
+            values[key] = None if entry.is_null else _view(entry)
+        elif key == "responses":
+            values[key] = _responses(entry, known_ids)
+        elif key == "input":
+            settings = entry.mapping(keys_of(InputSettings))
+            values[key] = None if entry.is_null else read_fields(InputSettings, settings, ANY)
+    return values
+
+
+def _merged(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    values = {key: shared[key] for key in shared if not (key in _POLAR and "noise" in own)}
+    values.update(own)
+    if shared.get("input") and own.get("input") is not None:
+        values["input"] = shared["input"] | own["input"]
+    return values
+
+
+def _model(entry: Entry, values: Mapping[str, Any]) -> SensorModel:
+    fields = {key: values[key] for key in keys_of(SensorModel) if key in values}
+    fields.setdefault("noise", DEFAULT_NOISE_SIGMA**2 * np.eye(2))
+    if polar := tuple(values[key] for key in _POLAR if key in values):
+        if len(polar) == 1:
+            raise entry.error("needs both range_sigma and bearing_sigma")
+        fields.update(polar_noise=polar, noise=polar[0] ** 2 * np.eye(2))
+    x, y = values.get("position", (0.0, 0.0))
+    return construct(SensorModel, entry, fields | {"pose": Pose(x, y, values.get("yaw", 0.0))})
+
+
+def _noise(entries: Mapping[str, Entry]) -> FloatArray | None:
+    sigma, covariance = (entries.get(key) for key in _CARTESIAN)
+    if covariance is None:
+        return None if sigma is None else sigma.number(SIGMA) ** 2 * np.eye(2)
+    if sigma is not None:
+        raise covariance.error("cannot stand beside noise_sigma")
+    form, within = "[[xx, xy], [xy, yy]]", Range(-(SIGMA.high**2), SIGMA.high**2)
+    rows = [row.items(2, f"a row of {form}") for row in covariance.items(2, form)]
+    matrix = np.array([[item.number(within) for item in row] for row in rows])
+    if not math.isclose(matrix[0, 1], matrix[1, 0], rel_tol=1e-6):
+        raise covariance.error("must be symmetric")
+    least, most = np.linalg.eigvalsh(matrix)
+    if least < max(SIGMA.low**2, 1e-12 * most):
+        raise covariance.error("must be positive definite")
+    return (matrix + matrix.T) / 2
+
+
+def _responses(entry: Entry, known_ids: Collection[int]) -> dict[int, TargetResponse]:
+    responses = {}
+    for key, item in entry.mapping().items():
+        if not re.fullmatch(r"[0-9]{1,16}", key) or int(key) not in known_ids:
+            raise item.error(f"names target {quoted(key)}, which is not under known_targets")
+        responses[int(key)] = read_response(item.mapping(RESPONSE_KEYS))
+    return responses
+
+
+def _overlaid(
+    base: Mapping[int, TargetResponse], *layers: Mapping[int, TargetResponse] | None
+) -> Mapping[int, TargetResponse]:
+    for layer in filter(None, layers):
+        base = dict(base)
+        for target, response in layer.items():
+            given = {key: value for key, value in vars(response).items() if value is not None}
+            base[target] = replace(base.get(target, response), **given)
+    return base
+
+
+def _view(entry: Entry) -> View:
+    if entry.is_mapping:
+        sector = read_settings(Sector, entry)
+        if sector.min_range >= sector.max_range:
+            raise entry.error("must have its max_range above its min_range")
+        return replace(sector, half_angle=min(sector.half_angle, math.pi))
+    forms = "[xmin, ymin, xmax, ymax], a list of [x, y] corners, or {max_range, half_angle}"
+    items = entry.items(what=forms)
+    if not items or not items[0].is_list:
+        box = [item.number(COORDINATE) for item in entry.items(4, forms)]
+        check_box(entry, box)
+        return Polygon.rectangle(*box)
+    if not 3 <= len(items) <= MAX_VERTICES:
+        raise entry.expected(f"a polygon of 3 to {MAX_VERTICES} corners")
+    polygon = Polygon(np.array([read_point(item) for item in items]))
+    if _crosses_itself(polygon.vertices):
+        raise entry.error("has edges that cross; list the corners in order along the border")
+    if polygon.area <= _SLIVER * np.ptp(polygon.vertices, axis=0).prod():
+        raise entry.error("encloses next to no area")
+    return polygon
+
+
+def _crosses_itself(vertices: FloatArray) -> bool:
+    edges = np.roll(vertices, -1, axis=0) - vertices
+    offsets = vertices[None, :] - vertices[:, None]
+    sides = np.sign(edges[:, None, 0] * offsets[..., 1] - edges[:, None, 1] * offsets[..., 0])
+    straddles = sides * np.roll(sides, -1, axis=1) < 0  # edge j has an end on each side of edge i
+    return bool((straddles & straddles.T).any())

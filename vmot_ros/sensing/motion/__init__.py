@@ -1,0 +1,1 @@
+"""Which returns are of things that move, and which are background."""

@@ -1,0 +1,1 @@
+"""Where a sensor is: by tf, by a pose topic, and by scan matching."""

@@ -1,0 +1,1 @@
+"""Deskewing, limits and voxel downsampling."""

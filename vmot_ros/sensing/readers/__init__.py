@@ -1,0 +1,1 @@
+"""The drivers' messages as arrays."""

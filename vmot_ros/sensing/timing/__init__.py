@@ -1,0 +1,1 @@
+"""The time and the order of a driver's messages."""

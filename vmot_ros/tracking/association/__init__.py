@@ -1,0 +1,1 @@
+"""Data association, with one rule for each kind of sensor."""

@@ -1,0 +1,1 @@
+"""Track management: initiation, confirmation, merging and deletion."""

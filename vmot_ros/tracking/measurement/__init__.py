@@ -1,0 +1,1 @@
+"""The measurement model: what a sensor sees of a target, and what it adds of its own."""

@@ -1,0 +1,1 @@
+"""Prediction: how targets move, and how long they stay."""

@@ -1,0 +1,29 @@
+"""Predictions in which people give way, where a constant velocity would make them collide."""
+
+import numpy as np
+
+from vmot_ros.numerics.proximity import pairs_within
+from vmot_ros.tracking.tracks import CONFIRMED, Tracks
+
+# Share of the intrusion, and of the closing speed, that a pair gives up in one scan.
+YIELDED_SHARE = 0.7
+
+
+def giving_way(predicted: Tracks, seconds: float, personal_space: float) -> Tracks:
+    """The tracks, just predicted by `seconds`, with those that would meet turned aside."""
+    shown = (predicted.status == CONFIRMED).nonzero()[0]
+    if not personal_space or len(shown) < 2:
+        return predicted
+    places = predicted.means[shown, :2]
+    first, second = pairs_within(places, places, np.zeros(len(shown)) + personal_space)
+    if len(first) == len(shown):
+        return predicted
+    first, second = shown[first[first != second]], shown[second[first != second]]
+    apart, relative = np.hsplit(predicted.means[first] - predicted.means[second], 2)
+    away = apart - seconds * relative  # the side on which each was before
+    away /= np.maximum(np.hypot(*away.T), 1e-9)[:, None]
+    intrusion = personal_space - (apart * away).sum(axis=1, keepdims=True)
+    closing = np.maximum(-(relative * away).sum(axis=1, keepdims=True), 0.0)
+    means = predicted.means.copy()
+    np.add.at(means, first, YIELDED_SHARE / 2 * np.hstack([intrusion * away, closing * away]))
+    return predicted.changed(means=means)

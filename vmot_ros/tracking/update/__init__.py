@@ -1,0 +1,1 @@
+"""The information contributions, and the update that their sums give."""

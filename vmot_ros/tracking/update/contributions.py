@@ -1,0 +1,183 @@
+"""Sensors' own statistics, in a form that keeps its meaning under another prediction.
+
+A row says that a sensor's scan, against the track's absence, has the likelihood ratio
+
+    exp(peak − ½ (z − x)ᵀ Ω1 (z − x))        with z = Ω1⁻¹ Ω2
+
+where x is the track's position at the time of the scan. Whoever has the rows of several sensors can
+add them up, whatever state each sensor weighed its points against.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmot_ros.numerics.linalg import (
+    PACKED_IDENTITY,
+    determinant,
+    inverse,
+    outer,
+    product_trace,
+    quadratic,
+    transform,
+    unpack,
+    widest_axes,
+)
+from vmot_ros.numerics.table import Table, locate
+from vmot_ros.tracking.motion.constant_velocity import earlier_position
+from vmot_ros.tracking.tracks import CONFIRMED, Tracks
+from vmot_ros.tracking.update import omega
+from vmot_ros.types import BoolArray, FloatArray, IntArray
+
+LEAST_WEIGHT = 0.02  # points; a row with less is a miss
+LEAST_ABSENCE = 0.03  # nats; a miss that says less is left out
+LEAST_SPEED_PRECISION = 0.01  # s/m; a radial speed with less is left out
+TAG_BITS = 32
+
+
+@dataclass(eq=False)
+class Rows(Table):
+    """What the sensors say of one scan, with a row for each sensor and track.
+
+    A miss has a support of zero, and nothing but its absence. It matters only to a node that holds
+    the track, so it may come with just the last TAG_BITS of the id. Until it is `named`, its id is
+    then −1 minus those.
+    """
+
+    ids: IntArray
+    origins: IntArray  # a number for each sensor
+    places: FloatArray  # (rows, 2): z, m
+    matrices: FloatArray  # (rows, 3): Ω1, packed, 1/m²
+    lags: FloatArray  # s by which the points are older than the update
+    supports: FloatArray  # Σ w, in points
+    peaks: FloatArray  # log-likelihood ratio of a target exactly at z
+    absences: FloatArray  # the same, had the sensor seen no point
+    scatters: FloatArray  # (rows, 3): of a point about the track, less the noise, m²; 0: unmeasured
+    scores: FloatArray  # Σ w · the score's log-odds
+    confirmed: BoolArray  # whether the sensor's node was reporting the track
+    speeds: FloatArray  # (rows, 3): the radial speed's ray (x, y) and its value, each over its σ
+
+    @classmethod
+    def misses(cls, ids: IntArray, origins: IntArray, absences: FloatArray) -> "Rows":
+        zeros, packed = np.zeros(len(ids)), np.zeros((len(ids), 3))
+        state = packed[:, :2], packed, zeros, zeros, absences, absences
+        return cls(ids, origins, *state, packed, zeros, np.zeros(len(ids), bool), packed)
+
+    @classmethod
+    def empty(cls) -> "Rows":
+        return cls.misses(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+    @classmethod
+    def of(
+        cls,
+        statistics: FloatArray,
+        speed_sums: FloatArray | None,
+        prior: Tracks,
+        means: FloatArray,
+        covariances: FloatArray,
+        predicted: BoolArray,
+    ) -> "Rows":
+        """From one sensor's `statistics`, weighed against these states as in Association.weigh."""
+        has_evidence = statistics[:, omega.EVIDENCE].any()
+        statistics = omega.widen(statistics, omega.FULL_WIDTH)
+        is_hit = statistics[:, omega.SUPPORT] >= LEAST_WEIGHT
+        hit = np.flatnonzero(is_hit)
+        own = statistics[hit]
+        matrices, supports = own[:, omega.MATRIX], own[:, omega.SUPPORT]
+        noise = inverse(matrices)
+        places = transform(unpack(noise), own[:, omega.VECTOR])
+        lags = own[:, omega.LAG_MATRIX] @ PACKED_IDENTITY / (matrices @ PACKED_IDENTITY)
+
+        # The evidence is a mean over the state: of the ratio if predicted, else of its logarithm.
+        centres, spreads = earlier_position(means[hit], covariances[hit], lags)
+        offsets, wide = places - centres, spreads + noise
+        predicted = predicted[hit]
+        misfit = np.where(
+            predicted,
+            quadratic(inverse(wide), offsets) + np.log(determinant(wide) * determinant(matrices)),
+            quadratic(matrices, offsets) + product_trace(matrices, spreads),
+        )
+        hits = cls(
+            prior.ids[hit],
+            np.zeros(len(hit), np.int64),
+            places,
+            matrices,
+            lags,
+            supports,
+            (own[:, omega.EVIDENCE] + misfit / 2) * has_evidence,
+            own[:, omega.ABSENCE],
+            own[:, omega.SCATTER] * (~predicted / supports)[:, None],
+            own[:, omega.SCORE],
+            (prior.status[hit] == CONFIRMED) & has_evidence,
+            np.zeros((len(hit), 3)) if speed_sums is None else _radial_speeds(speed_sums[hit]),
+        )
+        missed = np.flatnonzero(~is_hit & (statistics[:, omega.ABSENCE] <= -LEAST_ABSENCE))
+        origins = np.zeros(len(missed), np.int64)
+        return hits.join(cls.misses(prior.ids[missed], origins, statistics[missed, omega.ABSENCE]))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def named(self, ids: IntArray) -> "Rows":
+        """With whole ids for the misses of these tracks."""
+        if not (len(ids) and (self.ids < 0).any()):
+            return self
+        tags = -1 - ids % 2**TAG_BITS
+        order = np.argsort(tags)
+        rows, found = locate(tags[order], self.ids)
+        return self.changed(ids=np.where(found, ids[order[rows]], self.ids))
+
+    def distances(self, means: FloatArray, covariances: FloatArray) -> FloatArray:
+        """Each row's squared Mahalanobis distance from its own state, as one of its points."""
+        centres, spreads = earlier_position(means, covariances, self.lags)
+        hit = self.supports > 0
+        noise = inverse(np.where(hit[:, None], self.matrices, PACKED_IDENTITY))
+        noise *= np.maximum(self.supports, 1.0)[:, None]
+        return quadratic(inverse(spreads + noise), self.places - centres) * hit
+
+    def evidence(self, means: FloatArray, covariances: FloatArray) -> FloatArray:
+        """Each row's mean log-likelihood ratio under its own state, and at least that of a miss."""
+        centres, spreads = earlier_position(means, covariances, self.lags)
+        misfit = quadratic(self.matrices, self.places - centres)
+        misfit += product_trace(self.matrices, spreads)
+        return np.maximum(self.peaks - misfit / 2, self.absences)
+
+    def sums(self, track: IntArray, extents: FloatArray) -> FloatArray:
+        """Statistics (tracks, columns) with no evidence, each row added to its `track`.
+
+        A row that has not measured the extent votes for the tracks' `extents` as they stand.
+        """
+        has_speeds = np.count_nonzero(self.speeds)
+        width = omega.FULL_WIDTH if has_speeds or np.count_nonzero(self.lags) else omega.SCORE + 1
+        terms = np.zeros((len(self), width))
+        terms[:, omega.MATRIX] = self.matrices
+        terms[:, omega.VECTOR] = transform(unpack(self.matrices), self.places)
+        terms[:, omega.ABSENCE] = self.absences
+        terms[:, omega.SUPPORT] = self.supports
+        scatters = np.where(self.scatters.any(axis=1, keepdims=True), self.scatters, extents[track])
+        terms[:, omega.SCATTER] = self.supports[:, None] * scatters
+        terms[:, omega.SCORE] = self.scores
+        if width == omega.FULL_WIDTH:
+            terms[:, omega.LAG_COLUMNS] = omega.lag_terms(terms, self.lags[:, None])
+        if has_speeds:
+            rays = self.speeds[:, :2]
+            terms = omega.with_speeds(terms, np.hstack([outer(rays), self.speeds[:, 2:] * rays]))
+        cells = (track[:, None] * width + np.arange(width)).ravel()
+        sums = np.bincount(cells, terms.ravel(), len(extents) * width)
+        return sums.astype(np.float64, copy=False).reshape(-1, width)
+
+    def last_of_each(self, ranks: FloatArray | IntArray) -> "Rows":
+        """Of the rows that share an origin and an id, the one with the highest rank."""
+        order = np.lexsort((ranks, self.ids, self.origins))
+        ids, origins = self.ids[order], self.origins[order]
+        last = np.ones(len(order), bool)
+        last[:-1] = (ids[1:] != ids[:-1]) | (origins[1:] != origins[:-1])
+        return self.take(order[last])
+
+
+def _radial_speeds(sums: FloatArray) -> FloatArray:
+    """The one measurement, as in Rows.speeds, that comes nearest to (n, 5) sums over close rays."""
+    rays = widest_axes(sums[:, :3])
+    roots = np.sqrt(np.maximum(quadratic(sums[:, :3], rays), 1e-30))
+    speeds = np.column_stack([rays * roots[:, None], (rays * sums[:, 3:]).sum(axis=1) / roots])
+    return speeds * (roots > LEAST_SPEED_PRECISION)[:, None]

@@ -1,0 +1,52 @@
+"""Rows that lie far from their track. Nodes that were cut apart may use one id for two targets."""
+
+import numpy as np
+
+from vmot_ros.numerics.linalg import inverse
+from vmot_ros.tracking.management.initiator import PROPOSAL_LOG_ODDS, first_sight
+from vmot_ros.tracking.tracks import CONFIRMED, Tracks
+from vmot_ros.tracking.tuning import Tuning
+from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.update.posterior import LEAST_SUPPORT
+from vmot_ros.types import BoolArray, IntArray
+
+WILD_GATE = 6.0  # σ from the prediction, beyond which a row is about another place
+CASTING_VOTE = 1.5  # the weight of the lowest origin's vote, which breaks a tie
+DISPUTED_SCANS = 3  # for which most sensors must see a track elsewhere, before it is moved there
+
+
+def is_wild(rows: Rows, prior: Tracks, track: IntArray) -> BoolArray:
+    """Which rows are about another place than their `track`'s."""
+    return rows.distances(prior.means[track], prior.covariances[track]) > WILD_GATE**2
+
+
+def settled(
+    prior: Tracks, rows: Rows, track: IntArray, wild: BoolArray, tuning: Tuning, are_known: bool
+) -> Tracks:
+    """The tracks, each moved to where most sensors see it or, in a tie, the lowest origin does."""
+    # A track that nobody reports is not worth moving: it would collect each node's clutter.
+    sure = (rows.supports >= LEAST_SUPPORT) & (rows.confirmed | ~wild | are_known)
+    order = np.flatnonzero(sure)[np.argsort(rows.origins[sure], kind="stable")]
+    votes = np.where(wild[order], 1.0, -1.0)
+    votes[np.unique(track[order], return_index=True)[1]] *= CASTING_VOTE
+    margin = np.bincount(track[order], votes, len(prior))
+    disputed = np.where(margin > 0, prior.disputed + 1, prior.disputed * (margin == 0))
+    moves = (margin > 0) & ((disputed >= DISPUTED_SCANS) | (prior.status != CONFIRMED))
+    prior = prior.changed(disputed=disputed * ~moves)
+    order = order[wild[order] & moves[track[order]]]
+    losers, first = np.unique(track[order], return_index=True)
+    return moved(prior, losers, sighted(rows.take(order[first]), tuning)) if len(losers) else prior
+
+
+def sighted(rows: Rows, tuning: Tuning) -> Tracks:
+    """Tracks of which nothing is known but these rows."""
+    noise = inverse(rows.matrices) * np.maximum(rows.supports, 1.0)[:, None]
+    state = first_sight(rows.places, noise, rows.lags, tuning)
+    return Tracks.new(rows.ids, *state, PROPOSAL_LOG_ODDS, tuning.extent_sigma)
+
+
+def moved(tracks: Tracks, rows: IntArray, states: Tracks) -> Tracks:
+    """The tracks, with these rows at the means and covariances of `states`."""
+    means, covariances = tracks.means.copy(), tracks.covariances.copy()
+    means[rows], covariances[rows] = states.means, states.covariances
+    return tracks.changed(means=means, covariances=covariances)
