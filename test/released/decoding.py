@@ -1,6 +1,6 @@
 """What the code makes of the trackers' messages, as plain data. This runs on a release and today.
 
-Only this file knows how the package holds rows, births, stances and descriptions. The keys are
+Only this file knows how the package holds rows, births, poses and descriptions. The keys are
 those of the stored files, and stay when the package's own names change.
 """
 
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from vmot_ros.network.relay.coding import decode, encode
-from vmot_ros.network.relay.poses import stance_of, to_stance_array
+from vmot_ros.network.relay.poses import decode_pose, encode_pose
 from vmot_ros.nodes.conversion.peers import (
     from_relay,
     from_track_descriptions,
@@ -31,7 +31,7 @@ def relay_meaning(wire, scenario):
 
 
 def _part_meaning(part, sensor):
-    news, stance = decode([part], 0.0), stance_of(part, sensor)
+    news, pose = decode([part], 0.0), decode_pose(part, sensor)
     rows, births = news.rows, news.births
     return {
         "rows": _by_id(
@@ -53,11 +53,11 @@ def _part_meaning(part, sensor):
         ),
         "same_target": news.aliases.tolist(),
         "ended_before": news.reset,
-        "pose": list(stance.pose),
-        "correction": list(stance.offset),
-        "sigmas_alone": [stance.position_doubt, stance.yaw_doubt],
-        "sigmas": [stance.position_sigma, stance.yaw_sigma],
-        "epoch": stance.epoch,
+        "pose": list(pose.pose),
+        "correction": list(pose.offset),
+        "sigmas_alone": [pose.position_doubt, pose.yaw_doubt],
+        "sigmas": [pose.position_sigma, pose.yaw_sigma],
+        "epoch": pose.epoch,
     }
 
 
@@ -69,7 +69,7 @@ def relay_coded_again(wire, scenario):
         news = replace(news, rows=news.rows.named(part.missed.astype(np.int64)))
         blank = replace(part, values=part.values[:0], births=part.births[:0], ids=part.ids[:0])
         blank = replace(blank, birth_ids=blank.ids, aliases=blank.ids, missed=part.missed[:0])
-        blank.stance = to_stance_array(stance_of(part, sensor), sensor, part)
+        blank.stance = encode_pose(decode_pose(part, sensor), sensor, part)
         (coded,) = encode(blank, news)
         parts.append(replace(coded, part=part.part, parts=part.parts))
     return to_relay(replace(message, parts=tuple(parts)))

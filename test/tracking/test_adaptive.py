@@ -7,9 +7,9 @@ import pytest
 from scenes import all_ids, assert_valid, at, id_near, of
 
 from vmot_ros import Scan, parse_scenario, track
-from vmot_ros.tracking.measurement.markov_detection import Misses
-from vmot_ros.tracking.motion.social_force import giving_way
-from vmot_ros.tracking.motion.survival import MEAN_STAY, Exits
+from vmot_ros.tracking.measurement.markov_detection import MarkovDetection
+from vmot_ros.tracking.motion.social_force import social_force
+from vmot_ros.tracking.motion.survival import MEAN_STAY, SurvivalMap
 from vmot_ros.tracking.tracks import CONFIRMED, NO_TRACKS, Tracks
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update import row_filter
@@ -79,7 +79,12 @@ def test_a_hidden_walker_is_soon_not_reported_but_keeps_the_id(method):
 
 @pytest.mark.parametrize(("after_a_miss", "exposure"), [(0.8, 1.0), (0.2, 0.25)])
 def test_the_chance_of_a_hit_after_a_miss_is_learned(after_a_miss, exposure):
-    rng, misses, ids, hit = np.random.default_rng(0), Misses(), np.arange(50), np.ones(50, bool)
+    rng, misses, ids, hit = (
+        np.random.default_rng(0),
+        MarkovDetection(),
+        np.arange(50),
+        np.ones(50, bool),
+    )
     everyone = np.ones(50, bool)
     for _ in range(300):
         hit = rng.random(50) < np.where(hit, 0.8, after_a_miss)
@@ -89,7 +94,7 @@ def test_the_chance_of_a_hit_after_a_miss_is_learned(after_a_miss, exposure):
 
 
 def test_a_miss_out_of_view_starts_no_run():
-    misses, ids, no = Misses(), np.arange(2), np.zeros(2, bool)
+    misses, ids, no = MarkovDetection(), np.arange(2), np.zeros(2, bool)
     for _ in range(3):
         misses.note(ids, misses.runs(ids), no, np.array([True, False]), ~no)
     assert misses.runs(np.array([0, 1, 7])).tolist() == [3, 0, 0]
@@ -97,12 +102,14 @@ def test_a_miss_out_of_view_starts_no_run():
 
 def test_targets_are_expected_to_leave_where_others_have():
     scenario = people()
-    exits = Exits(Tuning.of(scenario.targets, scenario.sensors.values(), 0.1))
+    survival_map = SurvivalMap(Tuning.of(scenario.targets, scenario.sensors.values(), 0.1))
     for _ in range(10):
-        exits.note(standing((5.0, 5.0), (-5.0, 0.0)))
-        exits.note(standing((5.0, 5.0)).changed(unseen=np.array([0.1])))
-        exits.note(NO_TRACKS)
-    door, room, unvisited = exits.survival(np.array([[5.0, 5.0], [-5.0, 0.0], [0.0, -9.0]]), 1.0)
+        survival_map.note(standing((5.0, 5.0), (-5.0, 0.0)))
+        survival_map.note(standing((5.0, 5.0)).changed(unseen=np.array([0.1])))
+        survival_map.note(NO_TRACKS)
+    door, room, unvisited = survival_map.survival(
+        np.array([[5.0, 5.0], [-5.0, 0.0], [0.0, -9.0]]), 1.0
+    )
     assert door < 0.2
     assert room > unvisited == pytest.approx(np.exp(-1 / MEAN_STAY))
 
@@ -110,12 +117,12 @@ def test_targets_are_expected_to_leave_where_others_have():
 def test_two_who_would_meet_give_way_and_the_others_walk_on():
     tracks = standing((-0.1, 0.0), (0.1, 0.0), (3.0, 0.0))
     tracks.means[:, 2:] = [(1, 1), (-1, 1), (1, 0)]
-    means = giving_way(tracks, 0.1, 0.5).means
+    means = social_force(tracks, 0.1, 0.5).means
     assert 0.2 < means[1, 0] - means[0, 0] <= 0.5
     assert 0 <= means[0, 2] < 0.5
     assert means[:2].mean(axis=0) == pytest.approx([0, 0, 0, 1])
     assert means[2] == pytest.approx(tracks.means[2])
-    assert giving_way(tracks, 0.1, 0.0) is tracks
+    assert social_force(tracks, 0.1, 0.0) is tracks
 
 
 def test_a_track_learns_to_follow_sharper_turns_than_the_preset_expects():

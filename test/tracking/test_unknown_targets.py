@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 import vmot_ros
 from vmot_ros import Pose, Scan, parse_scenario, score, simulate
 from vmot_ros.sim.network import Network
-from vmot_ros.tracking.management.initiator import Births
+from vmot_ros.tracking.management.initiator import Initiator
 from vmot_ros.tracking.measurement.views import Polygon, Sector
 
 KINDS = ["points", "detector"]
@@ -301,12 +301,12 @@ targets: {speed_sigma: 1}
 sensors: {a: {kind: detector, noise_sigma: 0.1, view: {max_range: 10}}}
 scene: {duration: 10, targets: 4, lifetime: 3, sensor_defaults: {clutter_rate: 1, scores: true}}
 """)
-    scans, verdicts, judge = simulate(scenario).scans, [], Births._could_propose
+    scans, verdicts, judge = simulate(scenario).scans, [], Initiator._could_propose
     monkeypatch.setattr(
-        Births, "_could_propose", lambda *a: verdicts.append(judge(*a)) or verdicts[-1]
+        Initiator, "_could_propose", lambda *a: verdicts.append(judge(*a)) or verdicts[-1]
     )
     put_off = list(vmot_ros.track(scenario, scans))
-    monkeypatch.setattr(Births, "_could_propose", lambda *_: True)
+    monkeypatch.setattr(Initiator, "_could_propose", lambda *_: True)
     assert 10 < verdicts.count(False) < 95
     for ours, theirs in zip(put_off, vmot_ros.track(scenario, scans), strict=True):
         assert (ours.ids.tolist(), ours.means.tolist()) == (

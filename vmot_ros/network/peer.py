@@ -14,9 +14,9 @@ from vmot_ros.network.team import Team
 from vmot_ros.network.timing.pacing import Pacer
 from vmot_ros.network.timing.silence import Silence
 from vmot_ros.registration.aligner import Aligner
-from vmot_ros.registration.team_poses import Whereabouts
+from vmot_ros.registration.team_poses import TeamPoses
 from vmot_ros.tracking.measurement.batch import wanted_part
-from vmot_ros.tracking.multi_bernoulli import Finder
+from vmot_ros.tracking.multi_bernoulli import MultiBernoulliTracker
 from vmot_ros.tracking.tracker import Tracker
 from vmot_ros.tracking.tracks import CONFIRMED, NO_IDS, Tracks
 from vmot_ros.types import Estimate, IntArray, Scan, scan_index
@@ -166,7 +166,9 @@ class Peer(ABC, Generic[M]):
         team = self._team
         settings = self._name, team.period, self._sensors, team.targets
         known = team.known_targets
-        self._tracker = Finder(*settings) if known is None else Tracker(*settings, known)
+        self._tracker = (
+            MultiBernoulliTracker(*settings) if known is None else Tracker(*settings, known)
+        )
         self._pacer = Pacer(
             tuple(self._sensors),
             team.period,
@@ -177,7 +179,7 @@ class Peer(ABC, Generic[M]):
         self._aligner = Aligner(team.sensors, tuple(self._sensors), team.period, known is None)
         self._descriptions = DescriptionSender(team, self._name, self._tracker.catalogue)
         self._described_scans: list[Scan] = []  # of the update that started last
-        self._whereabouts = Whereabouts(team.sensors)
+        self._team_poses = TeamPoses(team.sensors)
         self.silence = Silence(team.period, team.targets.acceleration_sigma)
         self._exit_time = team.exit_time + team.period / 2
 
@@ -186,8 +188,8 @@ class Peer(ABC, Generic[M]):
         scans = []
         for scan in self._pacer.start(index, now):
             scans.append(self._aligner.correct(scan))
-            self._whereabouts.note(scan.sensor, scan.time, self._aligner.stances[scan.sensor])
-        scans = [self._whereabouts.without_bodies(scan) for scan in scans]
+            self._team_poses.note(scan.sensor, scan.time, self._aligner.poses[scan.sensor])
+        scans = [self._team_poses.without_bodies(scan) for scan in scans]
         self._described_scans = [
             wanted_part(s, self._sensors[s.sensor]) for s in scans if s.is_described
         ]
@@ -208,13 +210,13 @@ class Peer(ABC, Generic[M]):
 
     def _estimate(self, tracks: Tracks, time: float) -> Estimate:
         """What to report of an update's tracks."""
-        if self._tracker.exits:
-            self._tracker.exits.note(tracks)
+        if self._tracker.survival_map:
+            self._tracker.survival_map.note(tracks)
         if is_described := bool(self._described_scans or self._tracker.catalogue.entries):
             self._describe(tracks, time)
         leaving = (tracks.unseen > self._exit_time) & (tracks.status == CONFIRMED)
         if np.count_nonzero(leaving):
-            leaving[leaving] = ~self._whereabouts.in_any_view(tracks.means[leaving, :2])
+            leaving[leaving] = ~self._team_poses.in_any_view(tracks.means[leaving, :2])
             tracks = tracks.take(~leaving)
         estimate = tracks.estimate(self._name, time)
         if is_described:

@@ -1,4 +1,4 @@
-"""One node's alignment: it corrects its own sensors' scans by what all sensors' glances show."""
+"""One node's alignment: it corrects its own sensors' scans by what all sensors observe."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from vmot_ros.numerics.linalg import unpack
 from vmot_ros.registration.estimator import Estimator
 from vmot_ros.registration.frames import Frame, Framer
-from vmot_ros.registration.observations import Glance, Stance
+from vmot_ros.registration.observations import Observations, PoseEstimate
 from vmot_ros.registration.pose_error import PoseError
 from vmot_ros.registration.watch import Census, Watch
 from vmot_ros.tracking.measurement.batch import noise_of
@@ -22,7 +22,7 @@ LARGEST_ERROR = 1e6  # m or rad
 
 
 class Aligner:
-    """Corrects the scans of a node's own sensors, and learns from every sensor's glances.
+    """Corrects the scans of a node's own sensors, and learns from all observations.
 
     `sensors` are those of the whole team, and `own` names the ones that this node reads.
 
@@ -33,7 +33,7 @@ class Aligner:
         self, sensors: Mapping[str, SensorModel], own: Collection[str], period: float, watches: bool
     ) -> None:
         self.corrections: dict[str, Correction] = {}  # of the unsure sensors, at their last scans
-        self.stances = {name: Stance(sensors[name].pose) for name in own}  # likewise, of all
+        self.poses = {name: PoseEstimate(sensors[name].pose) for name in own}  # likewise, of all
         self._sensors = sensors
         self._errors = {name: PoseError(sensors[name]) for name in own if sensors[name].is_unsure}
         interval, eager = (FRAME_INTERVAL, EAGER_FRAMES) if self._errors else (WATCH_INTERVAL, 0)
@@ -50,14 +50,14 @@ class Aligner:
         model = self._sensors[scan.sensor]
         reported = scan.pose or model.pose
         if (error := self._errors.get(scan.sensor)) is None:
-            self.stances[scan.sensor] = Stance(reported)
+            self.poses[scan.sensor] = PoseEstimate(reported)
             return scan
         position = complex(reported.x, reported.y)
         offset, covariance = error.at(scan.time, position)
         correction = Correction(scan.time, reported, offset, covariance)
         doubts = error.doubts(scan.time, position)
-        stance = Stance(correction.pose, offset, *doubts, *correction.sigmas, error.epoch)
-        self.corrections[scan.sensor], self.stances[scan.sensor] = correction, stance
+        estimate = PoseEstimate(correction.pose, offset, *doubts, *correction.sigmas, error.epoch)
+        self.corrections[scan.sensor], self.poses[scan.sensor] = correction, estimate
 
         # What is unsure between this sensor and the others adds to its noise. It is the same for
         # all points, though: more than their own noise would blur them, and hide what it is.
@@ -68,12 +68,12 @@ class Aligner:
         return replace(correction.applied_to(scan), covariances=covariances)
 
     def wants(self, time: float) -> bool:
-        """Whether the glances of the update at this time would be used."""
+        """Whether the observations of the update at this time would be used."""
         has_work = len(self._sensors) > 1 and bool(self._watches or self._errors)
         return has_work and self._framer.wants(time)
 
-    def add(self, time: float, glances: Iterable[Glance]) -> None:
-        if (frame := self._framer.add(time, map(self._with_body, glances))) is None:
+    def add(self, time: float, observations: Iterable[Observations]) -> None:
+        if (frame := self._framer.add(time, map(self._with_body, observations))) is None:
             return
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
@@ -82,7 +82,7 @@ class Aligner:
             self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self._estimator = Estimator(self._sensors, set(self.stances)) if self._errors else None
+        self._estimator = Estimator(self._sensors, set(self.poses)) if self._errors else None
         graph = self._estimator.graph if self._estimator else None
         self._watches = {
             name: Watch(name, self._sensors, graph if name in self._errors else None)
@@ -95,26 +95,30 @@ class Aligner:
             self._take_estimates(time, self._estimator)
         census = Census.of(frame)
         for name in frame.keys() & self._watches.keys():
-            watch, error, stance = self._watches[name], self._errors.get(name), frame[name].stance
-            if error is None or error.epoch == stance.epoch:
+            watch, error, estimate = (
+                self._watches[name],
+                self._errors.get(name),
+                frame[name].estimate,
+            )
+            if error is None or error.epoch == estimate.epoch:
                 watch.add(frame, census)
             if error and watch.offset:
-                error.jump(watch.offset, stance.offset)
+                error.jump(watch.offset, estimate.offset)
                 watch.restart()
 
-    def _with_body(self, glance: Glance) -> Glance:
-        model = self._sensors.get(glance.sensor)
+    def _with_body(self, observed: Observations) -> Observations:
+        model = self._sensors.get(observed.sensor)
         if model is None or not model.is_target:
-            return glance
-        body_id = -(2**40) - list(self._sensors).index(glance.sensor)  # that of no track or stray
-        return glance.with_body(body_id, float(model.noise.trace()) / 2)
+            return observed
+        body_id = -(2**40) - list(self._sensors).index(observed.sensor)  # that of no track or stray
+        return observed.with_body(body_id, float(model.noise.trace()) / 2)
 
     def _take_estimates(self, time: float, estimator: Estimator) -> None:
         graph, errors = estimator.graph, estimator.agreed_errors()
         if not np.abs(errors).max() < LARGEST_ERROR:
             raise FloatingPointError
         for member, name in enumerate(graph.names):
-            if (error := self._errors.get(name)) and graph.stances[member].epoch == error.epoch:
+            if (error := self._errors.get(name)) and graph.poses[member].epoch == error.epoch:
                 bias = errors[member] - graph.errors[member]
                 spread = graph.covariance[member, :, member] + np.outer(bias, bias)
                 error.learn(time, complex(graph.references[member]), errors[member], spread)

@@ -33,7 +33,7 @@ class Estimator:
         self._repeats = Repeats()
         self._frames: deque[Frame] = deque(maxlen=MOST_FRAMES)
         self._time: float | None = None
-        self._heard: dict[str, float] = {}  # when each member last had a glance
+        self._heard: dict[str, float] = {}  # when each member last had observations
         self._searched: dict[tuple[str, str], float] = {}
 
     def add(self, time: float, frame: Frame) -> None:
@@ -61,14 +61,14 @@ class Estimator:
         that joined at different times, would otherwise each settle on a frame of their own.
         """
         graph, frame = self.graph, self._frames[-1]
-        members = [graph.names.index(name) for name in frame if frame[name].stance.is_unsure]
+        members = [graph.names.index(name) for name in frame if frame[name].estimate.is_unsure]
         if not members or frame.keys() <= set(self._own):
             return graph.errors
-        stances = [graph.stances[member] for member in members]
-        gaps = np.array([each.offset for each in stances]) - graph.errors[members] @ TO_OFFSET.T
+        poses = [graph.poses[member] for member in members]
+        gaps = np.array([each.offset for each in poses]) - graph.errors[members] @ TO_OFFSET.T
         cross = (graph.covariance[:, :, members] @ TO_OFFSET.T).reshape(len(graph.names), 4, -1)
         inner = (TO_OFFSET @ cross[members]).reshape(gaps.size, -1)
-        sigmas = [(each.position_sigma, each.position_sigma, each.yaw_sigma) for each in stances]
+        sigmas = [(each.position_sigma, each.position_sigma, each.yaw_sigma) for each in poses]
         slight = min(each.variances.min() for each in frame.values()) * SLIGHT_GAP**2
         noise = OWN_FRAME_WEIGHT * len(members) * np.square(sigmas)
         noise += slight, slight, SLIGHT_TURN**2
@@ -91,8 +91,8 @@ class Estimator:
         """Bring the members up to this frame. Says if any is new, or must start again."""
         graph = self.graph
         fresh = [name for name, each in frame.items() if not graph.is_current(each)]
-        for name, glance in frame.items():
-            graph.follow(glance, self._sensors[name])
+        for name, observed in frame.items():
+            graph.follow(observed, self._sensors[name])
             self._heard[name] = time
         others = sorted((n for n in graph.names if n not in self._own), key=self._heard.__getitem__)
         for name in others[:-MOST_MEMBERS]:

@@ -1,18 +1,18 @@
-"""Several sensors' glances, brought to one time so that they can be compared."""
+"""Several sensors' observations, brought to one time so that they can be compared."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from vmot_ros.registration.observations import Glance
+from vmot_ros.registration.observations import Observations
 
 MOST_PAIRS = 50_000  # of two sensors' sightings in the frames that are compared, beyond the last
-OLDEST_GLANCE = 0.5  # s over which a sighting is carried forward, to meet another sensor's
-Frame = dict[str, Glance]  # by sensor, all at one time
+OLDEST_SIGHTING = 0.5  # s over which a sighting is carried forward, to meet another sensor's
+Frame = dict[str, Observations]  # by sensor, all at one time
 
 
 class Framer:
-    """Makes a frame about every `interval` seconds, of each sensor's newest glance. The first
+    """Makes a frame about every `interval` seconds, of each sensor's newest sightings. The first
     `eager` frames come as soon as they can."""
 
     def __init__(self, interval: float, period: float, eager: int) -> None:
@@ -24,10 +24,10 @@ class Framer:
     def wants(self, time: float) -> bool:
         return time > self._last and (self._eager > 0 or time - self._last >= self._interval)
 
-    def add(self, time: float, glances: Iterable[Glance]) -> Frame | None:
+    def add(self, time: float, observations: Iterable[Observations]) -> Frame | None:
         """The next frame, or None until two sensors have looked at about the same time."""
-        waiting = {n: g for n, g in self._waiting.items() if time - g.time <= OLDEST_GLANCE}
-        self._waiting = waiting | {glance.sensor: glance for glance in glances if len(glance)}
+        waiting = {n: g for n, g in self._waiting.items() if time - g.time <= OLDEST_SIGHTING}
+        self._waiting = waiting | {each.sensor: each for each in observations if len(each)}
         if len(self._waiting) < 2:
             return None
         frame = {name: self._waiting[name].at(time) for name in sorted(self._waiting)}

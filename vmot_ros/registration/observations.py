@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from vmot_ros.numerics.linalg import inverse, largest_variance
 from vmot_ros.numerics.table import locate
 from vmot_ros.tracking.tracks import CONFIRMED, Tracks
-from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.types import FloatArray, IntArray, Pose
 
 ComplexArray = NDArray[np.complex128]
@@ -21,10 +21,10 @@ STAMP_SIGMA = 0.04  # s by which a stamp may be wrong; it makes a fast target a 
 LANDMARK_SUPPORT = 0.6  # points in a row, for its place to stand for a target
 SIDE_BIAS = 0.5  # in σ of a target's extent: each sensor sees its own side of it
 UNKNOWN_SPEED = 1.0  # m/s, σ of a robot's own
-MOST_SIGHTINGS = 300  # in a glance; the nearest are kept
+MOST_SIGHTINGS = 300  # by one sensor in one update; the nearest are kept
 
 
-class Stance(NamedTuple):
+class PoseEstimate(NamedTuple):
     """A sensor's pose at one scan, and what it believed of that pose's error."""
 
     pose: Pose  # as corrected
@@ -45,12 +45,12 @@ class Stance(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Glance:
-    """The targets that one sensor saw in one update, where its stance put them."""
+class Observations:
+    """The targets that one sensor saw in one update, where its pose estimate put them."""
 
     sensor: str
     time: float  # s
-    stance: Stance
+    estimate: PoseEstimate
     ids: IntArray
     places: ComplexArray  # m
     variances: FloatArray  # m² per axis
@@ -59,11 +59,13 @@ class Glance:
     kinds: IntArray  # STRAY, TRACKED or BODY
 
     @classmethod
-    def of(cls, sensor: str, time: float, stance: Stance, rows: Rows, tracks: Tracks) -> "Glance":
-        """The glance in a sensor's `rows`, with the velocities of those that are `tracks`."""
+    def of(
+        cls, sensor: str, time: float, estimate: PoseEstimate, rows: Contributions, tracks: Tracks
+    ) -> "Observations":
+        """The observations in a sensor's `rows`, with the velocities of those that are `tracks`."""
         rows = rows.take(rows.supports >= LANDMARK_SUPPORT)
         if len(rows) > MOST_SIGHTINGS:
-            distances = np.hypot(*(rows.places - stance.pose[:2]).T)
+            distances = np.hypot(*(rows.places - estimate.pose[:2]).T)
             rows = rows.take(np.sort(np.argsort(distances)[:MOST_SIGHTINGS]))
         track, held = locate(tracks.ids, rows.ids)
         velocities, (spreads, extents) = np.zeros(len(rows), complex), np.zeros((2, len(rows)))
@@ -75,12 +77,12 @@ class Glance:
         variances += SIDE_BIAS**2 * extents + np.abs(STAMP_SIGMA * velocities) ** 2 / 2
         places = to_complex(rows.places) + rows.lags * velocities
         kinds = np.where(rows.confirmed, TRACKED, STRAY)
-        return cls(sensor, time, stance, rows.ids, places, variances, velocities, spreads, kinds)
+        return cls(sensor, time, estimate, rows.ids, places, variances, velocities, spreads, kinds)
 
     @classmethod
     def of_the_rest(
-        cls, time: float, supports: FloatArray, rows: Rows, tracks: Tracks, variance: float
-    ) -> "Glance":
+        cls, time: float, supports: FloatArray, rows: Contributions, tracks: Tracks, variance: float
+    ) -> "Observations":
         """The tracks whose `supports` from all sensors go beyond those of one sensor's `rows`."""
         track, held = locate(tracks.ids, rows.ids)
         own = np.bincount(track[held], rows.supports[held], len(tracks))
@@ -89,11 +91,11 @@ class Glance:
         variances = np.full(len(seen), variance)
         kinds = np.where(seen.status == CONFIRMED, TRACKED, STRAY)
         sightings = seen.ids, places, variances, velocities, np.zeros(len(seen)), kinds
-        return cls("", time, Stance(Pose()), *sightings)
+        return cls("", time, PoseEstimate(Pose()), *sightings)
 
-    def with_body(self, body_id: int, variance: float) -> "Glance":
+    def with_body(self, body_id: int, variance: float) -> "Observations":
         """With the sensor itself as one more sighting."""
-        body = {"ids": body_id, "places": complex(*self.stance.pose[:2]), "variances": variance}
+        body = {"ids": body_id, "places": complex(*self.estimate.pose[:2]), "variances": variance}
         body |= {"velocities": 0, "velocity_variances": UNKNOWN_SPEED**2, "kinds": BODY}
         columns: dict[str, Any] = {k: np.append(getattr(self, k), v) for k, v in body.items()}
         return replace(self, **columns)
@@ -101,16 +103,16 @@ class Glance:
     @property
     def position(self) -> complex:
         """Where the sensor said that it was, before any correction."""
-        pose, offset = self.stance[:2]
+        pose, offset = self.estimate[:2]
         return complex(pose.x - offset.x, pose.y - offset.y)
 
     @property
     def arms(self) -> ComplexArray:
         """From the sensor to each target, before any correction."""
-        pose, offset = self.stance[:2]
+        pose, offset = self.estimate[:2]
         return (self.places - complex(pose.x, pose.y)) * cmath.rect(1, -offset.yaw)
 
-    def at(self, time: float) -> "Glance":
+    def at(self, time: float) -> "Observations":
         if not (seconds := time - self.time):
             return self
         return replace(
@@ -132,6 +134,8 @@ def to_points(places: ComplexArray) -> FloatArray:
     return np.column_stack([places.real, places.imag])
 
 
-def by_glance(values: Sequence[float] | Sequence[complex], glances: Sequence[Glance]) -> NDArray:
-    """One value for each glance, repeated for each of its sightings."""
-    return np.repeat(values, [len(glance) for glance in glances])
+def by_sensor(
+    values: Sequence[float] | Sequence[complex], observations: Sequence[Observations]
+) -> NDArray:
+    """One value for each sensor, repeated for each of its sightings."""
+    return np.repeat(values, [len(observed) for observed in observations])

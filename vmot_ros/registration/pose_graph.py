@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vmot_ros.numerics.table import Table
-from vmot_ros.registration.observations import ComplexArray, Glance, Stance, by_glance
+from vmot_ros.registration.observations import ComplexArray, Observations, PoseEstimate, by_sensor
 from vmot_ros.registration.pattern import Pattern
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import FloatArray, IntArray
@@ -60,7 +60,7 @@ class PoseGraph:
 
     def __init__(self) -> None:
         self.names: list[str] = []
-        self.stances: list[Stance] = []  # the newest of each member
+        self.poses: list[PoseEstimate] = []  # the newest of each member
         self.errors = np.zeros((0, 4))
         self.covariance = np.zeros((0, 4, 0, 4))
         self.references: ComplexArray = np.zeros(0, complex)
@@ -68,16 +68,16 @@ class PoseGraph:
         self._drifts = np.zeros((0, 4))  # per √s
         self._form: ComplexArray = np.zeros((0, 0), complex)  # its value is the matches' χ²
 
-    def follow(self, glance: Glance, model: SensorModel) -> None:
+    def follow(self, observed: Observations, model: SensorModel) -> None:
         """Move a sensor's reference to its newest position. A stranger becomes a member."""
-        if glance.sensor not in self.names:
-            self._admit(glance, model)
-        member = self.names.index(glance.sensor)
-        if glance.stance.epoch != self.stances[member].epoch:
+        if observed.sensor not in self.names:
+            self._admit(observed, model)
+        member = self.names.index(observed.sensor)
+        if observed.estimate.epoch != self.poses[member].epoch:
             self._forget(member)
-        self.stances[member] = glance.stance
-        if step := glance.position - self.references[member]:
-            self.references[member] = glance.position
+        self.poses[member] = observed.estimate
+        if step := observed.position - self.references[member]:
+            self.references[member] = observed.position
             f, q = 3 * member + F, 3 * member + Q
             self._form[:, f] -= step * self._form[:, q]
             self._form[f] -= step.conjugate() * self._form[q]
@@ -110,18 +110,20 @@ class PoseGraph:
         self.covariance = self.covariance[kept][:, :, kept]
         self.errors, self._drifts = self.errors[kept], self._drifts[kept]
         self.references = self.references[kept]
-        del self.names[member], self.stances[member]
+        del self.names[member], self.poses[member]
 
-    def sightings(self, glances: Sequence[Glance], frames: Sequence[int]) -> Sightings:
-        members = by_glance([self.names.index(each.sensor) for each in glances], glances)
+    def sightings(self, observations: Sequence[Observations], frames: Sequence[int]) -> Sightings:
+        members = by_sensor([self.names.index(each.sensor) for each in observations], observations)
         terms = np.ones((len(members), 3), complex)
-        terms[:, R] = np.concatenate([each.arms for each in glances])
-        terms[:, F] = by_glance([each.position for each in glances], glances)
+        terms[:, R] = np.concatenate([each.arms for each in observations])
+        terms[:, F] = by_sensor([each.position for each in observations], observations)
         terms[:, F] -= self.references[members]
-        variances = np.concatenate([each.variances for each in glances])
-        headings = by_glance([each.stance.reported.yaw for each in glances], glances)
-        kinds = np.concatenate([each.kinds for each in glances])
-        return Sightings(members, by_glance(frames, glances), terms, variances, headings, kinds)
+        variances = np.concatenate([each.variances for each in observations])
+        headings = by_sensor([each.estimate.reported.yaw for each in observations], observations)
+        kinds = np.concatenate([each.kinds for each in observations])
+        return Sightings(
+            members, by_sensor(frames, observations), terms, variances, headings, kinds
+        )
 
     def places(self, sightings: Sightings) -> ComplexArray:
         """Where the sightings are, by the present estimate."""
@@ -135,11 +137,11 @@ class PoseGraph:
         columns = sightings.frames, self.places(sightings), sightings.variances, sightings.kinds
         return Pattern(*columns, positions, yaws, model)
 
-    def is_current(self, glance: Glance) -> bool:
+    def is_current(self, observed: Observations) -> bool:
         """Whether it is a member's, and from after the last time that its error changed."""
-        if glance.sensor not in self.names:
+        if observed.sensor not in self.names:
             return False
-        return glance.stance.epoch == self.stances[self.names.index(glance.sensor)].epoch
+        return observed.estimate.epoch == self.poses[self.names.index(observed.sensor)].epoch
 
     def between(self, one: str, other: str, place: complex) -> FloatArray:
         """As `relative`, for one pair."""
@@ -203,7 +205,7 @@ class PoseGraph:
         self.covariance = covariance.reshape(count, 4, count, 4)
 
     def _priors(self) -> FloatArray:
-        doubts = [(each.position_doubt, each.yaw_doubt) for each in self.stances]
+        doubts = [(each.position_doubt, each.yaw_doubt) for each in self.poses]
         return split_doubts(*np.transpose(doubts))
 
     def _values(self, errors: FloatArray) -> ComplexArray:
@@ -214,12 +216,12 @@ class PoseGraph:
         values[:, Q] = self.references - self._origin + errors[:, X] + 1j * errors[:, Y]
         return values
 
-    def _admit(self, glance: Glance, model: SensorModel) -> None:
+    def _admit(self, observed: Observations, model: SensorModel) -> None:
         if not self.names:
-            self._origin = glance.position
-        self.names.append(glance.sensor)
-        self.stances.append(glance.stance)
-        self.references = np.append(self.references, glance.position)
+            self._origin = observed.position
+        self.names.append(observed.sensor)
+        self.poses.append(observed.estimate)
+        self.references = np.append(self.references, observed.position)
         self.errors = np.pad(self.errors, ((0, 1), (0, 0)))
         self.covariance = np.pad(self.covariance, ((0, 1), (0, 0), (0, 1), (0, 0)))
         self._form = np.pad(self._form, (0, 3))

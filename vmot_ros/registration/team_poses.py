@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vmot_ros.numerics.linalg import largest_variance
-from vmot_ros.registration.observations import Stance, to_complex
+from vmot_ros.registration.observations import PoseEstimate, to_complex
 from vmot_ros.tracking.measurement.batch import noise_of
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import BoolArray, FloatArray, Scan
@@ -19,11 +19,11 @@ TOP_SPEED = 40.0  # m/s; a faster change of pose is a jump
 
 class _Fix(NamedTuple):
     time: float
-    stance: Stance
+    estimate: PoseEstimate
     velocity: complex
 
 
-class Whereabouts:
+class TeamPoses:
     """Keeps the last pose that was heard of each sensor."""
 
     def __init__(self, sensors: Mapping[str, SensorModel]) -> None:
@@ -31,15 +31,15 @@ class Whereabouts:
         self._has_bodies = any(model.body_radius for model in sensors.values())
         self._fixes: dict[str, _Fix] = {}
 
-    def note(self, name: str, time: float, stance: Stance) -> None:
+    def note(self, name: str, time: float, estimate: PoseEstimate) -> None:
         """Where a sensor was at that time."""
         last, velocity = self._fixes.get(name), 0j
         if last and time <= last.time:
             return
         if last and self._has_bodies:
-            step = complex(*stance.reported[:2]) - complex(*last.stance.reported[:2])
-            velocity = step / (time - last.time) * np.exp(1j * stance.offset.yaw)
-        self._fixes[name] = _Fix(time, stance, velocity * (abs(velocity) < TOP_SPEED))
+            step = complex(*estimate.reported[:2]) - complex(*last.estimate.reported[:2])
+            velocity = step / (time - last.time) * np.exp(1j * estimate.offset.yaw)
+        self._fixes[name] = _Fix(time, estimate, velocity * (abs(velocity) < TOP_SPEED))
 
     def without_bodies(self, scan: Scan) -> Scan:
         """The scan without its points on the other sensors' bodies."""
@@ -48,12 +48,12 @@ class Whereabouts:
         model, points = self._sensors[scan.sensor], to_complex(scan.points)
         sigmas = np.sqrt(largest_variance(noise_of(scan, model, scan.pose or model.pose)))
         kept = np.ones(len(points), bool)
-        for name, (time, stance, velocity) in self._fixes.items():
+        for name, (time, estimate, velocity) in self._fixes.items():
             radius = self._sensors[name].body_radius
             if radius and name != scan.sensor and abs(scan.time - time) <= POSE_LIFE:
                 travel = velocity * (scan.time - time)
                 reach = radius + TRAVEL_MARGIN * abs(travel)
-                distances = np.abs(points - complex(*stance.pose[:2]) - travel)
+                distances = np.abs(points - complex(*estimate.pose[:2]) - travel)
                 kept &= distances > reach + NOISE_MARGIN * sigmas
         return scan if kept.all() else scan.take(kept)
 
@@ -63,5 +63,5 @@ class Whereabouts:
         for name, fix in self._fixes.items():
             if (view := self._sensors[name].coverage) is None:
                 return np.ones(len(places), bool)
-            inside |= view.depth(places, fix.stance.pose) >= 0
+            inside |= view.depth(places, fix.estimate.pose) >= 0
         return inside

@@ -9,7 +9,7 @@ import numpy as np
 
 from vmot_ros.numerics.table import locate
 from vmot_ros.registration.frames import Frame, shared_frames
-from vmot_ros.registration.observations import Glance, by_glance, to_points
+from vmot_ros.registration.observations import Observations, by_sensor, to_points
 from vmot_ros.registration.pattern import Pattern
 from vmot_ros.registration.pose_graph import PoseGraph
 from vmot_ros.registration.search import find_fit
@@ -80,16 +80,16 @@ class Watch:
             self.offset = self._search()
             self._wait, self._pause = self._pause, min(2 * self._pause, self._pauses[1])
 
-    def _in_view(self, places: FloatArray, own: Glance) -> BoolArray:
+    def _in_view(self, places: FloatArray, own: Observations) -> BoolArray:
         view = self._sensors[self._sensor].coverage
-        return view.depth(places, own.stance.pose) >= 0 if view else np.ones(len(places), bool)
+        return view.depth(places, own.estimate.pose) >= 0 if view else np.ones(len(places), bool)
 
     def _search(self) -> Pose | None:
         overlaps: Counter[str] = Counter()
         for frame in self._frames:
             own = frame[self._sensor]
             for name, other in frame.items():
-                if other is not own and (self._graph or not other.stance.is_unsure):
+                if other is not own and (self._graph or not other.estimate.is_unsure):
                     overlaps[name] += self._in_view(to_points(other.places), own).sum()
         ranked = overlaps.most_common(WITNESSES)
         offsets = []
@@ -129,13 +129,13 @@ class Watch:
         return offset if offset @ np.linalg.solve(allowed, offset) > PLAIN_SIGMAS**2 else None
 
 
-def _as_stated(glances: list[Glance], model: SensorModel | None) -> Pattern:
+def _as_stated(observations: list[Observations], model: SensorModel | None) -> Pattern:
     return Pattern(
-        by_glance(range(len(glances)), glances),
-        np.concatenate([each.places for each in glances]),
-        np.concatenate([each.variances for each in glances]),
-        np.concatenate([each.kinds for each in glances]),
-        by_glance([complex(*each.stance.pose[:2]) for each in glances], glances),
-        by_glance([each.stance.pose.yaw for each in glances], glances),
+        by_sensor(range(len(observations)), observations),
+        np.concatenate([each.places for each in observations]),
+        np.concatenate([each.variances for each in observations]),
+        np.concatenate([each.kinds for each in observations]),
+        by_sensor([complex(*each.estimate.pose[:2]) for each in observations], observations),
+        by_sensor([each.estimate.pose.yaw for each in observations], observations),
         model,
     )

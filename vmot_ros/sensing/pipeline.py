@@ -11,7 +11,7 @@ from vmot_ros.sensing.motion.learning import PlacedReading
 from vmot_ros.sensing.motion.occupancy import MapBackground
 from vmot_ros.sensing.pose.frames import Unavailable
 from vmot_ros.sensing.pose.placement import Locator, Placement, PoseAt
-from vmot_ros.sensing.preprocessing.deskew import straighten
+from vmot_ros.sensing.preprocessing.deskew import deskew
 from vmot_ros.sensing.preprocessing.doppler import clearly_moving, over_ground
 from vmot_ros.sensing.preprocessing.selection import project, select, within_limits
 from vmot_ros.sensing.problems import Problems
@@ -137,7 +137,7 @@ class Pipeline:
         if self.is_beyond_poses:
             whole = replace(whole, sweep=None)
         elif whole.sweep and (motion := self._locator.motion(frame, polar=whole.polar)):
-            whole = straighten(whole, item.time, motion, may_wait=may_wait)
+            whole = deskew(whole, item.time, motion, may_wait=may_wait)
         reading, moving = within_limits(whole, placement, settings), None
         if reading.dopplers is not None:
             if velocity is None:
@@ -171,7 +171,7 @@ class Pipeline:
                 raise Unavailable(f"{error}{self._advice(item)}") from None
             last, pose = locator.place(frame, locator.newest_pose, polar=polar), None
             if last.message is None:
-                pose = item.device.reckoner.reckon(
+                pose = item.device.odometry.estimate_pose(
                     item.reading, locator.newest_pose, last.sensor, is_latched=locator.is_latched
                 )
             if pose is None and age > self._settings.pose_hold:

@@ -41,9 +41,9 @@ def track_in_lockstep(team: Team, scans: Iterable[Scan]) -> Iterator[Estimate]:
         else:
             for tracker in trackers:
                 iterate_alone(tracker, iterations)
-            beliefs = [tracker.beliefs for tracker in trackers]
-            moments = np.array([to_moments(each.means, each.covariances) for each in beliefs])
-            for each, weights in zip(beliefs, mixing, strict=True):
+            posterior = [tracker.posterior for tracker in trackers]
+            moments = np.array([to_moments(each.means, each.covariances) for each in posterior])
+            for each, weights in zip(posterior, mixing, strict=True):
                 each.means, each.covariances = from_moments(mix_moments(weights, moments))
         for tracker in trackers:
             tracker.finish()

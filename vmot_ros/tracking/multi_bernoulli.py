@@ -10,8 +10,8 @@ from vmot_ros.numerics.linalg import position_sigmas
 from vmot_ros.numerics.table import locate
 from vmot_ros.tracking.association.variational import Weights
 from vmot_ros.tracking.management import lifecycle, merging
-from vmot_ros.tracking.management.initiator import Births
-from vmot_ros.tracking.measurement.doppler import echo_density
+from vmot_ros.tracking.management.initiator import Initiator
+from vmot_ros.tracking.measurement.doppler import ghost_density
 from vmot_ros.tracking.models import SensorModel, TargetModel
 from vmot_ros.tracking.tracker import Tracker
 from vmot_ros.tracking.tracks import Tracks
@@ -21,7 +21,7 @@ VAGUE_SIGMA = 3.0  # σ of a prediction, in those of a point
 TOMBSTONE_SCANS = 4  # short, so that a node that was cut off cannot end what the others still see
 
 
-class Finder(Tracker):
+class MultiBernoulliTracker(Tracker):
     """A Tracker for unknown targets: it proposes, confirms, merges and ends their tracks.
 
     Within an update, births, ends and confirmations only accumulate. Nodes that pass them on
@@ -32,34 +32,34 @@ class Finder(Tracker):
         self, node: str, period: float, sensors: Mapping[str, SensorModel], targets: TargetModel
     ) -> None:
         super().__init__(node, period, sensors, targets)
-        self._births = Births(self.tuning)
+        self._births = Initiator(self.tuning)
         self._index = 0
         self._tombstones: dict[int, int] = {}  # id: the scan in which it ended
 
     def statistics(self) -> FloatArray:
-        self.beliefs.counted[:] = True
+        self.posterior.counted[:] = True
         (weights, visibility), gated = self._weigh_in_view(), self._gated()
         return gated.add_existence(gated.statistics(weights), weights, visibility)
 
     def update(self, sums: FloatArray, is_sound: bool = True) -> None:
-        self.beliefs.weigh_existence(self.tracks, sums * self.beliefs.counted[:, None])
+        self.posterior.weigh_existence(self.tracks, sums * self.posterior.counted[:, None])
         super().update(sums, is_sound)
 
     def settle(self, decisive: bool) -> None:
         newborn = lifecycle.age(self.tracks.ids, self._index) == 0
         if newborn.any():
             merges = merging.newborn_duplicates(
-                self.tracks, self.beliefs, newborn, self.tuning, self.catalogue
+                self.tracks, self.posterior, newborn, self.tuning, self.catalogue
             )
             self.end(self.tracks.ids[merges.losers])
         if not decisive:
             return
-        prior, beliefs = self.tracks, self.beliefs
+        prior, posterior = self.tracks, self.posterior
         # A track that arrived late has had too few iterations here; other nodes will judge it.
-        ripe = beliefs.passes >= min(2, max(beliefs.passes.max(initial=0), 1))
-        merges, crowded = merging.twins(prior, beliefs, self.tuning, self.catalogue)
-        confirmed, refuted = lifecycle.judge(prior, beliefs, self._index, self.tuning)
-        beliefs.confirmed = beliefs.confirmed | (ripe & confirmed)
+        ripe = posterior.passes >= min(2, max(posterior.passes.max(initial=0), 1))
+        merges, crowded = merging.twins(prior, posterior, self.tuning, self.catalogue)
+        confirmed, refuted = lifecycle.judge(prior, posterior, self._index, self.tuning)
+        posterior.confirmed = posterior.confirmed | (ripe & confirmed)
         prior.crowded = (prior.crowded + 1) * crowded
         ended = ripe & refuted
         ended[merges.losers] = True
@@ -70,7 +70,7 @@ class Finder(Tracker):
 
     def confirm(self, ids: IntArray) -> None:
         rows, held = locate(self.tracks.ids, ids)
-        self.beliefs.confirmed[rows[held]] = True
+        self.posterior.confirmed[rows[held]] = True
 
     def end(self, ids: IntArray) -> None:
         """End these tracks, and refuse them for a few scans. Unknown ids are ignored."""
@@ -93,16 +93,16 @@ class Finder(Tracker):
         Such a track is first updated with the mean of all the points that it covers, which may lie
         near none of them.
         """
-        beliefs, tuning = self.beliefs, self.tuning
-        second = beliefs.passes == 1
+        posterior, tuning = self.posterior, self.tuning
+        second = posterior.passes == 1
         if not second.any():
             return super()._weighing_basis()
         point_sigma = math.sqrt(tuning.point_variance)
         sigmas = position_sigmas(self.tracks.covariances)
         vague = second & (sigmas > VAGUE_SIGMA * point_sigma)
-        covariances = beliefs.covariances.copy()
+        covariances = posterior.covariances.copy()
         covariances[:, :2, :2] += (vague * sigmas * point_sigma)[:, None, None] * np.eye(2)
-        return covariances, vague | (beliefs.passes == 0)
+        return covariances, vague | (posterior.passes == 0)
 
     def _accepts_new(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
         if not unknown.any():
@@ -110,7 +110,7 @@ class Finder(Tracker):
         return unknown & ~self.has_ended(offered.ids) & ~lifecycle.expired(offered, self.tuning)
 
     def _predicted(self, seconds: float) -> Tracks:
-        return lifecycle.predicted(self.tracks.possible(), seconds, self.tuning, self.exits)
+        return lifecycle.predicted(self.tracks.possible(), seconds, self.tuning, self.survival_map)
 
     def _start_from(self, prior: Tracks, index: int, seconds: float) -> None:
         tuning = self.tuning
@@ -121,11 +121,11 @@ class Finder(Tracker):
             if index - scan < TOMBSTONE_SCANS
         }
         super()._start_from(prior, index, seconds)
-        if tuning.is_adaptive and self._window.has_dopplers:
-            self._window.clutter += echo_density(self._window, prior, tuning.point_variance)
+        if tuning.is_adaptive and self._batch.has_dopplers:
+            self._batch.clutter += ghost_density(self._batch, prior, tuning.point_variance)
 
-        window, unexplained = self._window, self._unexplained()
-        seeds = self._births.propose(window, unexplained, seconds, self.least_proposal)
+        batch, unexplained = self._batch, self._unexplained()
+        seeds = self._births.propose(batch, unexplained, seconds, self.least_proposal)
         if len(seeds.ages):
             ids = lifecycle.new_ids(index, self.node, len(seeds.ages))
             born = Tracks.new(
@@ -134,12 +134,12 @@ class Finder(Tracker):
             rows = np.flatnonzero(born.is_possible() & ~locate(self.tracks.ids, ids)[1])
             room = MAX_TRACKS - len(self.tracks)
             self.proposed = born = born.take(rows[:room])
-            for number, look in enumerate(window.looks):
+            for number, look in enumerate(batch.looks):
                 if look.scan.is_described:
-                    free = look.scan.take(unexplained[window.look == number] > 0.5)
+                    free = look.scan.take(unexplained[batch.look == number] > 0.5)
                     places = born.means[:, :2] - look.lag * born.means[:, 2:]
                     self.catalogue.observe(index, free, born.ids, places, tuning.describing_reach)
             self._edit(np.ones(len(self.tracks), bool), self.proposed)
 
     def _conclude(self) -> Tracks:
-        return lifecycle.conclude(self.tracks, self.beliefs, self.tuning)
+        return lifecycle.conclude(self.tracks, self.posterior, self.tuning)

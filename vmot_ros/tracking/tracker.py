@@ -15,17 +15,17 @@ from vmot_ros.tracking.association.strays import stray_rows
 from vmot_ros.tracking.association.variational import Association, Weights
 from vmot_ros.tracking.management.initiator import PROPOSAL_LOG_ODDS
 from vmot_ros.tracking.management.recovery import Recovery
-from vmot_ros.tracking.measurement.batch import Window
+from vmot_ros.tracking.measurement.batch import MeasurementBatch
 from vmot_ros.tracking.measurement.catalogue import Catalogue
 from vmot_ros.tracking.measurement.rates import AdaptiveRates, Rates
 from vmot_ros.tracking.models import KnownTargets, SensorModel, TargetModel
 from vmot_ros.tracking.motion.constant_velocity import predict_tracks
-from vmot_ros.tracking.motion.survival import Exits
+from vmot_ros.tracking.motion.survival import SurvivalMap
 from vmot_ros.tracking.tracks import CONFIRMED, NO_TRACKS, TENTATIVE, Tracks, is_possible_state
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update import omega
-from vmot_ros.tracking.update.contributions import Rows
-from vmot_ros.tracking.update.posterior import LEAST_SUPPORT, Beliefs
+from vmot_ros.tracking.update.contributions import Contributions
+from vmot_ros.tracking.update.posterior import LEAST_SUPPORT, Posterior
 from vmot_ros.types import BoolArray, FloatArray, IntArray, Scan, scan_time
 
 CERTAIN_LOG_ODDS = 700.0  # log-odds of a known target
@@ -54,7 +54,9 @@ class Tracker:
         rates = AdaptiveRates if targets.adaptive and known is None else Rates
         self.rates = {name: rates(model) for name, model in sensors.items()}
         self.catalogue = Catalogue()
-        self.exits = Exits(self.tuning) if self.tuning.is_adaptive and known is None else None
+        self.survival_map = (
+            SurvivalMap(self.tuning) if self.tuning.is_adaptive and known is None else None
+        )
         self.known_sigmas: FloatArray | None = None  # of each known target's acceleration
         self.time: float | None = None
         self.tracks = NO_TRACKS  # during an update, the prediction
@@ -72,12 +74,12 @@ class Tracker:
             ).take(order)
             if recovers:
                 self._recovery = Recovery(self.tracks, known.time, self.known_sigmas, self.tuning)
-        self.beliefs = Beliefs.before(self.tracks)
+        self.posterior = Posterior.before(self.tracks)
         self.proposed = NO_TRACKS  # the priors that this node has added in this update
-        self._window = Window((), self.rates, 0.0, 0.0)
+        self._batch = MeasurementBatch((), self.rates, 0.0, 0.0)
         self._prediction: Tracks | None = None  # for the next update, if made elsewhere
         self._association: Association | None = None
-        self._in_view: tuple[Weights, FloatArray] | None = None  # for the beliefs as they stand
+        self._in_view: tuple[Weights, FloatArray] | None = None  # for the posterior as they stand
         self.least_proposal = PROPOSAL_LOG_ODDS
 
     @property
@@ -93,12 +95,12 @@ class Tracker:
         time = scan_time(index, self.tuning.period)
         seconds = self.tuning.seconds_between(self.time, time)
         self.time = time
-        self._window = Window(scans, self.rates, time, self.tuning.extent_sigma)
+        self._batch = MeasurementBatch(scans, self.rates, time, self.tuning.extent_sigma)
         self.proposed = NO_TRACKS
         prior, self._prediction = self._prediction, None
         self._start_from(self._predicted(seconds) if prior is None else prior, index, seconds)
         if self._recovery and self._recovery.doubted.any() and scans:
-            search = self.tracks, time, self._window, self._unexplained(), seconds
+            search = self.tracks, time, self._batch, self._unexplained(), seconds
             self.proposed = self._recovery.search(*search)
             self._replace(self.proposed)
 
@@ -109,27 +111,29 @@ class Tracker:
     def catch_up(self) -> None:
         """Between updates: do what the last one could put off. Else the next one does it."""
 
-    def take_over(self, prior: Tracks, beliefs: Beliefs) -> None:
+    def take_over(self, prior: Tracks, posterior: Posterior) -> None:
         """Within an update: go on from these, which were filtered elsewhere."""
-        self.tracks, self.beliefs = prior, beliefs
+        self.tracks, self.posterior = prior, posterior
         self._association = self._in_view = None
 
     def statistics(self) -> FloatArray:
         """This node's Ω (tracks, columns), from its own points and the current states."""
-        self.beliefs.counted[:] = True
+        self.posterior.counted[:] = True
         return self._gated().statistics(self._weigh())
 
-    def rows(self) -> Rows:
+    def rows(self) -> Contributions:
         """The same statistics, for a node that has weighed against other states than these."""
         statistics, weights = self._row_statistics()
         speeds = self._gated().speed_sums(weights)
-        return Rows.of(statistics, speeds, self.tracks, self.beliefs.means, *self._weighing_basis())
+        return Contributions.of(
+            statistics, speeds, self.tracks, self.posterior.means, *self._weighing_basis()
+        )
 
-    def rows_by_scan(self) -> Rows:
+    def rows_by_scan(self) -> Contributions:
         """After an update: where each of its scans saw a target, tracked or not. Origins count the
         scans."""
         rows = self._gated().rows_by_look(self._weigh_in_view()[0])
-        return rows.join(stray_rows(self._window, self._unexplained(), self.tuning.extent_sigma))
+        return rows.join(stray_rows(self._batch, self._unexplained(), self.tuning.extent_sigma))
 
     def update(self, sums: FloatArray, is_sound: bool = True) -> None:
         """Update the prediction with the sums of all sensors' statistics.
@@ -137,55 +141,57 @@ class Tracker:
         Sums that are not `is_sound`, as after lost messages, must be strong to move a track far.
         """
         gate = math.inf if is_sound else UNSOUND_GATE
-        beliefs = self.beliefs
-        beliefs.update(self.tracks, sums * beliefs.counted[:, None], gate)
-        beliefs.passes = beliefs.passes + beliefs.counted
+        posterior = self.posterior
+        posterior.update(self.tracks, sums * posterior.counted[:, None], gate)
+        posterior.passes = posterior.passes + posterior.counted
         self._in_view = None
         if self._recovery:
-            beliefs.sums = omega.widen(sums, beliefs.sums.shape[1])[:, : beliefs.sums.shape[1]]
+            posterior.sums = omega.widen(sums, posterior.sums.shape[1])[
+                :, : posterior.sums.shape[1]
+            ]
 
     def settle(self, decisive: bool) -> None:
         """Merge and end tracks between iterations; if `decisive`, choose those to report."""
 
     def finish(self) -> None:
         """End the update. Its outcome is then in `tracks`."""
-        beliefs = self.beliefs
-        beliefs.distrust(self.tracks, ~is_possible_state(beliefs.means, beliefs.covariances))
-        self.learn_rates(expit(self.tracks.log_odds + beliefs.evidence))
+        posterior = self.posterior
+        posterior.distrust(self.tracks, ~is_possible_state(posterior.means, posterior.covariances))
+        self.learn_rates(expit(self.tracks.log_odds + posterior.evidence))
         assert self.time is not None
         self.note_finds(self.tracks.ids[self.found_again], self.time)
         self.tracks = self._conclude()
-        self.review(self.tracks, self.time, beliefs)
+        self.review(self.tracks, self.time, posterior)
 
     def learn_rates(self, existence: FloatArray) -> None:
         """Count this update towards the open rates, given the chance that each track exists."""
-        window = self._window
-        if not any(look.rates.is_learning for look in window.looks):
+        batch = self._batch
+        if not any(look.rates.is_learning for look in batch.looks):
             return
         weights, visibility = self._weigh_in_view()
         points = self._gated().points_by_look(weights)
-        counts = np.bincount(window.look, minlength=len(window.looks))
+        counts = np.bincount(batch.look, minlength=len(batch.looks))
         false_points = np.maximum(counts - points @ existence, 0.0)
         # Tracks that were confirmed before this scan, so that its misses are counted too.
         trusted = visibility * existence * (self.tracks.status == CONFIRMED)
         true_points = (points * trusted).sum(axis=1)
         sightings = (visibility * trusted).sum(axis=1)
-        for look, *tallies in zip(window.looks, false_points, true_points, sightings, strict=True):
+        for look, *tallies in zip(batch.looks, false_points, true_points, sightings, strict=True):
             look.rates.learn(*tallies)
         ids, real = self.tracks.ids, (self.tracks.status != TENTATIVE) & (existence > 0.5)
-        for look, seen, in_view in zip(window.looks, points, visibility > 0.5, strict=True):
+        for look, seen, in_view in zip(batch.looks, points, visibility > 0.5, strict=True):
             if isinstance(rates := look.rates, AdaptiveRates):
                 hit = seen >= LEAST_SUPPORT
                 rates.misses.note(ids, rates.misses.runs(ids), hit, in_view, real)
                 rates.learn_hits(seen[hit & real])
 
-    def review(self, tracks: Tracks, time: float, beliefs: Beliefs) -> None:
+    def review(self, tracks: Tracks, time: float, posterior: Posterior) -> None:
         """Note from an update's outcome which known targets' tracks seem to have strayed."""
         if self._recovery:
-            rate = self._window.look_rate @ np.where(
-                self._window.look_detector, 1.0, self._window.look_unhidden
+            rate = self._batch.look_rate @ np.where(
+                self._batch.look_detector, 1.0, self._batch.look_unhidden
             )
-            self._recovery.note(tracks, time, beliefs.sums, float(rate))
+            self._recovery.note(tracks, time, posterior.sums, float(rate))
 
     def note_finds(self, ids: IntArray, time: float) -> None:
         """Some node has found these known targets again."""
@@ -230,19 +236,19 @@ class Tracker:
         return predict_tracks(self.tracks, seconds, self._sigmas)
 
     def _start_from(self, prior: Tracks, index: int, seconds: float) -> None:
-        self.take_over(prior, Beliefs.before(prior))
+        self.take_over(prior, Posterior.before(prior))
 
     def _conclude(self) -> Tracks:
         return self.tracks.changed(
-            means=self.beliefs.means,
-            covariances=self.beliefs.covariances,
+            means=self.posterior.means,
+            covariances=self.posterior.covariances,
             log_odds=np.full(len(self.tracks), CERTAIN_LOG_ODDS),
         )
 
     def _gated(self) -> Association:
         if self._association is None:
             self._association = Association(
-                self._window, self.tracks, self._sigmas, self.tuning.speed_sigma, self.catalogue
+                self._batch, self.tracks, self._sigmas, self.tuning.speed_sigma, self.catalogue
             )
         return self._association
 
@@ -252,24 +258,24 @@ class Tracker:
 
     def _weighing_basis(self) -> tuple[FloatArray, BoolArray]:
         """The covariances to weigh against, and which of them are to count as predictions."""
-        return self.beliefs.covariances, self.beliefs.passes == 0
+        return self.posterior.covariances, self.posterior.passes == 0
 
     def _weigh(self, visibility: FloatArray | None = None) -> Weights:
-        beliefs = self.beliefs
+        posterior = self.posterior
         return self._gated().weigh(
-            beliefs.means, *self._weighing_basis(), beliefs.presence, visibility
+            posterior.means, *self._weighing_basis(), posterior.presence, visibility
         )
 
     def _weigh_in_view(self) -> tuple[Weights, FloatArray]:
         """The weights that allow for each track being out of view, and its visibility."""
         if self._in_view is None:
-            visibility = self._window.visibility(self.beliefs.means, self.beliefs.covariances)
+            visibility = self._batch.visibility(self.posterior.means, self.posterior.covariances)
             self._in_view = self._weigh(visibility), visibility
         return self._in_view
 
     def _unexplained(self) -> FloatArray:
         """The chance that no predicted track made each point."""
-        return self._gated().unexplained(self._weigh_in_view()[0], self.beliefs.presence)
+        return self._gated().unexplained(self._weigh_in_view()[0], self.posterior.presence)
 
     def _replace(self, priors: Tracks) -> None:
         if len(priors):
@@ -277,13 +283,13 @@ class Tracker:
 
     def _edit(self, kept: BoolArray, added: Tracks | None = None) -> None:
         """Drop and add tracks during an update, keeping them in order of id."""
-        tracks, beliefs = self.tracks, self.beliefs
+        tracks, posterior = self.tracks, self.posterior
         rows = np.flatnonzero(kept)
         if added is not None:
             rows = np.concatenate([rows, len(tracks) + np.arange(len(added))])
-            tracks, beliefs = tracks.join(added), beliefs.join(Beliefs.before(added))
+            tracks, posterior = tracks.join(added), posterior.join(Posterior.before(added))
             rows = rows[np.argsort(tracks.ids[rows])]
-        self.take_over(tracks.take(rows), beliefs.take(rows))
+        self.take_over(tracks.take(rows), posterior.take(rows))
 
 
 def _variance(tracks: Tracks) -> FloatArray:

@@ -30,7 +30,7 @@ class Tracks(Table):
     status: IntArray  # TENTATIVE, CONFIRMED or LOST
     crowded: IntArray  # scans in a row with a near twin; each node counts for itself
     disputed: IntArray  # scans in a row in which most sensors saw it elsewhere; likewise
-    agility: FloatArray  # the logarithm of a learned factor on its acceleration's σ; likewise
+    noise_scale: FloatArray  # the logarithm of a learned factor on its acceleration's σ; likewise
     streak: IntArray  # scans in which it was seen, less a penalty for each miss; likewise
     wide: IntArray  # scans in which its points spread as far as two targets', less others; likewise
 
@@ -57,7 +57,7 @@ class Tracks(Table):
             status=counts + status,
             crowded=counts,
             disputed=counts.copy(),
-            agility=zeros.copy(),
+            noise_scale=zeros.copy(),
             streak=counts.copy(),
             wide=counts.copy(),
         )
@@ -77,7 +77,7 @@ class Tracks(Table):
             status=rows[:, 21].clip(-1, LOST + 1).astype(np.int64),
             crowded=np.zeros(len(ids), np.int64),
             disputed=np.zeros(len(ids), np.int64),
-            agility=np.zeros(len(ids)),
+            noise_scale=np.zeros(len(ids)),
             streak=np.zeros(len(ids), np.int64),
             wide=np.zeros(len(ids), np.int64),
         )

@@ -1,11 +1,11 @@
-"""The coding of rows, and the ledger that turns any set of them into tracks."""
+"""The coding of rows, and the buffer that turns any set of them into tracks."""
 
 import numpy as np
 import pytest
 from scenes import small_paper
 
 from vmot_ros import Agent
-from vmot_ros.network.relay.buffer import Ledger
+from vmot_ros.network.relay.buffer import OutOfSequenceBuffer
 from vmot_ros.network.relay.coding import decode, encode
 from vmot_ros.network.relay.part import LARGEST_PART, Part
 from vmot_ros.sim.network import Network
@@ -13,7 +13,7 @@ from vmot_ros.tracking.management.aliases import Aliases
 from vmot_ros.tracking.measurement.catalogue import Catalogue
 from vmot_ros.tracking.tracks import NO_TRACKS, Tracks
 from vmot_ros.tracking.tuning import Tuning
-from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.tracking.update.news import News
 from vmot_ros.tracking.update.row_filter import RowFilter, State
 
@@ -24,7 +24,7 @@ def random_news(rng, count, reach):
     roots = rng.uniform(-3, 3, (count, 2, 2)) + 8 * np.eye(2)
     matrices = (roots @ roots.swapaxes(1, 2))[:, [0, 0, 1], [0, 1, 1]]
     ids = np.sort(rng.integers(2**53, size=2 * count + 3))
-    hits = Rows(
+    hits = Contributions(
         ids[:count],
         np.zeros(count, np.int64),
         UTM + rng.uniform(-reach, reach, (count, 2)),
@@ -35,7 +35,9 @@ def random_news(rng, count, reach):
         rng.random(count) < 0.5,
         rng.normal(0, 3, (count, 3)),
     )
-    misses = Rows.misses(ids[count:-3], np.zeros(count, np.int64), rng.uniform(-4, 0, count))
+    misses = Contributions.misses(
+        ids[count:-3], np.zeros(count, np.int64), rng.uniform(-4, 0, count)
+    )
     spread = rng.normal(0, 1, (3, 4, 4))
     means = rng.normal(0, 5, (3, 4)) + np.append(UTM, [0, 0])
     births = Tracks.new(ids[-3:], means, spread @ spread.swapaxes(1, 2), -3.0)
@@ -69,7 +71,7 @@ def test_news_survives_its_coding_in_parts_that_fit(count, reach):
 
 def test_a_revision_replaces_the_rows_that_it_has_and_leaves_the_others():
     hits = random_news(np.random.default_rng(0), 3, 5).rows.take(np.arange(3))
-    withdrawn = Rows.misses(hits.ids[:1], np.zeros(1, np.int64), np.array([-1.0]))
+    withdrawn = Contributions.misses(hits.ids[:1], np.zeros(1, np.int64), np.array([-1.0]))
     moved = hits.take(np.array([1]))
     moved.places += 1
     first = encode(Part(7, *UTM, 9.0, "a"), News(hits))
@@ -90,12 +92,12 @@ def test_the_tracks_depend_on_which_rows_have_come_and_not_on_when_or_how_often(
     for seed in range(3):
         rng = np.random.default_rng(seed)
         start = State(None, NO_TRACKS, Aliases.empty())
-        ledger = Ledger(RowFilter(tuning, None, 6, Catalogue()), start, 3, 0.0)
+        buffer = OutOfSequenceBuffer(RowFilter(tuning, None, 6, Catalogue()), start, 3, 0.0)
         for index in rng.permutation(len(parts)):
-            ledger.file(parts[index])
+            buffer.file(parts[index])
             if rng.random() < 0.02:
-                ledger.state_before(int(rng.integers(10)))
-        estimate = ledger.step(8).state.tracks.estimate(last.node, 8.0)
+                buffer.state_before(int(rng.integers(10)))
+        estimate = buffer.step(8).state.tracks.estimate(last.node, 8.0)
         assert len(estimate.ids) == 6
         assert estimate.means.tolist() == last.means.tolist()
 

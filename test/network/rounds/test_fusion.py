@@ -98,7 +98,7 @@ def test_evidence_lower_bound_never_falls_across_centralised_iterations(seed):
     bounds = []
     for _ in range(12):
         tracker.update(tracker.statistics())
-        means, covariances = tracker.beliefs.means, tracker.beliefs.covariances
+        means, covariances = tracker.posterior.means, tracker.posterior.covariances
         shift, ratio = means - prior_means, precision @ covariances
         divergence = np.einsum("kaa->", ratio) + np.einsum("ka,kab,kb->", shift, precision, shift)
         divergence -= np.linalg.slogdet(ratio)[1].sum() + shift.size

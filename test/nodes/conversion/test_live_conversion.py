@@ -19,10 +19,7 @@ from vmot_ros.errors import InputError
 from vmot_ros.network.descriptions import DescriptionMessage
 from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.settings import Terms
-from vmot_ros.nodes.conversion import peers as peer_conversion
-from vmot_ros.nodes.conversion import scans as conversion
-from vmot_ros.nodes.conversion import standard_forms
-from vmot_ros.nodes.conversion import tracks as track_conversion
+from vmot_ros.nodes.conversion import peers, scans, standard_forms, tracks
 from vmot_ros.nodes.conversion.peers import from_relay, to_relay
 from vmot_ros.nodes.conversion.wire import read_omega
 from vmot_ros.tracking.measurement.catalogue import Description
@@ -88,9 +85,7 @@ def test_omega_is_read_as_ros_serialized_it_whatever_its_lengths():
     rng, reused = np.random.default_rng(0), OmegaStatistics()
     for _ in range(300):
         message = random_message(rng)
-        assert_same(
-            read_omega(serialize_message(peer_conversion.to_omega(message, reused))), message
-        )
+        assert_same(read_omega(serialize_message(peers.to_omega(message, reused))), message)
 
 
 def test_omega_from_a_big_endian_sender_is_read():
@@ -106,7 +101,7 @@ def test_omega_from_a_big_endian_sender_is_read():
 
 def test_cut_or_garbled_omega_is_refused_and_never_crashes():
     rng = np.random.default_rng(1)
-    whole = serialize_message(peer_conversion.to_omega(random_message(rng)))
+    whole = serialize_message(peers.to_omega(random_message(rng)))
     for length in range(60):
         with pytest.raises(InputError):
             read_omega(whole[:length])
@@ -128,27 +123,27 @@ def test_cut_or_garbled_omega_is_refused_and_never_crashes():
     ],
 )
 def test_a_scan_survives(scan):
-    assert_same(conversion.from_detections(sent(conversion.to_detections(scan, "map"))), scan)
+    assert_same(scans.from_detections(sent(scans.to_detections(scan, "map"))), scan)
 
 
 def test_tracks_survive_with_their_fields_where_the_message_says():
-    message = sent(track_conversion.to_track_array(ESTIMATE, "map"))
-    assert_same(track_conversion.from_track_array(message), ESTIMATE)
+    message = sent(tracks.to_track_array(ESTIMATE, "map"))
+    assert_same(tracks.from_track_array(message), ESTIMATE)
     first = message.tracks[0]
     assert (first.position.y, first.velocity.y, first.covariance[7]) == (2, 3, 7)
 
 
 def test_detailed_tracks_survive_and_odd_ones_are_refused():
-    plain = track_conversion.to_track_array(DESCRIBED, "map")
-    message = track_conversion.to_detailed_tracks(DESCRIBED, plain)
-    assert_same(track_conversion.from_detailed_tracks(sent(message)), DESCRIBED)
+    plain = tracks.to_track_array(DESCRIBED, "map")
+    message = tracks.to_detailed_tracks(DESCRIBED, plain)
+    assert_same(tracks.from_detailed_tracks(sent(message)), DESCRIBED)
     short, unprintable, endless = (sent(message) for _ in range(3))
     short.classes.pop()
     unprintable.classes[0] = "a\tb"
     endless.corrections[0].offset[0] = math.nan
     for odd in (short, unprintable, endless):
         with pytest.raises(InputError):
-            track_conversion.from_detailed_tracks(odd)
+            tracks.from_detailed_tracks(odd)
 
 
 @pytest.mark.parametrize("count", [0, 3])
@@ -185,27 +180,25 @@ def test_a_box_has_its_tracks_id_extent_and_covariance():
 def test_a_scan_s_details_survive():
     boxes = [[4, 2, 1.5, 0.3, 0.7], [math.nan] * 5]
     scan = Scan("a", 1.5, np.eye(2), dopplers=[1, math.nan], classes=["Käfer", ""], boxes=boxes)
-    wire = sent(conversion.to_detailed_detections(scan, conversion.to_detections(scan, "map")))
-    back = conversion.from_detections(wire.detections, wire)
+    wire = sent(scans.to_detailed_detections(scan, scans.to_detections(scan, "map")))
+    back = scans.from_detections(wire.detections, wire)
     for name in ("points", "dopplers", "classes", "boxes"):
         np.testing.assert_array_equal(getattr(back, name), getattr(scan, name))
     wire.classes = ["one"]
     with pytest.raises(InputError, match="classes"):
-        conversion.from_detections(wire.detections, wire)
+        scans.from_detections(wire.detections, wire)
 
 
 @pytest.mark.parametrize("count", range(6))
 def test_descriptions_survive_at_the_size_that_they_state(count):
     entries = {k: Description(3 - k, "é" * k, k, (4.0, 2.0, 1.5, 0.25, k)) for k in range(count)}
     message = DescriptionMessage("a" * (count + 1), 3, entries)
-    wire = peer_conversion.to_track_descriptions(message)
+    wire = peers.to_track_descriptions(message)
     assert message.size == len(serialize_message(wire))
-    assert (
-        vars(peer_conversion.from_track_descriptions(sent(wire))).items() <= vars(message).items()
-    )
+    assert vars(peers.from_track_descriptions(sent(wire))).items() <= vars(message).items()
     wire.votes.append(1)
     with pytest.raises(InputError, match="do not match"):
-        peer_conversion.from_track_descriptions(wire)
+        peers.from_track_descriptions(wire)
 
 
 def relay_messages():
@@ -231,6 +224,6 @@ def test_a_relay_message_survives():
 def test_a_messages_size_is_that_which_rclpy_gives_it():
     rng = np.random.default_rng(2)
     for message in (random_message(rng) for _ in range(200)):
-        assert message.size == len(serialize_message(peer_conversion.to_omega(message)))
+        assert message.size == len(serialize_message(peers.to_omega(message)))
     for message in relay_messages():
         assert message.size == len(serialize_message(to_relay(message)))

@@ -38,7 +38,7 @@ from vmot_ros.io.resources import config_path
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion.scans import from_detections
 from vmot_ros.nodes.conversion.tracks import from_track_array
-from vmot_ros.nodes.sensor import input_topic as sensor_topic
+from vmot_ros.nodes.sensor import input_topic
 from vmot_ros.nodes.sensor.node import SensorNode
 from vmot_ros.scenario.reader import load_scenario, parse_scenario
 from vmot_ros.sensing.readers.messages import stamp_of
@@ -93,7 +93,7 @@ def test_large_cloud_arrives_on_a_relative_topic(ros):
 
 
 def test_silent_topic_is_reported_by_name_while_the_clock_is_paused(ros, monkeypatch, capfd):
-    monkeypatch.setattr(sensor_topic, "SILENCE", 0.1)
+    monkeypatch.setattr(input_topic, "SILENCE", 0.1)
     detections = start(ros, "topic: /people", use_sim_time=True)
     complaint(ros, "/people has been silent")
     assert capfd.readouterr().err.count("it has no publisher") >= 1

@@ -225,7 +225,7 @@ def test_memory_does_not_grow_with_the_way():
     ]
     assert sizes[-1] < 1.25 * sizes[25]
     # 8 s of memory at 2 m/s, and the scanner's 10 m each way.
-    assert np.ptp(rig.pipeline._intake._devices["laser"].learner._moving._marks.places[0]) < 36
+    assert np.ptp(rig.pipeline._intake._devices["laser"].learner._moving._voxels.places[0]) < 36
 
 
 def test_bag_of_a_drive_gives_one_track(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 from vmot_ros.network.relay.coding import decode
 from vmot_ros.network.relay.part import Part
 from vmot_ros.tracking.tracks import NO_IDS, Tracks
-from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.tracking.update.news import News, Weighing
 from vmot_ros.tracking.update.row_filter import RowFilter, State, Step
 from vmot_ros.types import IntArray
@@ -42,7 +42,7 @@ class _Page:
     outcome: _Outcome | None = None  # None: to be filtered again, as are all later pages
 
 
-class Ledger:
+class OutOfSequenceBuffer:
     """Keeps the parts of the last `lag` scans, and gives the tracks that follow from them.
 
     Parts may be filed in any order, and twice: the tracks depend only on which ones are here.
@@ -99,7 +99,7 @@ class Ledger:
         assert step is not None
         return step
 
-    def record(self, scan: int) -> tuple[list[Part], Rows, Step]:
+    def record(self, scan: int) -> tuple[list[Part], Contributions, Step]:
         """The parts of a scan for which something is filed, their rows, and their update."""
         step, news = self.step(scan), self._pages[scan].news
         assert news is not None

@@ -11,7 +11,7 @@ from vmot_ros.network.graph import key_of
 from vmot_ros.network.relay.part import BIRTH_WIDTH, LARGEST_PART, Part
 from vmot_ros.numerics.linalg import determinant
 from vmot_ros.tracking.tracks import NO_TRACKS, Tracks
-from vmot_ros.tracking.update.contributions import TAG_BITS, Rows
+from vmot_ros.tracking.update.contributions import TAG_BITS, Contributions
 from vmot_ros.tracking.update.news import News
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
@@ -123,7 +123,7 @@ def _columns_in(mask: int) -> IntArray:
     return np.flatnonzero(_BITS & mask)
 
 
-def _to_values(hits: Rows, offsets: FloatArray, step: float, lag: float) -> np.ndarray:
+def _to_values(hits: Contributions, offsets: FloatArray, step: float, lag: float) -> np.ndarray:
     xx, xy, yy = hits.matrices.T
     variances = determinant(hits.matrices) ** -0.5
     values = np.zeros((len(hits), len(STEPS_PER_UNIT)))
@@ -154,7 +154,7 @@ def _from_values(
     values: FloatArray,
     lags: FloatArray,
     confirmed: BoolArray,
-) -> Rows:
+) -> Contributions:
     is_hit = ids >= 0
     variances, supports = 4 ** values[:, SIGMA], 2 ** values[:, SUPPORT] * is_hit
     stretch, turn = values[:, SHAPE].clip(-SHAPE_LIMIT, SHAPE_LIMIT).T
@@ -166,7 +166,7 @@ def _from_values(
         precisions = np.expm1(values[:, SPEED_PRECISION].clip(min=0.0)) * is_hit
         speeds = np.column_stack([np.cos(values[:, RAY]), np.sin(values[:, RAY]), values[:, SPEED]])
         speeds *= precisions[:, None]
-    return Rows(
+    return Contributions(
         ids,
         origins,
         places,

@@ -8,11 +8,11 @@ import numpy as np
 
 from vmot_ros.network.peer import Output, Peer
 from vmot_ros.network.relay.arrivals import FINAL_REVISION, Arrivals
-from vmot_ros.network.relay.buffer import Ledger
+from vmot_ros.network.relay.buffer import OutOfSequenceBuffer
 from vmot_ros.network.relay.coding import encode
 from vmot_ros.network.relay.message import NO_ROUTES, RelayMessage, RouteList
 from vmot_ros.network.relay.part import MOST_HOPS, Part
-from vmot_ros.network.relay.poses import glances_of, stance_of, to_stance_array
+from vmot_ros.network.relay.poses import decode_pose, encode_pose, observations_of
 from vmot_ros.network.relay.routes import Routes
 from vmot_ros.network.relay.row_maker import RowMaker
 from vmot_ros.network.relay.surroundings import Surroundings
@@ -53,10 +53,12 @@ class RelayPeer(Peer[RelayMessage]):
             2 * self._lag,
             tracker.catalogue,
             holds,
-            tracker.exits,
+            tracker.survival_map,
         )
         start = State(tracker.time, tracker.tracks, Aliases.empty())
-        self._ledger = Ledger(row_filter, start, self._lag, tracker.tuning.extent_sigma)
+        self._buffer = OutOfSequenceBuffer(
+            row_filter, start, self._lag, tracker.tuning.extent_sigma
+        )
         self._row_maker = RowMaker(tracker, model.kind == "points", self._terms.iterations > 1)
         self._routes = Routes(self._name, {n: team.neighbours(n) for n in self._neighbours})
         everyone = team.reachable_from(self._name) if holds is None else self._neighbours
@@ -93,7 +95,7 @@ class RelayPeer(Peer[RelayMessage]):
             self._routes.note(part, sender)
             if self._file(part, is_update_near and part.scan <= self._index):
                 self._arrivals.note(part, now)
-                self._note_stance(part)
+                self._note_pose(part)
                 if now < self._catch_up_slot and part.scan <= self._index:
                     self._catch_up_time = self._catch_up_slot
                 if not (part.revision or part.part):
@@ -105,7 +107,7 @@ class RelayPeer(Peer[RelayMessage]):
                 self._outbox[part.key][1].add(sender)
 
     def _file(self, part: Part, later: bool = False) -> bool:
-        if is_new := self._ledger.file(part, later):
+        if is_new := self._buffer.file(part, later):
             self._tracker.note_finds(part.birth_ids, scan_time(part.scan, self._terms.period))
         return is_new
 
@@ -126,25 +128,25 @@ class RelayPeer(Peer[RelayMessage]):
             self._send([], NO_ROUTES, now, output)
         elif now >= self._catch_up_time:
             self._row_maker.catch_up()
-            self._ledger.prediction(self._index + 1)
+            self._buffer.prediction(self._index + 1)
             self._catch_up_time = math.inf
             if self._is_alignment_due:
                 self._align()
 
-    def _note_stance(self, part: Part) -> None:
+    def _note_pose(self, part: Part) -> None:
         if model := self._team.sensors.get(part.origin):
             time = scan_time(part.scan, self._terms.period) - part.lag
-            self._whereabouts.note(part.origin, time, stance_of(part, model))
+            self._team_poses.note(part.origin, time, decode_pose(part, model))
 
     def _align(self) -> None:
         """Learn from the newest scan that has all sensors' rows, or that has had time to."""
-        ledger, self._is_alignment_due = self._ledger, False
+        buffer, self._is_alignment_due = self._buffer, False
         scan, origins = self._index, set(self._routes.origins)
-        while scan > self._index - self._alignment_lag and not origins <= ledger.origins(scan):
+        while scan > self._index - self._alignment_lag and not origins <= buffer.origins(scan):
             scan -= 1
         time = scan_time(scan, self._terms.period)
-        if ledger.origins(scan) and self._aligner.wants(time):
-            self._aligner.add(time, glances_of(*ledger.record(scan), self._team.sensors))
+        if buffer.origins(scan) and self._aligner.wants(time):
+            self._aligner.add(time, observations_of(*buffer.record(scan), self._team.sensors))
 
     def _begin(self, index: int, now: float, output: Output) -> None:
         pacer, period, iterations = self._pacer, self._terms.period, self._terms.iterations
@@ -159,17 +161,17 @@ class RelayPeer(Peer[RelayMessage]):
             self._align()
         scans = self._start_update(index, now)
         self._surroundings.follow(scans)
-        for step in self._ledger.close(index - 1 - (self._lag if self._neighbours else 0)):
+        for step in self._buffer.close(index - 1 - (self._lag if self._neighbours else 0)):
             assert step.state.time is not None
-            self._tracker.review(step.state.tracks, step.state.time, step.beliefs)
+            self._tracker.review(step.state.tracks, step.state.time, step.posterior)
 
-        state, prior = self._ledger.state_before(index), self._ledger.prediction(index)
+        state, prior = self._buffer.state_before(index), self._buffer.prediction(index)
         if is_reset := self._is_resetting:
             self._reset_scan, self._is_resetting = index, False
             prior = NO_TRACKS
         news = self._row_maker.weigh(prior, state.time, index, scans, not self._arrivals.prompt)
         if not self._neighbours and iterations == 1 and not is_reset:  # nothing is sent or coded
-            self._ledger.file_alone(index, news)
+            self._buffer.file_alone(index, news)
             self._tracker.note_finds(news.births.ids, scan_time(index, period))
             self._revision, self._deadline = FINAL_REVISION, now
             return
@@ -180,7 +182,7 @@ class RelayPeer(Peer[RelayMessage]):
         self._publish(news, 0, iterations == 1, now, output)
 
     def _revise(self, awaited: int, now: float, output: Output) -> None:
-        rows = self._row_maker.revise(self._ledger.draft(self._index, awaited))
+        rows = self._row_maker.revise(self._buffer.draft(self._index, awaited))
         is_last = awaited + 2 == self._terms.iterations or not len(rows)
         self._publish(News(rows), awaited + 1, is_last, now, output)
 
@@ -193,7 +195,7 @@ class RelayPeer(Peer[RelayMessage]):
         )
         blank.reset = int(since_reset) + 1 if since_reset < self._lag else 0
         name = self._name
-        blank.stance = to_stance_array(self._aligner.stances[name], self._sensors[name], blank)
+        blank.stance = encode_pose(self._aligner.poses[name], self._sensors[name], blank)
         parts = encode(blank, news)
         for part in parts:
             self._file(part)
@@ -219,12 +221,12 @@ class RelayPeer(Peer[RelayMessage]):
             output.messages.extend(empty.carrying(parts))
 
     def _report(self, now: float, output: Output) -> None:
-        step, health, routes = self._ledger.step(self._index), self.health, self._routes
+        step, health, routes = self._buffer.step(self._index), self.health, self._routes
         self._revision = None
         self._catch_up_slot = (
             self._pacer.started + self._terms.period * self._pacer.pace - self._catch_up_lead
         )
-        if self._ledger.release():
+        if self._buffer.release():
             self._catch_up_time = max(self._catch_up_slot, now + BUNDLING_TIME)
         self._row_maker.conclude(step)
         tracks = step.state.tracks

@@ -8,12 +8,12 @@ from scipy.special import expit
 from vmot_ros.network.graph import key_of
 from vmot_ros.numerics.linalg import position_spreads, quadratic, transform, unpack
 from vmot_ros.numerics.table import locate
-from vmot_ros.tracking.association.jipda import Spotter
+from vmot_ros.tracking.association.jipda import Jipda
 from vmot_ros.tracking.management.initiator import PROPOSAL_LOG_ODDS
 from vmot_ros.tracking.measurement.rates import AdaptiveRates
 from vmot_ros.tracking.tracker import Tracker
 from vmot_ros.tracking.tracks import CONFIRMED, Tracks
-from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.tracking.update.news import News, Weighing
 from vmot_ros.tracking.update.row_filter import Step
 from vmot_ros.types import FloatArray, Scan
@@ -37,14 +37,14 @@ class RowMaker:
         self._gives_points = gives_points
         self._tracker = tracker
         self._will_revise = will_revise
-        self._spotter: Spotter | None = None
+        self._jipda: Jipda | None = None
         rates = tracker.rates[tracker.node]
         if isinstance(rates, AdaptiveRates) and not (gives_points or will_revise):
-            self._spotter = Spotter(tracker.node, tracker.tuning, rates, tracker.catalogue)
+            self._jipda = Jipda(tracker.node, tracker.tuning, rates, tracker.catalogue)
         self._has_spotted = False  # in this scan, so that the tracker has nothing to learn from
         self._index = 0
         self._concluded: Step | None = None
-        self._sent = Rows.empty()  # of this scan, as they stand after all revisions
+        self._sent = Contributions.empty()  # of this scan, as they stand after all revisions
 
     def weigh(
         self, prior: Tracks, since: float | None, index: int, scans: Sequence[Scan], is_alone: bool
@@ -54,10 +54,10 @@ class RowMaker:
         A node `is_alone` if no other's rows come in time. Nobody can then help it to judge a weak
         proposal, and it keeps that among its seeds until it has more points.
         """
-        spotter = self._spotter
-        self._has_spotted = bool(spotter and len(scans) == 1 and spotter.suits(scans[0], prior))
-        if spotter and self._has_spotted:
-            return spotter.weigh(scans[0], prior, index)
+        jipda = self._jipda
+        self._has_spotted = bool(jipda and len(scans) == 1 and jipda.suits(scans[0], prior))
+        if jipda and self._has_spotted:
+            return jipda.weigh(scans[0], prior, index)
         tracker = self._tracker
         lone = min(LONE_PROPOSAL, tracker.tuning.confirm_log_odds - LONE_MARGIN)
         tracker.least_proposal = max(lone, PROPOSAL_LOG_ODDS) if is_alone else PROPOSAL_LOG_ODDS
@@ -80,23 +80,25 @@ class RowMaker:
             # A stray point's track that gave way to a proposal here must end at the others too.
             ended = np.setdiff1d(held, np.concatenate([tracker.tracks.ids, proposed.ids]))
             rows = rows.join(
-                Rows.misses(ended, np.zeros_like(ended), np.full(len(ended), REFUTING_MISS))
+                Contributions.misses(
+                    ended, np.zeros_like(ended), np.full(len(ended), REFUTING_MISS)
+                )
             )
         self._sent = rows
         return News(rows, proposed.take(locate(tracker.tracks.ids, proposed.ids)[1]))
 
-    def revise(self, step: Step) -> Rows:
+    def revise(self, step: Step) -> Contributions:
         """The rows that change, now that `step` holds the other sensors' too."""
-        self._tracker.take_over(step.prior, step.beliefs)
+        self._tracker.take_over(step.prior, step.posterior)
         fresh, ids = self._rows(), step.prior.ids
         before, after = (_effects(rows, step) for rows in (self._sent, fresh))
         change = after - before
-        spreads = position_spreads(step.beliefs.covariances)
+        spreads = position_spreads(step.posterior.covariances)
         moves = quadratic(spreads, change[:, :2]) > LEAST_SHIFT**2
-        in_doubt = np.abs(step.prior.log_odds + step.beliefs.evidence) < DOUBTFUL_LOG_ODDS
+        in_doubt = np.abs(step.prior.log_odds + step.posterior.evidence) < DOUBTFUL_LOG_ODDS
         changed = ids[moves | (in_doubt & (np.abs(change[:, 2]) > LEAST_EVIDENCE))]
         gone = changed[~locate(np.sort(fresh.ids), changed)[1]]
-        withdrawn = Rows.misses(gone, np.zeros_like(gone), np.zeros(len(gone)))
+        withdrawn = Contributions.misses(gone, np.zeros_like(gone), np.zeros(len(gone)))
         rows = fresh.take(locate(changed, fresh.ids)[1]).join(withdrawn)
         self._sent = self._sent.take(~locate(changed, self._sent.ids)[1]).join(rows)
         return rows
@@ -113,12 +115,12 @@ class RowMaker:
             return
         ids, existence = (
             self._tracker.tracks.ids,
-            expit(step.prior.log_odds + step.beliefs.evidence),
+            expit(step.prior.log_odds + step.posterior.evidence),
         )
         rows, held = locate(step.prior.ids, step.state.aliases.resolve(ids))
         self._tracker.learn_rates(np.append(existence, 0.0)[np.where(held, rows, -1)])
 
-    def _rows(self) -> Rows:
+    def _rows(self) -> Contributions:
         tracker = self._tracker
         rows = tracker.rows()
         if not tracker.tuning.extent_sigma and (self._index + key_of(tracker.node)) % SCATTER_SCANS:
@@ -126,11 +128,11 @@ class RowMaker:
         return rows
 
 
-def _effects(rows: Rows, step: Step) -> FloatArray:
+def _effects(rows: Contributions, step: Step) -> FloatArray:
     """For each of the step's tracks, its row's pull Ω1 (z − x) in 1/m, and its evidence."""
     track, held = locate(step.prior.ids, rows.ids)
     rows, track = rows.take(held), track[held]
-    means, covariances = step.beliefs.means[track], step.beliefs.covariances[track]
+    means, covariances = step.posterior.means[track], step.posterior.covariances[track]
     offsets = rows.places - means[:, :2] + rows.lags[:, None] * means[:, 2:]
     effects = np.zeros((len(step.prior), 3))
     effects[track, :2] = transform(unpack(rows.matrices), offsets)

@@ -121,7 +121,7 @@ class Exchange:
         tracker = self._tracker
         if self._protocol.fusion == "average":
             iterate_alone(tracker, self._protocol.iterations)
-            moments = to_moments(tracker.beliefs.means, tracker.beliefs.covariances)
+            moments = to_moments(tracker.posterior.means, tracker.posterior.covariances)
             return MomentAverage(tracker.tracks.ids, moments)
         if self._protocol.fusion == "consensus":
             return Consensus(tracker.tracks.ids, tracker.statistics())
@@ -153,9 +153,9 @@ class Exchange:
         tracker, mixer, protocol = self._tracker, self._mixer, self._protocol
         average = mixer.result()
         if isinstance(mixer, MomentAverage):
-            tracker.beliefs.means, tracker.beliefs.covariances = from_moments(mixer.average)
+            tracker.posterior.means, tracker.posterior.covariances = from_moments(mixer.average)
             # Some nodes' part in the average is from before they heard of the find.
-            tracker.beliefs.distrust(tracker.tracks, tracker.found_again)
+            tracker.posterior.distrust(tracker.tracks, tracker.found_again)
             return True
         if average is not None:
             # The paper's consensus scales by N from the first iteration on, however few its rounds.

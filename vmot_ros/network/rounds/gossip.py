@@ -13,7 +13,7 @@ import numpy as np
 from vmot_ros.network.rounds.links import Neighbour
 from vmot_ros.network.rounds.message import Message
 from vmot_ros.numerics.table import locate
-from vmot_ros.tracking.multi_bernoulli import Finder
+from vmot_ros.tracking.multi_bernoulli import MultiBernoulliTracker
 from vmot_ros.tracking.tracker import Tracker
 from vmot_ros.tracking.tracks import NO_IDS, STATE_WIDTH
 
@@ -24,9 +24,9 @@ def tell(message: Message, tracker: Tracker, neighbours: Sequence[Neighbour]) ->
     lasts = [neighbour.last for neighbour in neighbours]
     wanted = any(last.wants_states for last in lasts if last and last.scan == message.scan)
     lacking = np.ones(len(ids), bool) if wanted else None
-    if isinstance(tracker, Finder):
-        if tracker.beliefs.confirmed.any():
-            message.confirmed = tracker.beliefs.confirmed.astype(np.uint8)
+    if isinstance(tracker, MultiBernoulliTracker):
+        if tracker.posterior.confirmed.any():
+            message.confirmed = tracker.posterior.confirmed.astype(np.uint8)
         lists = {theirs.tobytes(): theirs for theirs in (m.ids if m else NO_IDS for m in lasts)}
         lists.pop(ids.tobytes(), None)
         for theirs in lists.values():
@@ -48,16 +48,16 @@ def hear(messages: Sequence[Message], tracker: Tracker, wants_states: bool) -> b
     """Take in the neighbours' news. Returns whether a prediction held here was replaced."""
     revised = False
     for message in messages:
-        if len(message.deleted) and isinstance(tracker, Finder):
+        if len(message.deleted) and isinstance(tracker, MultiBernoulliTracker):
             tracker.end(message.deleted)
     for message in messages:
         offered = message.state_ids
-        if len(offered) and not isinstance(tracker, Finder):
+        if len(offered) and not isinstance(tracker, MultiBernoulliTracker):
             # An average of two far-apart states would lie near neither.
             revised |= tracker.adopt_finds(message.offered, message.protocol.fusion != "average")
         if len(offered) and (wants_states or not locate(tracker.tracks.ids, offered)[1].all()):
             revised |= tracker.adopt(message.offered)
-    if isinstance(tracker, Finder):
+    if isinstance(tracker, MultiBernoulliTracker):
         flags = {(m.ids.tobytes(), m.confirmed.tobytes()): m for m in messages if len(m.confirmed)}
         for message in flags.values():
             tracker.confirm(message.ids[message.confirmed != 0])

@@ -9,8 +9,8 @@ from vmot_ros.network.rounds.links import Links
 from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.rounds.steering import Reach
 from vmot_ros.network.rounds.timetable import Timetable
-from vmot_ros.registration.observations import Glance, Stance
-from vmot_ros.tracking.multi_bernoulli import Finder
+from vmot_ros.registration.observations import Observations, PoseEstimate
+from vmot_ros.tracking.multi_bernoulli import MultiBernoulliTracker
 from vmot_ros.tracking.update import omega
 
 STALE_PERIODS = 1.5  # since its last update, after which a node asks for its neighbours' states
@@ -40,13 +40,13 @@ class RoundsPeer(Peer[Message]):
         self._scanned: list[str] = []  # the sensor of each scan of the update
         if team.exit_time < math.inf:  # rounds carry no poses
             for name in team.sensors.keys() - self._sensors.keys():
-                self._whereabouts.note(name, -math.inf, Stance(team.sensors[name].pose))
+                self._team_poses.note(name, -math.inf, PoseEstimate(team.sensors[name].pose))
         self._halfway = 0.0  # when the middle round began
         self._deadline = math.inf  # of the round under way
         self._reach = Reach(len(team.sensors), 0)  # of the last update
 
     def _end_all_tracks(self) -> None:
-        assert isinstance(self._tracker, Finder)
+        assert isinstance(self._tracker, MultiBernoulliTracker)
         self._tracker.end(self._tracker.tracks.ids)
 
     def _mismatch(self, message: Message) -> str | None:
@@ -114,7 +114,7 @@ class RoundsPeer(Peer[Message]):
         time = self._tracker.time
         assert time is not None
         if self._scanned and self._aligner.wants(time):
-            self._aligner.add(time, self._glances(time))
+            self._aligner.add(time, self._observations(time))
         output.estimates.append(self._estimate(self._tracker.tracks, time))
         health, exchange, self._exchange = self.health, self._exchange, None
         health.latency = now - self._pacer.started
@@ -135,16 +135,16 @@ class RoundsPeer(Peer[Message]):
         health.disagreement = exchange.disagreement
         self._reach = Reach(len(exchange.members), exchange.hops)
 
-    def _glances(self, time: float) -> Iterator[Glance]:
-        """The glances of the update that has just ended. The other sensors count as one."""
-        tracker, stances = self._tracker, self._aligner.stances
+    def _observations(self, time: float) -> Iterator[Observations]:
+        """The observations of the update that has just ended. The other sensors count as one."""
+        tracker, poses = self._tracker, self._aligner.poses
         rows = tracker.rows_by_scan()
         for name, look in {name: look for look, name in enumerate(self._scanned)}.items():
-            yield Glance.of(
-                name, time, stances[name], rows.take(rows.origins == look), tracker.tracks
+            yield Observations.of(
+                name, time, poses[name], rows.take(rows.origins == look), tracker.tracks
             )
         if self._neighbours:
-            supports = tracker.beliefs.sums[:, omega.SUPPORT]
-            yield Glance.of_the_rest(
+            supports = tracker.posterior.sums[:, omega.SUPPORT]
+            yield Observations.of_the_rest(
                 time, supports, rows, tracker.tracks, tracker.tuning.noise_variance
             )

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from vmot_ros.sensing.motion.free_space import RANGE_ERROR, FreeSpace
 from vmot_ros.sensing.preprocessing.neighbours import quick_tree, surface_normals, within
-from vmot_ros.sensing.preprocessing.voxels import cell_keys, thin
+from vmot_ros.sensing.preprocessing.voxels import cell_keys, voxel_downsample
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 LEAST_LOOKS = 2  # that must have seen a place empty
@@ -44,7 +44,7 @@ class Cells:
 
 
 @dataclass(frozen=True, eq=False)
-class Suspects:
+class DynamicCandidates:
     """The cells that may be targets, with what earlier scans saw there."""
 
     look: FreeSpace  # of this scan
@@ -57,11 +57,11 @@ class Suspects:
     claimed: BoolArray  # earlier scans claimed so
     fresh: BoolArray  # all of the last few did
     near: BoolArray  # so close to the sensor that most surfaces give a return
-    return_cells: IntArray  # (returns,), the suspect cell of each of their returns
+    return_cells: IntArray  # (returns,), the candidate cell of each of their returns
     return_bearings: IntArray  # the same number for all returns of one upright fan of beams
 
 
-def find_suspects(
+def find_candidates(
     cells: Cells,
     on_scenery: BoolArray,
     scenery: cKDTree,
@@ -69,7 +69,7 @@ def find_suspects(
     looks: Sequence[FreeSpace],
     now: FreeSpace,
     margin: float,
-) -> Suspects:
+) -> DynamicCandidates:
     """The cells that lie off the scenery, and near some sign of motion.
 
     `on_scenery` says which cells are themselves scenery; those close to it are found here.
@@ -96,7 +96,7 @@ def find_suspects(
     index[rows] = np.arange(len(rows))
     returns = np.flatnonzero(index[cells.cell] >= 0)
     x, y = cells.points[:2, returns] - now.origin[:2, None]
-    return Suspects(
+    return DynamicCandidates(
         now,
         cells.side,
         rows,
@@ -130,7 +130,7 @@ def _continues_wall(places: FloatArray, scenery: FloatArray) -> BoolArray:
     on_wall = np.zeros(places.shape[1], dtype=bool)
     if not places.size or not scenery.size:
         return on_wall
-    tree = quick_tree(thin(scenery, WALL_STEP))
+    tree = quick_tree(voxel_downsample(scenery, WALL_STEP))
     distances, nearest = tree.query(places.T, WALL_PLACES, distance_upper_bound=WALL_REACH)
     rows = np.isfinite(distances[:, -1])
     patches = tree.data[nearest[rows]]

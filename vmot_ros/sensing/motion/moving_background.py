@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmot_ros.sensing.geometry import transform
-from vmot_ros.sensing.motion.candidates import Cells, find_suspects
+from vmot_ros.sensing.motion.candidates import Cells, find_candidates
 from vmot_ros.sensing.motion.free_space import FreeSpace, clear_ranges
 from vmot_ros.sensing.motion.movers import THING_GAP, TRAIL_TIME, judge
-from vmot_ros.sensing.motion.voxel_map import MARK_MEMORY, SETTLE_TIME, Marks, Verdict
-from vmot_ros.sensing.pose.icp import Matcher
+from vmot_ros.sensing.motion.voxel_map import SETTLE_TIME, VOXEL_MEMORY, Verdict, VoxelMap
+from vmot_ros.sensing.pose.icp import IcpMatcher
 from vmot_ros.sensing.preprocessing.neighbours import quick_tree, within
 from vmot_ros.sensing.preprocessing.voxels import is_upright
 from vmot_ros.types import STAMP_TOLERANCE, BoolArray, FloatArray
@@ -26,7 +26,7 @@ STAMP_ERROR = 0.01  # s, of the time at which a point was measured, where the me
 UNTIMED_ERROR = 0.05  # s, the most where it does not: half of a usual sweep
 LEAST_CLOUD_HEIGHT = 1.0  # m; in a cloud that is less high, floor and targets cannot be told apart
 SIGHT_TIME = 0.5  # s since its last return, within which scenery checks the pose
-FORGET_TIME = 1.5  # s for which a mark must stay empty, since beams miss a thin post for a while
+FORGET_TIME = 1.5  # s for which a voxel must stay empty, since beams miss a thin post for a while
 LOST_SHARE = 0.2  # of the scenery; if more has gone at once, the pose is wrong
 LOST_CELLS = 15  # and at least so many
 LOST_TIME = 0.3  # s for which the pose may be wrong before learning starts afresh
@@ -61,7 +61,7 @@ class MovingBackground:
     def _start(self) -> None:
         self.ready = False  # whether the last scan could be judged
         self.is_lost = False  # whether it made learning start afresh
-        self._marks, self._matcher = Marks(self._dimensions), Matcher(self._margin)
+        self._voxels, self._matcher = VoxelMap(self._dimensions), IcpMatcher(self._margin)
         self._looks: deque[FreeSpace] = deque()
         self._began: float | None = None
         self._time = 0.0  # s, of the last scan that was learned from
@@ -80,25 +80,25 @@ class MovingBackground:
         return upright
 
     def _learn(self, scan: Observation, known: BoolArray | None) -> BoolArray:
-        time, marks = scan.time, self._marks
+        time, voxels = scan.time, self._voxels
         if self._began is None:
             self._began = self._time = time
         self.is_lost = False
-        marks.keep(marks.last_hit >= time - MARK_MEMORY)
+        voxels.keep(voxels.last_hit >= time - VOXEL_MEMORY)
         while self._looks and self._looks[0].time < time - min(LOOK_MEMORY, self._hold_time):
             self._looks.popleft()
-        in_sight = marks.settled(time) & (marks.last_hit >= self._time - SIGHT_TIME)
+        in_sight = voxels.settled(time) & (voxels.last_hit >= self._time - SIGHT_TIME)
         pose = self._matched(scan, in_sight)
         look = self._look(scan, pose)
-        proven, claimed = look.shows_empty(marks.places, 0.0, 0.0, self._margin)
-        gone = np.count_nonzero(proven & in_sight & np.isinf(marks.vacated_at))
+        proven, claimed = look.shows_empty(voxels.places, 0.0, 0.0, self._margin)
+        gone = np.count_nonzero(proven & in_sight & np.isinf(voxels.vacated_at))
         if gone >= max(LOST_CELLS, LOST_SHARE * np.count_nonzero(in_sight)):
             if time - self._time > LOST_TIME:
                 self._start()
                 self.is_lost = True
             self.ready = False
             return np.zeros(scan.points.shape[1], dtype=bool)
-        marks.vacate(claimed, time)
+        voxels.vacate(claimed, time)
 
         cells = Cells.of(transform(pose, scan.points)[: self._dimensions], self._side)
         verdict = Verdict.all_still(cells.places)
@@ -109,16 +109,16 @@ class MovingBackground:
             verdict.held_until[verdict.moving] = time + self._hold_time
 
         self._forget(time, proven, cells.places[:, verdict.held_until >= time + self._hold_time])
-        marks.add(time, cells.keys, cells.places, verdict)
+        voxels.add(time, cells.keys, cells.places, verdict)
         if not self._looks or time - self._looks[-1].time >= LOOK_INTERVAL:
             self._looks.append(look)
         self._time, self.ready = time, time - self._began >= SETTLE_TIME - STAMP_TOLERANCE
         return verdict.moving[cells.cell]
 
     def _matched(self, scan: Observation, in_sight: BoolArray) -> FloatArray:
-        marks = self._marks
-        surfaces = quick_tree(marks.places.compress(in_sight, axis=1))
-        targets = marks.places[:, marks.moving & (marks.last_hit >= scan.time - TRAIL_TIME)]
+        voxels = self._voxels
+        surfaces = quick_tree(voxels.places.compress(in_sight, axis=1))
+        targets = voxels.places[:, voxels.moving & (voxels.last_hit >= scan.time - TRAIL_TIME)]
         return self._matcher.match(scan.time, scan.pose, scan.points, surfaces, targets)
 
     def _look(self, scan: Observation, pose: FloatArray) -> FreeSpace:
@@ -133,25 +133,25 @@ class MovingBackground:
     def _judge(
         self, cells: Cells, look: FreeSpace, proven_gone: BoolArray, verdict: Verdict
     ) -> None:
-        marks, settled = self._marks, self._marks.settled(look.time)
-        mark, on_scenery = marks.find(cells.keys)
-        on_scenery[on_scenery] = settled[mark[on_scenery]]
-        scenery = quick_tree(marks.places.compress(settled, axis=1))
-        stirred = marks.moving | (np.abs(look.time - marks.vacated_at) <= TRAIL_TIME)
-        suspects = find_suspects(
-            cells, on_scenery, scenery, marks.places[:, stirred], self._looks, look, self._margin
+        voxels, settled = self._voxels, self._voxels.settled(look.time)
+        voxel, on_scenery = voxels.find(cells.keys)
+        on_scenery[on_scenery] = settled[voxel[on_scenery]]
+        scenery = quick_tree(voxels.places.compress(settled, axis=1))
+        stirred = voxels.moving | (np.abs(look.time - voxels.vacated_at) <= TRAIL_TIME)
+        candidates = find_candidates(
+            cells, on_scenery, scenery, voxels.places[:, stirred], self._looks, look, self._margin
         )
-        if len(suspects.rows):
-            verdict.amend(suspects.rows, judge(suspects, marks, proven_gone, self._hold_time))
+        if len(candidates.rows):
+            verdict.amend(candidates.rows, judge(candidates, voxels, proven_gone, self._hold_time))
 
     def _forget(self, time: float, proven: BoolArray, walkers: FloatArray) -> None:
-        """Drop the marks that have stayed empty.
+        """Drop the voxels that have stayed empty.
 
         Scenery that gives no return may only be dark, so it goes on proof; or to make way.
         """
-        marks = self._marks
-        empty_for = time - marks.vacated_at
+        voxels = self._voxels
+        empty_for = time - voxels.vacated_at
         gone = empty_for >= TRAIL_TIME
-        doubted = gone & ~marks.moving & ~(proven & (empty_for >= FORGET_TIME))
-        gone[doubted] = within(marks.places[:, doubted], walkers, THING_GAP)
-        marks.keep(~gone)
+        doubted = gone & ~voxels.moving & ~(proven & (empty_for >= FORGET_TIME))
+        gone[doubted] = within(voxels.places[:, doubted], walkers, THING_GAP)
+        voxels.keep(~gone)

@@ -7,7 +7,7 @@ import numpy as np
 from vmot_ros.numerics.table import locate
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
-MARK_MEMORY = 8.0  # s after its last return for which a cell is kept; odometry drifts little in it
+VOXEL_MEMORY = 8.0  # s after its last return for which a cell is kept; odometry drifts little in it
 SETTLE_TIME = 0.7  # s after which a cell that nothing has moved in is scenery
 
 _FIRST, _LAST, _VACATED, _HELD = range(4)
@@ -32,7 +32,7 @@ class Verdict:
         self.origins[:, rows] = part.origins
 
 
-class Marks:
+class VoxelMap:
     """The cells that have lately had returns, each with its history. Keys ascend."""
 
     def __init__(self, dimensions: int) -> None:

@@ -17,7 +17,7 @@ SAMPLES = 250  # points of a scan that are matched
 SPACING = 0.15  # m between them
 TARGET_ROOM = 0.4  # m around a target, from which none is taken
 LEAST_MATCHES = 20  # fewer may all be on targets
-NEIGHBOURS = 6  # marks that give a surface's direction
+NEIGHBOURS = 6  # voxels that give a surface's direction
 GATES = (0.6, 0.3, 0.15)  # m from a surface at which a point counts little, round by round
 FARTHEST_MATCH = 1.0  # m
 SURFACE_SIGMA = 0.1  # m, of a point about its surface
@@ -28,7 +28,7 @@ TOP_ACCELERATION = 20.0  # m/s², of the sensor or of a point USUAL_RANGE away a
 LONGEST_COAST = 0.5  # s for which a speed is taken to last
 
 
-class Matcher:
+class IcpMatcher:
     """Mends a moving sensor's pose, scan by scan.
 
     `margin` is the error in metres that does not matter.

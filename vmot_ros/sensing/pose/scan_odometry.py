@@ -14,7 +14,7 @@ from vmot_ros.limits import MAX_COORDINATE
 from vmot_ros.sensing.geometry import shift_and_turn, transform
 from vmot_ros.sensing.pose.icp import LEAST_MATCHES, aligned, sample
 from vmot_ros.sensing.preprocessing.neighbours import quick_tree
-from vmot_ros.sensing.preprocessing.voxels import at_most, thin
+from vmot_ros.sensing.preprocessing.voxels import at_most, voxel_downsample
 from vmot_ros.sensing.readers.reading import Reading
 from vmot_ros.types import FloatArray
 
@@ -26,7 +26,7 @@ LEAST_FIT = 0.4  # the share of a scan that must lie on what was seen from the l
 MOST_SHIFT, MOST_TURN = 0.6, 0.6  # m and rad from the last pose; beyond, a new one is overdue
 
 
-class Reckoner:
+class ScanOdometry:
     """Carries a sensor's last pose forward by laying its scans on those from that pose.
 
     Points within `min_range` metres may be of the robot itself, and are left out.
@@ -37,7 +37,7 @@ class Reckoner:
         self._scans: deque[tuple[float, FloatArray]] = deque(maxlen=KEPT_SCANS)
         self._pose_time = math.nan
         self._scenery: cKDTree | None = None  # as seen at that time, in the world's frame
-        self._last: FloatArray | None = None  # the pose that was reckoned last
+        self._last: FloatArray | None = None  # the pose that was estimated last
 
     def note(self, time: float, reading: Reading) -> None:
         """Keep a scan, since a pose may yet come for its time."""
@@ -47,7 +47,7 @@ class Reckoner:
         if not reading.objects:
             self._scans.append((time, at_most(reading.points, KEPT_POINTS)))
 
-    def reckon(
+    def estimate_pose(
         self, reading: Reading, pose_time: float, pose: FloatArray, *, is_latched: bool
     ) -> FloatArray | None:
         """The (4, 4) pose of a reading that is later than the last `pose`, if the scans show it.
@@ -83,7 +83,9 @@ class Reckoner:
         nearest, points = min(self._scans, key=lambda scan: abs(scan[0] - time))
         if abs(nearest - time) > SAME_TIME and not (is_latched and time < self._scans[0][0]):
             return None
-        return quick_tree(thin(transform(pose, self._valid(points))[:dimensions], SCENERY_CELL))
+        return quick_tree(
+            voxel_downsample(transform(pose, self._valid(points))[:dimensions], SCENERY_CELL)
+        )
 
     def _valid(self, points: FloatArray) -> FloatArray:
         ranges = np.linalg.norm(points, axis=0)

@@ -25,7 +25,7 @@ def is_credible(sweep: Sweep, period: float) -> bool:
     return near and sweep.end - sweep.start <= SWEEP_PERIODS * period
 
 
-def straighten(reading: Reading, time: float, pose_at: MotionAt, *, may_wait: bool) -> Reading:
+def deskew(reading: Reading, time: float, pose_at: MotionAt, *, may_wait: bool) -> Reading:
     """The reading with the sensor's motion during its sweep taken out.
 
     `pose_at` gives the pose of the reading's frame, and has one for the stamp `time`.

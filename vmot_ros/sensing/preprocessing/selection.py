@@ -1,4 +1,4 @@
-"""From one placed reading to the points that a tracker gets: limits, background, thinning."""
+"""From one placed reading to the points that a tracker gets: limits, background, downsampling."""
 
 import math
 from dataclasses import replace
@@ -9,7 +9,7 @@ from vmot_ros.limits import MAX_COORDINATE
 from vmot_ros.sensing.geometry import transform
 from vmot_ros.sensing.pose.placement import Placement
 from vmot_ros.sensing.preprocessing.doppler import levelled
-from vmot_ros.sensing.preprocessing.voxels import has_company, thin, thin_values
+from vmot_ros.sensing.preprocessing.voxels import downsample_values, has_company, voxel_downsample
 from vmot_ros.sensing.readers.objects import upright_boxes
 from vmot_ros.sensing.readers.reading import Reading
 from vmot_ros.sensing.settings import InputSettings
@@ -69,8 +69,10 @@ def project(
         points = points.compress(keep, axis=1)
         dopplers = None if dopplers is None else dopplers[keep]
     if settings.thinning > 0:
-        dopplers = None if dopplers is None else thin_values(points, dopplers, settings.thinning)
-        points = thin(points, settings.thinning)
+        dopplers = (
+            None if dopplers is None else downsample_values(points, dopplers, settings.thinning)
+        )
+        points = voxel_downsample(points, settings.thinning)
     return Scan(sensor, time, points.T, pose=placement.pose, dopplers=dopplers)
 
 

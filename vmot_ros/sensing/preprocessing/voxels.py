@@ -1,4 +1,4 @@
-"""Points sorted into cells: thinning, and the removal of lone returns."""
+"""Points sorted into voxels: voxel downsampling, and the removal of lone returns."""
 
 import math
 from itertools import product
@@ -32,14 +32,14 @@ def neighbour_steps(dimensions: int) -> IntArray:
     return np.array(list(product((-1, 0, 1), repeat=dimensions))) @ np.array(_STRIDES[:dimensions])
 
 
-def thin(points: FloatArray, side: float) -> FloatArray:
+def voxel_downsample(points: FloatArray, side: float) -> FloatArray:
     """The mean of the (2, n) points in each square, so that near things give no more than far."""
     _, cell, counts = np.unique(cell_keys(points, side), return_inverse=True, return_counts=True)
     return np.array([np.bincount(cell, weights=row) / counts for row in points])
 
 
-def thin_values(points: FloatArray, values: FloatArray, side: float) -> FloatArray:
-    """For each point that `thin` gives, the mean of its points' values. NaN counts as none."""
+def downsample_values(points: FloatArray, values: FloatArray, side: float) -> FloatArray:
+    """For each point of `voxel_downsample`, the mean of its values. NaN counts as none."""
     cell, known = np.unique(cell_keys(points, side), return_inverse=True)[1], ~np.isnan(values)
     counts = np.bincount(cell, weights=known)
     return np.bincount(cell, np.where(known, values, 0.0)) / np.where(counts > 0, counts, np.nan)

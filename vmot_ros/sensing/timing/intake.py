@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from vmot_ros.sensing.motion.learning import Learner
-from vmot_ros.sensing.pose.scan_odometry import Reckoner
+from vmot_ros.sensing.pose.scan_odometry import ScanOdometry
 from vmot_ros.sensing.preprocessing.deskew import LONGEST_SWEEP, is_credible
 from vmot_ros.sensing.readers.messages import RESTART_JUMP
 from vmot_ros.sensing.readers.reading import Reading
@@ -33,7 +33,7 @@ class Device:
         self.learner = Learner(
             settings.background_margin, settings.background_time, settings.min_range
         )
-        self.reckoner = Reckoner(settings.min_range)
+        self.odometry = ScanOdometry(settings.min_range)
         self.newest, self.step = -math.inf, math.inf  # s, its last time and the gap before that
         self.newest_arrival = math.nan
         self.stuck = 0
@@ -137,7 +137,7 @@ class ReadingQueue:
                 self._report(item.device.source, "sweep", text, now)
         device.newest, device.step, device.newest_arrival, device.stuck = time, step, item.came, 0
         if self._settings.pose_topic is not None:
-            device.reckoner.note(time, item.reading)
+            device.odometry.note(time, item.reading)
         place = len(self.waiting)
         while place and 0 < self.waiting[place - 1].time - time <= RESTART_JUMP:
             place -= 1

@@ -2,7 +2,7 @@
 
 A detector gives a target one point or none, so there is no cloud whose middle further passes would
 find, and each point that no track explains can be proposed as it stands. With one scan, all pairs
-of a track and a point fit one small matrix. That takes far fewer steps than a Finder does.
+of a track and a point fit one small matrix. That takes few steps.
 """
 
 import math
@@ -16,7 +16,7 @@ from vmot_ros.numerics.linalg import determinant, inverse, transform, unpack
 from vmot_ros.numerics.proximity import FEW_PAIRS
 from vmot_ros.tracking.management import lifecycle
 from vmot_ros.tracking.management.initiator import MOST_PROPOSALS, PROPOSAL_SPREAD, first_sight
-from vmot_ros.tracking.measurement.batch import Look
+from vmot_ros.tracking.measurement.batch import PreparedScan
 from vmot_ros.tracking.measurement.catalogue import Catalogue, may_be_one
 from vmot_ros.tracking.measurement.rates import AdaptiveRates
 from vmot_ros.tracking.motion.constant_velocity import earlier_position
@@ -37,10 +37,10 @@ DOUBLE_GATE = 3.3
 _MEAN_VARIANCE = np.array([0.5, 0.0, 0.5])
 
 
-class Spotter:
-    """Weighs a detector's scan in one pass, in place of a Finder, where the scan suits that.
+class Jipda:
+    """Weighs a detector's scan in one pass, where the scan suits that.
 
-    It shares that Finder's rates and catalogue.
+    It shares that MultiBernoulliTracker's rates and catalogue.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class Spotter:
     def weigh(self, scan: Scan, prior: Tracks, index: int) -> Weighing:
         """The scan's statistics against the `prior` of update `index`, and its proposals."""
         rates = self._rates
-        look = Look.of(scan, rates, scan_time(index, self._tuning.period), 0.0)
+        look = PreparedScan.of(scan, rates, scan_time(index, self._tuning.period), 0.0)
         places, spreads = earlier_position(prior.means, prior.covariances, np.array([look.lag]))
         runs = rates.misses.runs(prior.ids)
         chance = rates.detection_probability * rates.misses.exposure(runs)
@@ -107,14 +107,16 @@ class Spotter:
         statistics[:, omega.EVIDENCE], statistics[:, omega.ABSENCE] = evidence, absence
         return Weighing(prior, born, statistics)
 
-    def _are_doubles(self, look: Look, new: IntArray, ids: IntArray, taken: IntArray) -> BoolArray:
+    def _are_doubles(
+        self, look: PreparedScan, new: IntArray, ids: IntArray, taken: IntArray
+    ) -> BoolArray:
         """Which `new` points lie on one that a track has `taken`, and so show the same object."""
         close = cdist(look.points[taken], look.points[new]) <= self._clearance
         if look.scan.classes is not None:
             close &= may_be_one(self._catalogue.families(ids)[:, None], look.families[new])
         return np.logical_or.reduce(close)
 
-    def _proposals(self, look: Look, new: IntArray, births: float, index: int) -> Tracks:
+    def _proposals(self, look: PreparedScan, new: IntArray, births: float, index: int) -> Tracks:
         """Priors around the `new` points, each with its share of the density of `births`."""
         points, spreads = look.points[new], PROPOSAL_SPREAD * look.noise[new]
         ids = lifecycle.new_ids(index, self._node, len(new))
@@ -125,7 +127,7 @@ class Spotter:
         return Tracks.new(ids, *state, np.log(mass), self._tuning.extent_sigma)
 
 
-def _densities(look: Look, places: FloatArray, spreads: FloatArray) -> FloatArray:
+def _densities(look: PreparedScan, places: FloatArray, spreads: FloatArray) -> FloatArray:
     """Each track's predictive density (tracks, points) at each point, 1/m²."""
     wide = spreads[:, None] + look.noise
     xx, xy, yy = wide[..., 0], wide[..., 1], wide[..., 2]
@@ -147,7 +149,7 @@ def _share_out(ratios: FloatArray, miss_weights: FloatArray) -> tuple[FloatArray
     return ratios / rivals, 1 / (1 + claims)
 
 
-def _statistics(look: Look, weights: FloatArray) -> FloatArray:
+def _statistics(look: PreparedScan, weights: FloatArray) -> FloatArray:
     """The columns that are sums over the points, from the `weights` (tracks, points)."""
     terms = np.zeros((len(look.points), omega.FULL_WIDTH if look.lag else omega.SCORE + 1))
     terms[:, omega.MATRIX] = precision = inverse(look.noise)

@@ -7,8 +7,8 @@ from scipy.spatial import cKDTree
 
 from vmot_ros.numerics.linalg import PACKED_IDENTITY, inverse, largest_variance
 from vmot_ros.numerics.proximity import group_labels
-from vmot_ros.tracking.measurement.batch import Window
-from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.measurement.batch import MeasurementBatch
+from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.types import FloatArray
 
 OBJECT_GAP = 2.0  # σ of a point, within which two raw points are of one object
@@ -16,26 +16,28 @@ FEWEST_POINTS = 2  # in an object
 MOST_POINTS = 5_000  # beyond which they are scenery, or clutter too dense to tell anything
 
 
-def stray_rows(window: Window, unexplained: FloatArray, extent_sigma: float) -> Rows:
+def stray_rows(
+    batch: MeasurementBatch, unexplained: FloatArray, extent_sigma: float
+) -> Contributions:
     """A row for each object among the unexplained points.
 
     Its origin is the look's number, and its id is negative and its own.
     """
-    free = np.flatnonzero((unexplained > 0.5) & (window.scores >= 0))
+    free = np.flatnonzero((unexplained > 0.5) & (batch.scores >= 0))
     if not 0 < len(free) <= MOST_POINTS:
-        return Rows.empty()
-    look, points = window.look[free], window.points[free]
-    is_raw = ~window.look_detector[look]
-    noise = window.noise[free] + np.outer(is_raw, extent_sigma**2 * PACKED_IDENTITY)
+        return Contributions.empty()
+    look, points = batch.look[free], batch.points[free]
+    is_raw = ~batch.look_detector[look]
+    noise = batch.noise[free] + np.outer(is_raw, extent_sigma**2 * PACKED_IDENTITY)
     reach = OBJECT_GAP * math.sqrt(np.median(largest_variance(noise)))
     apart = np.column_stack([points, 2 * reach * look])
     pairs = cKDTree(apart).query_pairs(reach, output_type="ndarray")
     labels = group_labels(len(free), *pairs[is_raw[pairs[:, 0]]].T)
     _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
-    rows = Rows.misses(-1 - first, look[first], np.zeros(len(first))).changed(
+    rows = Contributions.misses(-1 - first, look[first], np.zeros(len(first))).changed(
         places=np.column_stack([np.bincount(labels, axis) / sizes for axis in points.T]),
         matrices=inverse(noise[first]) * sizes[:, None],
-        lags=window.look_lag[look[first]],
+        lags=batch.look_lag[look[first]],
         supports=sizes.astype(np.float64),
     )
     return rows.take(~is_raw[first] | (sizes >= FEWEST_POINTS))

@@ -22,13 +22,13 @@ from vmot_ros.numerics.linalg import (
 )
 from vmot_ros.numerics.proximity import pairs_within
 from vmot_ros.numerics.table import locate
-from vmot_ros.tracking.measurement.batch import Window
+from vmot_ros.tracking.measurement.batch import MeasurementBatch
 from vmot_ros.tracking.measurement.catalogue import Catalogue, may_be_one
 from vmot_ros.tracking.measurement.doppler import Speeds
 from vmot_ros.tracking.motion.constant_velocity import earlier_position
 from vmot_ros.tracking.tracks import CONFIRMED, TENTATIVE, Tracks
 from vmot_ros.tracking.update import omega
-from vmot_ros.tracking.update.contributions import LEAST_WEIGHT, Rows
+from vmot_ros.tracking.update.contributions import LEAST_WEIGHT, Contributions
 from vmot_ros.types import BoolArray, FloatArray
 
 GATE = 8.0  # standard deviations of the innovation; wide enough to change no track by 1 mm
@@ -46,41 +46,41 @@ class Weights:
 
 
 class Association:
-    """A window's points, gated against the predicted tracks. Its cost follows the pairs."""
+    """A batch's points, gated against the predicted tracks. Its cost follows the pairs."""
 
     def __init__(
         self,
-        window: Window,
+        batch: MeasurementBatch,
         prior: Tracks,
         sigmas: FloatArray | float,
         speed_sigma: float,
         catalogue: Catalogue,
     ) -> None:
-        self._window = window
+        self._batch = batch
         self._prior = prior
-        self._exposure = window.exposure(prior.ids)
-        track, point = pairs_within(window.points, *_gates(window, prior))
-        if window.has_classes:
-            fits = may_be_one(catalogue.families(prior.ids)[track], window.families[point])
+        self._exposure = batch.exposure(prior.ids)
+        track, point = pairs_within(batch.points, *_gates(batch, prior))
+        if batch.has_classes:
+            fits = may_be_one(catalogue.families(prior.ids)[track], batch.families[point])
             track, point = track[fits], point[fits]
         self.track, self.point = track, point
-        self._look = look = window.look[point]
+        self._look = look = batch.look[point]
         self._group = look * len(prior) + track
         counts = np.bincount(track, minlength=len(prior))
         self._occupied = counts > 0
         self._starts = (counts.cumsum() - counts)[self._occupied]
-        self._points = window.points[point]
-        self._clutter = window.clutter[point]
-        self._lag = window.look_lag[look]
-        self._detector = window.look_detector[look]
-        self._rate = window.look_rate[look]
-        self._sensor_noise = window.noise[point]
+        self._points = batch.points[point]
+        self._clutter = batch.clutter[point]
+        self._lag = batch.look_lag[look]
+        self._detector = batch.look_detector[look]
+        self._rate = batch.look_rate[look]
+        self._sensor_noise = batch.noise[point]
         self._apply_responses()
         self._speeds: Speeds | None = None
-        if window.has_dopplers:
-            self._speeds = Speeds.of(window, prior, track, point, speed_sigma)
+        if batch.has_dopplers:
+            self._speeds = Speeds.of(batch, prior, track, point, speed_sigma)
             self._rate *= self._speeds.fit
-        if window.has_lags:
+        if batch.has_lags:
             drift = np.broadcast_to(np.square(sigmas), len(prior))[track] * self._lag**3 / 3
             self._sensor_noise += drift[:, None] * PACKED_IDENTITY
         self._noise = self._sensor_noise + prior.extents[track] * ~self._detector[:, None]
@@ -101,7 +101,7 @@ class Association:
         A track competes for a point in proportion to its `presence`, the chance that it exists.
         """
         track = self.track
-        if self._window.has_lags:
+        if self._batch.has_lags:
             places, spreads = earlier_position(means[track], covariances[track], self._lag)
         else:
             places, spreads = means[track, :2], position_spreads(covariances)[track]
@@ -116,16 +116,16 @@ class Association:
         rivals = np.bincount(self.point, claim)[self.point] - claim
         odds = density / (self._clutter + rivals)
         values = odds / (1 + odds)
-        if self._window.has_detectors:
+        if self._batch.has_detectors:
             mine = self._detector
             odds[mine], values[mine] = self._at_most_one(density[mine], presence, visibility)
         return Weights(values, odds, residuals, spreads)
 
     def statistics(self, weights: Weights) -> FloatArray:
-        """Ω1 and Ω2 for each track, and their terms in the lag where the window has any."""
+        """Ω1 and Ω2 for each track, and their terms in the lag where the batch has any."""
         terms = weights.values[:, None] * self._terms
         statistics = self._sum_by_track(terms)
-        if self._window.has_lags:
+        if self._batch.has_lags:
             lagged = omega.lag_terms(terms, self._lag[:, None])
             statistics = omega.widen(statistics, omega.FULL_WIDTH)
             statistics[:, omega.LAG_COLUMNS] = self._sum_by_track(lagged)
@@ -149,8 +149,8 @@ class Association:
         self, statistics: FloatArray, weights: Weights, visibility: FloatArray
     ) -> FloatArray:
         """`statistics` with the columns that decide a track's existence and extent."""
-        window, values = self._window, weights.values
-        statistics = omega.widen(statistics, omega.SCORE + window.has_scores)
+        batch, values = self._batch, weights.values
+        statistics = omega.widen(statistics, omega.SCORE + batch.has_scores)
         statistics = self.add_support(statistics, weights)
         statistics[:, omega.EVIDENCE] = self._evidence(weights.odds, visibility)
         statistics[:, omega.ABSENCE] = self._absence
@@ -158,8 +158,8 @@ class Association:
         # A detector says nothing of the extent, so it votes for the extent as it stands.
         scatter = np.where(self._detector[:, None], self._prior.extents[self.track], scatter)
         statistics[:, omega.SCATTER] = self._sum_by_track(values[:, None] * scatter)
-        if window.has_scores:
-            scores = values * window.scores[self.point]
+        if batch.has_scores:
+            scores = values * batch.scores[self.point]
             statistics[:, omega.SCORE] = np.bincount(self.track, scores, len(statistics))
         return statistics
 
@@ -169,23 +169,23 @@ class Association:
         # From weights that assume the track to the chance that it both exists and made the point.
         made = present * weights.odds
         made = np.where(self._detector, present * weights.values, made / (1 + made))
-        taken = np.bincount(self.point, made, minlength=len(self._window.points))
+        taken = np.bincount(self.point, made, minlength=len(self._batch.points))
         return np.maximum(1.0 - taken, 0.0)
 
     def points_by_look(self, weights: Weights) -> FloatArray:
         """The expected number (looks, tracks) of each track's points, given that it exists."""
         return self._sum_by_group(weights.values)
 
-    def rows_by_look(self, weights: Weights) -> Rows:
+    def rows_by_look(self, weights: Weights) -> Contributions:
         """Where each look saw each track, with the look's number as the origin and no evidence."""
         supports = self.points_by_look(weights)
         look, track = np.nonzero(supports >= LEAST_WEIGHT)
         terms = weights.values * self._terms.T
         sums = np.column_stack([self._sum_by_group(each)[look, track] for each in terms])
-        return Rows.misses(self._prior.ids[track], look, np.zeros(len(look))).changed(
+        return Contributions.misses(self._prior.ids[track], look, np.zeros(len(look))).changed(
             places=transform(unpack(inverse(sums[:, omega.MATRIX])), sums[:, omega.VECTOR]),
             matrices=sums[:, omega.MATRIX],
-            lags=self._window.look_lag[look],
+            lags=self._batch.look_lag[look],
             supports=supports[look, track],
             confirmed=self._prior.status[track] == CONFIRMED,
         )
@@ -194,7 +194,7 @@ class Association:
     def _absence(self) -> FloatArray:
         prior = self._prior
         careful = prior.status != TENTATIVE
-        return self._window.absence(prior.means, prior.covariances, careful, self._exposure)
+        return self._batch.absence(prior.means, prior.covariances, careful, self._exposure)
 
     def _at_most_one(
         self, density: FloatArray, presence: FloatArray, visibility: FloatArray | None
@@ -202,7 +202,7 @@ class Association:
         """Odds and weights when a track gives a detector one point or none (Williams and Lau)."""
         mine = self._detector
         point, group, present = self.point[mine], self._group[mine], presence[self.track[mine]]
-        chance = self._window.look_chance[self._look[mine]]
+        chance = self._batch.look_chance[self._look[mine]]
         if visibility is not None:
             chance = chance * (visibility * self._exposure).ravel()[group]
         alone = density / self._clutter[mine]
@@ -218,17 +218,17 @@ class Association:
 
     def _evidence(self, odds: FloatArray, visibility: FloatArray) -> FloatArray:
         """Σ over looks of log(P(no point) + P(these points)), each against the track's absence."""
-        window = self._window
+        batch = self._batch
         total = self._sum_by_group(np.where(self._detector, odds, np.log1p(odds)))
         with np.errstate(divide="ignore"):
             poisson = total + np.log(-np.expm1(-total))
-            poisson += (np.log(window.look_unhidden) - window.look_rate)[:, None]
-            seen = np.where(window.look_detector[:, None], np.log(total), poisson)
-        missed = np.log1p(-window.look_chance[:, None] * self._exposure * visibility)
+            poisson += (np.log(batch.look_unhidden) - batch.look_rate)[:, None]
+            seen = np.where(batch.look_detector[:, None], np.log(total), poisson)
+        missed = np.log1p(-batch.look_chance[:, None] * self._exposure * visibility)
         return np.logaddexp(missed, seen + np.log(self._exposure)).sum(axis=0)
 
     def _apply_responses(self) -> None:
-        for index, look in enumerate(self._window.looks):
+        for index, look in enumerate(self._batch.looks):
             if not (responses := look.rates.model.responses):
                 continue
             pairs = np.flatnonzero(self._look == index)
@@ -248,17 +248,17 @@ class Association:
         return sums
 
     def _sum_by_group(self, values: FloatArray) -> FloatArray:
-        shape = len(self._window.looks), len(self._prior)
+        shape = len(self._batch.looks), len(self._prior)
         sums = np.bincount(self._group, values, minlength=shape[0] * shape[1])
         return sums.astype(np.float64, copy=False).reshape(shape)
 
 
-def _gates(window: Window, prior: Tracks) -> tuple[FloatArray, FloatArray]:
-    """Centres and radii of discs that hold all that each track can have made in the window."""
+def _gates(batch: MeasurementBatch, prior: Tracks) -> tuple[FloatArray, FloatArray]:
+    """Centres and radii of discs that hold all that each track can have made in the batch."""
     spread = position_spreads(prior.covariances) + prior.extents
-    radii = GATE * np.sqrt(largest_variance(spread) + window.largest_noise)
-    if not window.has_lags:
+    radii = GATE * np.sqrt(largest_variance(spread) + batch.largest_noise)
+    if not batch.has_lags:
         return prior.means[:, :2], radii
-    half = window.look_lag.max() / 2
+    half = batch.look_lag.max() / 2
     travel = half * prior.means[:, 2:]
     return prior.means[:, :2] - travel, radii + np.hypot(*travel.T)

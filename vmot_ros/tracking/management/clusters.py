@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from vmot_ros.numerics.linalg import PACKED_IDENTITY, largest_variance, normal_density, unpack
 from vmot_ros.numerics.table import Table
-from vmot_ros.tracking.measurement.batch import Window
+from vmot_ros.tracking.measurement.batch import MeasurementBatch
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
@@ -30,43 +30,43 @@ class Clusters(Table):
     birth_density: FloatArray  # 1/m²
 
 
-def find_clusters(window: Window, unexplained: FloatArray, tuning: Tuning) -> Clusters:
+def find_clusters(batch: MeasurementBatch, unexplained: FloatArray, tuning: Tuning) -> Clusters:
     """The unexplained points that their neighbours support better than any of those neighbours."""
     free = np.flatnonzero(unexplained > LEAST_UNEXPLAINED)
-    look, points = window.look[free], window.points[free]
-    detector = window.look_detector[look]
-    noise = window.noise[free] + np.outer(~detector, tuning.extent_sigma**2 * PACKED_IDENTITY)
-    rate = window.look_rate / np.where(window.look_detector, 1 - window.look_chance, 1.0)
-    gain = np.maximum(rate[look] * unexplained[free] / window.clutter[free], 1e-300)
+    look, points = batch.look[free], batch.points[free]
+    detector = batch.look_detector[look]
+    noise = batch.noise[free] + np.outer(~detector, tuning.extent_sigma**2 * PACKED_IDENTITY)
+    rate = batch.look_rate / np.where(batch.look_detector, 1 - batch.look_chance, 1.0)
+    gain = np.maximum(rate[look] * unexplained[free] / batch.clutter[free], 1e-300)
 
-    if len(free) == 1 or (len(window.looks) == 1 and window.has_detectors):
+    if len(free) == 1 or (len(batch.looks) == 1 and batch.has_detectors):
         sizes, log_ratio, places = np.ones(len(free)), np.log(gain), points  # each stands alone
     else:
-        leads, places, sizes, log_ratio = _gathered(points, noise, gain, look, window)
+        leads, places, sizes, log_ratio = _gathered(points, noise, gain, look, batch)
         noise, look = noise[leads], look[leads]
 
     still = np.concatenate([places, np.zeros(places.shape)], axis=1)
-    absence = window.absence(still, unpack(noise / sizes[:, None]))
+    absence = batch.absence(still, unpack(noise / sizes[:, None]))
     births = [
         each.rates.birth_rate(tuning.birth_rate, len(each.points)) / each.area
-        for each in window.looks
+        for each in batch.looks
     ]
     return Clusters(
         places,
         noise,
         sizes,
-        window.look_lag[look],
+        batch.look_lag[look],
         log_ratio + np.maximum(absence, WORST_ABSENCE),
         np.array(births)[look],
     )
 
 
 def _gathered(
-    points: FloatArray, noise: FloatArray, gain: FloatArray, look: IntArray, window: Window
+    points: FloatArray, noise: FloatArray, gain: FloatArray, look: IntArray, batch: MeasurementBatch
 ) -> tuple[BoolArray, FloatArray, FloatArray, FloatArray]:
     """Which points lead a cluster, and those clusters' places, sizes and log-ratios."""
-    count, detector = len(points), window.look_detector[look]
-    first, second = _neighbours(points, noise, CLUSTER_POINTS + len(window.looks) // 2)
+    count, detector = len(points), batch.look_detector[look]
+    first, second = _neighbours(points, noise, CLUSTER_POINTS + len(batch.looks) // 2)
     allowed = ~detector[first] | (look[first] != look[second])
     first, second = first[allowed], second[allowed]
     offsets = points[second] - points[first]

@@ -16,7 +16,7 @@ from vmot_ros.numerics.linalg import determinant, inverse, normal_density, trans
 from vmot_ros.numerics.proximity import FEW_PAIRS
 from vmot_ros.numerics.table import Table
 from vmot_ros.tracking.management.clusters import LEAST_UNEXPLAINED, Clusters, find_clusters
-from vmot_ros.tracking.measurement.batch import Window
+from vmot_ros.tracking.measurement.batch import MeasurementBatch
 from vmot_ros.tracking.motion.constant_velocity import earlier_position, predict
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.types import FloatArray, IntArray
@@ -31,7 +31,7 @@ ORPHAN_SPREAD = 100.0  # the same for a seed with no parent, before its points a
 
 
 @dataclass(eq=False)
-class Seeds(Table):
+class BirthIntensity(Table):
     """Possible targets that are too weak to be proposed as tracks."""
 
     means: FloatArray  # (seeds, 4)
@@ -40,10 +40,10 @@ class Seeds(Table):
     ages: FloatArray  # s since the last point
 
 
-NO_SEEDS = Seeds(np.empty((0, 4)), np.empty((0, 4, 4)), np.empty(0), np.empty(0))
+NO_SEEDS = BirthIntensity(np.empty((0, 4)), np.empty((0, 4, 4)), np.empty(0), np.empty(0))
 
 
-class Births:
+class Initiator:
     """Keeps one node's seeds, and proposes the strong ones as tracks.
 
     No seed's log-odds rise above `ceiling`.
@@ -53,17 +53,17 @@ class Births:
         self._ceiling = ceiling
         self._tuning = tuning
         self.seeds = NO_SEEDS  # as of the last scan that was taken in
-        self._postponed: tuple[Window, FloatArray, float] | None = None
+        self._postponed: tuple[MeasurementBatch, FloatArray, float] | None = None
 
     def propose(
-        self, window: Window, unexplained: FloatArray, seconds: float, least: float
-    ) -> Seeds:
+        self, batch: MeasurementBatch, unexplained: FloatArray, seconds: float, least: float
+    ) -> BirthIntensity:
         """Priors for this update, of the seeds whose log-odds are above `least`. Their own odds do
-        not yet count the window's points."""
+        not yet count the batch's points."""
         self.catch_up()
-        if self._could_propose(window, unexplained, seconds, least):
-            return self._take_in(window, unexplained, seconds, least)
-        self._postponed = window, unexplained, seconds
+        if self._could_propose(batch, unexplained, seconds, least):
+            return self._take_in(batch, unexplained, seconds, least)
+        self._postponed = batch, unexplained, seconds
         return NO_SEEDS
 
     def catch_up(self) -> None:
@@ -73,41 +73,41 @@ class Births:
             self._postponed = None
 
     def _could_propose(
-        self, window: Window, unexplained: FloatArray, seconds: float, least: float
+        self, batch: MeasurementBatch, unexplained: FloatArray, seconds: float, least: float
     ) -> bool:
         """Whether the scan may give a proposal. Only for one detector's scan can it be sure not."""
         if not len(free := (unexplained > LEAST_UNEXPLAINED).nonzero()[0]):
             return False
         seeds, tuning = self.seeds, self._tuning
-        is_simple = len(window.looks) == 1 and window.has_detectors and not window.has_lags
+        is_simple = len(batch.looks) == 1 and batch.has_detectors and not batch.has_lags
         if not is_simple or len(free) * len(seeds.ages) > FEW_PAIRS:
             return True
         means, spreads = predict(seeds.means, seeds.covariances, seconds, tuning.acceleration_sigma)
-        widest = spreads[:, 0, 0] + spreads[:, 1, 1] + window.largest_noise
-        distances = cdist(window.points[free], means[:, :2], "sqeuclidean")
+        widest = spreads[:, 0, 0] + spreads[:, 1, 1] + batch.largest_noise
+        distances = cdist(batch.points[free], means[:, :2], "sqeuclidean")
         inherited = np.exp(seeds.log_odds - distances / (2 * widest)).max(axis=1, initial=0.0)
-        inherited /= math.tau * np.sqrt(determinant(window.noise[free]))
-        (look,) = window.looks
+        inherited /= math.tau * np.sqrt(determinant(batch.noise[free]))
+        (look,) = batch.looks
         births = look.rates.birth_rate(tuning.birth_rate, len(look.points))
         density = np.maximum(inherited, births / look.area)
-        gain = window.look_rate[0] / (1 - window.look_chance[0]) / window.clutter[free]
+        gain = batch.look_rate[0] / (1 - batch.look_chance[0]) / batch.clutter[free]
         return bool((density * gain * unexplained[free]).max() > math.exp(least))
 
     def _take_in(
-        self, window: Window, unexplained: FloatArray, seconds: float, least: float
-    ) -> Seeds:
+        self, batch: MeasurementBatch, unexplained: FloatArray, seconds: float, least: float
+    ) -> BirthIntensity:
         old, tuning = self.seeds, self._tuning
         means, covariances = predict(old.means, old.covariances, seconds, tuning.acceleration_sigma)
-        old = Seeds(means, covariances, old.log_odds, old.ages + seconds)
+        old = BirthIntensity(means, covariances, old.log_odds, old.ages + seconds)
         old = old.take(old.ages <= tuning.unproven_time)
 
         before = old.log_odds
-        old.log_odds = before + window.absence(old.means, old.covariances)
+        old.log_odds = before + batch.absence(old.means, old.covariances)
         if not (unexplained > LEAST_UNEXPLAINED).any():
             self.seeds = old.take(old.log_odds > LEAST_LOG_ODDS)
             return NO_SEEDS
 
-        clusters = find_clusters(window, unexplained, tuning)
+        clusters = find_clusters(batch, unexplained, tuning)
         parents, density = _orphans(clusters, tuning), clusters.birth_density
         best = np.ones(len(density), bool)
         if len(before):
@@ -123,7 +123,9 @@ class Births:
         # A proposed seed stays too: a track has one hypothesis, and may follow the wrong point.
         log_odds = np.log(density) + clusters.log_ratio
         state = _condition(parents, clusters, clusters.noise / clusters.sizes[:, None])
-        seeds = Seeds(*state, log_odds.clip(max=self._ceiling), np.zeros(len(density))).join(old)
+        seeds = BirthIntensity(
+            *state, log_odds.clip(max=self._ceiling), np.zeros(len(density))
+        ).join(old)
         self.seeds = seeds.take(_strongest(seeds.log_odds, LEAST_LOG_ODDS, MOST_SEEDS))
 
         chosen = _strongest(np.where(best, log_odds, -np.inf), least, MOST_PROPOSALS)
@@ -133,7 +135,9 @@ class Births:
         parents, clusters = parents.take(chosen), clusters.take(chosen)
         spread = PROPOSAL_SPREAD * clusters.noise
         mass = density[chosen] * math.tau * np.sqrt(determinant(spread))
-        return Seeds(*_condition(parents, clusters, spread), np.log(mass).clip(max=0), parents.ages)
+        return BirthIntensity(
+            *_condition(parents, clusters, spread), np.log(mass).clip(max=0), parents.ages
+        )
 
 
 def _strongest(log_odds: FloatArray, least: float, most: int) -> IntArray:
@@ -154,14 +158,14 @@ def first_sight(
     return means, forward @ covariances @ forward.swapaxes(1, 2)
 
 
-def _orphans(clusters: Clusters, tuning: Tuning) -> Seeds:
+def _orphans(clusters: Clusters, tuning: Tuning) -> BirthIntensity:
     """For each cluster, the prior of a target that has never been seen before."""
     state = first_sight(clusters.places, ORPHAN_SPREAD * clusters.noise, clusters.lags, tuning)
-    return Seeds(*state, *np.zeros((2, len(clusters.lags))))
+    return BirthIntensity(*state, *np.zeros((2, len(clusters.lags))))
 
 
 def _likeliest_parents(
-    seeds: Seeds, log_odds: FloatArray, clusters: Clusters
+    seeds: BirthIntensity, log_odds: FloatArray, clusters: Clusters
 ) -> tuple[IntArray, FloatArray]:
     """For each cluster, the seed that puts the most density on it, and that density in 1/m²."""
     count, tries = len(clusters.lags), min(PARENTS, len(log_odds))
@@ -180,7 +184,7 @@ def _likeliest_parents(
 
 
 def _condition(
-    parents: Seeds, clusters: Clusters, noise: FloatArray
+    parents: BirthIntensity, clusters: Clusters, noise: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The parents' states after measuring the clusters' places with the packed `noise`."""
     places, spreads = earlier_position(parents.means, parents.covariances, clusters.lags)

@@ -11,16 +11,16 @@ from vmot_ros.numerics.linalg import clip_eigenvalues
 from vmot_ros.numerics.proximity import pairs_within
 from vmot_ros.tracking.management.splitting import split_wide
 from vmot_ros.tracking.motion.constant_velocity import predict_tracks
-from vmot_ros.tracking.motion.process_noise import learned_agility
-from vmot_ros.tracking.motion.social_force import giving_way
-from vmot_ros.tracking.motion.survival import Exits
+from vmot_ros.tracking.motion.process_noise import adapted_noise_scale
+from vmot_ros.tracking.motion.social_force import social_force
+from vmot_ros.tracking.motion.survival import SurvivalMap
 from vmot_ros.tracking.tracks import CONFIRMED, EXTENT_PRIOR_POINTS, LOST, TENTATIVE, Tracks
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update import omega
-from vmot_ros.tracking.update.posterior import Beliefs
+from vmot_ros.tracking.update.posterior import Posterior
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
-SURVIVAL = 0.995  # per period, unless the exits are learned
+SURVIVAL = 0.995  # per period, unless the survival_map are learned
 KEEP_LOG_ODDS = 0.0  # below this, a confirmed track counts as lost
 END_LOG_ODDS = -7.0  # below this, a tentative track ends
 KEEP_QUALITY = -0.3  # log-odds, beyond the scenario's min_quality, that keep a track confirmed
@@ -61,35 +61,41 @@ def age(ids: IntArray, scan: int) -> IntArray:
     return (scan - (ids >> _HASH_BITS)) % 2**_SCAN_BITS
 
 
-def predicted(tracks: Tracks, seconds: float, tuning: Tuning, exits: Exits | None) -> Tracks:
+def predicted(
+    tracks: Tracks, seconds: float, tuning: Tuning, survival_map: SurvivalMap | None
+) -> Tracks:
     """The tracks that are still held `seconds` later, as they are expected to be then."""
-    if exits is None:
+    if survival_map is None:
         existence = expit(tracks.log_odds) * SURVIVAL ** (seconds / tuning.period)
     else:
-        existence = expit(tracks.log_odds) * exits.survival(tracks.means[:, :2], seconds)
+        existence = expit(tracks.log_odds) * survival_map.survival(tracks.means[:, :2], seconds)
     aged = tracks.changed(
         log_odds=logit(np.maximum(existence, 1e-12)), unseen=tracks.unseen + seconds
     )
     ended = expired(aged, tuning)
     held = aged.take(~ended) if np.count_nonzero(ended) else aged
     moved = predict_tracks(held, seconds, tuning.acceleration_sigma)
-    return giving_way(moved, seconds, tuning.personal_space)
+    return social_force(moved, seconds, tuning.personal_space)
 
 
 def judge(
-    prior: Tracks, beliefs: Beliefs, scan: int, tuning: Tuning, witnessed: BoolArray | bool = False
+    prior: Tracks,
+    posterior: Posterior,
+    scan: int,
+    tuning: Tuning,
+    witnessed: BoolArray | bool = False,
 ) -> tuple[BoolArray, BoolArray]:
     """Which tracks to report in this update, and which to end.
 
     A new track that is `witnessed` by several sensors need not wait for the confirm_time.
     """
-    rules, seen, was_shown = _rules(tuning), beliefs.seen, prior.status == CONFIRMED
-    log_odds = prior.log_odds + beliefs.evidence
-    quality = _quality(prior, beliefs, seen, rules)
+    rules, seen, was_shown = _rules(tuning), posterior.seen, prior.status == CONFIRMED
+    log_odds = prior.log_odds + posterior.evidence
+    quality = _quality(prior, posterior, seen, rules)
     if tuning.is_adaptive:
         quality[quality == 0] = math.inf  # a preset's min_quality is only for tracks with scores
     if tuning.group_distance:
-        quality += COMPANY_QUALITY * _company(beliefs.means, log_odds > 0, tuning.group_distance)
+        quality += COMPANY_QUALITY * _company(posterior.means, log_odds > 0, tuning.group_distance)
     stays = was_shown & (quality >= min(tuning.min_quality + KEEP_QUALITY, rules.enough_quality))
     coasts = (prior.unseen <= tuning.coast_time) & (log_odds > rules.coasting_log_odds)
     stays &= (seen & (log_odds > KEEP_LOG_ODDS)) | coasts
@@ -109,47 +115,49 @@ def expired(tracks: Tracks, tuning: Tuning) -> BoolArray:
     return tracks.unseen > np.where(tracks.status == TENTATIVE, patience, tuning.memory_time)
 
 
-def conclude(prior: Tracks, beliefs: Beliefs, tuning: Tuning) -> Tracks:
+def conclude(prior: Tracks, posterior: Posterior, tuning: Tuning) -> Tracks:
     """The tracks after an update."""
     # Match the moments of the two modes: seen, and missed with all its points being clutter.
-    sighting = beliefs.sighting[:, None]
-    shift = beliefs.means - prior.means
+    sighting = posterior.sighting[:, None]
+    shift = posterior.means - prior.means
     between = ((1 - sighting) * shift)[:, :, None] * shift[:, None, :]
-    covariances = sighting[:, :, None] * (beliefs.covariances + between)
+    covariances = sighting[:, :, None] * (posterior.covariances + between)
     covariances += (1 - sighting)[:, :, None] * prior.covariances
 
-    rules, seen = _rules(tuning), beliefs.seen
-    status = np.where(beliefs.confirmed, CONFIRMED, LOST * (prior.status != TENTATIVE))
-    measured = seen & (beliefs.passes > 1)
-    extents, extent_points = _extents(prior, beliefs, measured, tuning)
+    rules, seen = _rules(tuning), posterior.seen
+    status = np.where(posterior.confirmed, CONFIRMED, LOST * (prior.status != TENTATIVE))
+    measured = seen & (posterior.passes > 1)
+    extents, extent_points = _extents(prior, posterior, measured, tuning)
     tracks = prior.changed(
         means=prior.means + sighting * shift,
         covariances=covariances,
-        log_odds=np.maximum(prior.log_odds + beliefs.evidence, rules.least_log_odds[status]),
+        log_odds=np.maximum(prior.log_odds + posterior.evidence, rules.least_log_odds[status]),
         extents=extents,
         extent_points=extent_points,
-        quality=_quality(prior, beliefs, seen, rules),
+        quality=_quality(prior, posterior, seen, rules),
         unseen=prior.unseen * ~seen,
         status=status,
-        agility=learned_agility(prior, beliefs, seen) if tuning.is_adaptive else prior.agility,
+        noise_scale=adapted_noise_scale(prior, posterior, seen)
+        if tuning.is_adaptive
+        else prior.noise_scale,
     )
     if tuning.is_adaptive and tuning.confirm_scans:
-        tracks.streak = _streak(prior, beliefs, seen)
+        tracks.streak = _streak(prior, posterior, seen)
     if tuning.is_adaptive and extents is not prior.extents:
-        return split_wide(tracks, beliefs, measured, tuning.extent_sigma)
+        return split_wide(tracks, posterior, measured, tuning.extent_sigma)
     return tracks
 
 
-def _streak(prior: Tracks, beliefs: Beliefs, seen: BoolArray) -> IntArray:
+def _streak(prior: Tracks, posterior: Posterior, seen: BoolArray) -> IntArray:
     """Each track's sightings, less a penalty for each miss. A ghost may last, but it flickers."""
-    return np.maximum(prior.streak + seen - MISS_PENALTY * beliefs.missed, 0)
+    return np.maximum(prior.streak + seen - MISS_PENALTY * posterior.missed, 0)
 
 
 def _rules(tuning: Tuning) -> _Rules:
     return _ADAPTIVE if tuning.is_adaptive else _PLAIN
 
 
-def _quality(prior: Tracks, beliefs: Beliefs, seen: BoolArray, rules: _Rules) -> FloatArray:
+def _quality(prior: Tracks, posterior: Posterior, seen: BoolArray, rules: _Rules) -> FloatArray:
     """Each track's fading sum of its scores' log-odds.
 
     Scores count apart from positions, since a detector repeats its false boxes in the same place.
@@ -158,7 +166,7 @@ def _quality(prior: Tracks, beliefs: Beliefs, seen: BoolArray, rules: _Rules) ->
     kept = np.where(seen, if_seen, if_missed) * prior.quality
     if rules is _ADAPTIVE:
         kept[np.abs(kept) < FADED_QUALITY] = 0.0
-    return kept + beliefs.sighting * beliefs.sums[:, omega.SCORE]
+    return kept + posterior.sighting * posterior.sums[:, omega.SCORE]
 
 
 def _company(means: FloatArray, likely: BoolArray, distance: float) -> IntArray:
@@ -169,14 +177,14 @@ def _company(means: FloatArray, likely: BoolArray, distance: float) -> IntArray:
 
 
 def _extents(
-    prior: Tracks, beliefs: Beliefs, learns: BoolArray, tuning: Tuning
+    prior: Tracks, posterior: Posterior, learns: BoolArray, tuning: Tuning
 ) -> tuple[FloatArray, FloatArray]:
     """The mean scatter of a track's points, with forgetting, kept within bounds."""
     if tuning.is_adaptive and not np.count_nonzero(learns):
         return prior.extents, prior.extent_points
-    support = beliefs.sums[:, omega.SUPPORT] * learns
+    support = posterior.sums[:, omega.SUPPORT] * learns
     past = np.maximum(prior.extent_points * EXTENT_FORGETTING**learns, EXTENT_PRIOR_POINTS)
-    scatter = past[:, None] * prior.extents + beliefs.sums[:, omega.SCATTER] * learns[:, None]
+    scatter = past[:, None] * prior.extents + posterior.sums[:, omega.SCATTER] * learns[:, None]
     least, most = (np.array(_rules(tuning).extent_range) * tuning.extent_sigma) ** 2
     # Unbounded, a track would grow to swallow its neighbour.
     extents = scatter / (past + support)[:, None]

@@ -17,7 +17,7 @@ from vmot_ros.numerics.proximity import pairs_within
 from vmot_ros.tracking.measurement.catalogue import Catalogue
 from vmot_ros.tracking.tracks import CONFIRMED, TENTATIVE, Tracks
 from vmot_ros.tracking.tuning import Tuning
-from vmot_ros.tracking.update.posterior import Beliefs
+from vmot_ros.tracking.update.posterior import Posterior
 from vmot_ros.types import BoolArray, IntArray
 
 NEWBORN_GATE = 2.0  # squared distance of two positions, against their covariances and one point's
@@ -59,7 +59,7 @@ NO_MERGES = Merges(np.empty(0, np.int64), np.empty(0, np.int64))
 
 def newborn_duplicates(
     prior: Tracks,
-    beliefs: Beliefs,
+    posterior: Posterior,
     newborn: BoolArray,
     tuning: Tuning,
     catalogue: Catalogue,
@@ -70,14 +70,14 @@ def newborn_duplicates(
     `witnesses` has a bit for each sensor that saw the track. Two that share one are two.
     """
     variance = tuning.point_variance
-    old, young = _close_pairs(beliefs, newborn | beliefs.claims, variance, tuning.separation)
+    old, young = _close_pairs(posterior, newborn | posterior.claims, variance, tuning.separation)
     old, young = _of_one_family(old, young, prior, catalogue)
     if not len(old):
         return NO_MERGES
     swap = newborn[old] & ~newborn[young]  # where the scan's bits in the ids have wrapped
     old, young = np.where(swap, young, old), np.where(swap, old, young)
-    offsets = beliefs.means[young, :2] - beliefs.means[old, :2]
-    spreads = position_spreads(beliefs.covariances)
+    offsets = posterior.means[young, :2] - posterior.means[old, :2]
+    spreads = position_spreads(posterior.covariances)
     distance = quadratic(
         inverse(spreads[old] + spreads[young] + variance * PACKED_IDENTITY), offsets
     )
@@ -89,7 +89,7 @@ def newborn_duplicates(
     # A stray point's track must not take a new target by chance, and give it a wrong velocity.
     misfit = (prior.status[old] == TENTATIVE) & ~newborn[old]
     if misfit.any():
-        places = beliefs.means[:, :2] - prior.means[:, :2]
+        places = posterior.means[:, :2] - prior.means[:, :2]
         fit = np.exp(prior.log_odds) * normal_density(places, position_spreads(prior.covariances))
         misfit &= fit[old] < fit[young]
     return Merges.of(np.where(misfit, young, old), np.where(misfit, old, young))
@@ -97,7 +97,7 @@ def newborn_duplicates(
 
 def twins(
     prior: Tracks,
-    beliefs: Beliefs,
+    posterior: Posterior,
     tuning: Tuning,
     catalogue: Catalogue,
     never_together: Callable[[IntArray, IntArray], BoolArray] | None = None,
@@ -110,12 +110,12 @@ def twins(
     that need not be so, `never_together` tells the pairs that no sensor has weighed together.
     `witnesses` is as for newborn_duplicates.
     """
-    old, young = _close_pairs(beliefs, beliefs.claims, 0.0, tuning.separation)
+    old, young = _close_pairs(posterior, posterior.claims, 0.0, tuning.separation)
     old, young = _of_one_family(old, young, prior, catalogue)
     if not len(old):
         return NO_MERGES, np.zeros(len(prior), bool)
-    offsets = beliefs.means[young] - beliefs.means[old]
-    spread = beliefs.covariances[old] + beliefs.covariances[young]
+    offsets = posterior.means[young] - posterior.means[old]
+    spread = posterior.covariances[old] + posterior.covariances[young]
     distance = (offsets * np.linalg.solve(spread, offsets[:, :, None])[:, :, 0]).sum(axis=1)
     overlap = np.hypot(*offsets[:, :2].T) < tuning.separation
     close = distance < TWIN_GATE
@@ -126,7 +126,7 @@ def twins(
     crowded[old[close]] = crowded[young[close]] = True
 
     confirmed = prior.status == CONFIRMED
-    evidence = (beliefs.evidence[old] + beliefs.evidence[young]) / 2
+    evidence = (posterior.evidence[old] + posterior.evidence[young]) / 2
     lasting = np.minimum(prior.crowded[old], prior.crowded[young]) + 1 >= CROWDED_SCANS
     needless = (evidence < REFUTING_EVIDENCE) | (lasting & (overlap | (evidence < WEAK_EVIDENCE)))
     same = close & (needless | ~(confirmed[old] & confirmed[young]))
@@ -137,9 +137,9 @@ def twins(
     return Merges.of(winner[same], loser[same]), crowded
 
 
-def any_overlap(beliefs: Beliefs, separation: float) -> bool:
+def any_overlap(posterior: Posterior, separation: float) -> bool:
     """Whether two tracks that were seen are closer than any two objects can be."""
-    places = beliefs.means[beliefs.seen, :2]
+    places = posterior.means[posterior.seen, :2]
     return len(pairs_within(places, places, np.full(len(places), separation))[0]) > len(places)
 
 
@@ -153,12 +153,12 @@ def _of_one_family(
 
 
 def _close_pairs(
-    beliefs: Beliefs, eligible: BoolArray, variance: float, separation: float
+    posterior: Posterior, eligible: BoolArray, variance: float, separation: float
 ) -> tuple[IntArray, IntArray]:
     """Rows (earlier, later) of the eligible tracks that could pass either gate."""
     rows = np.flatnonzero(eligible)
-    places = beliefs.means[rows, :2]
-    spread = 2 * position_sigmas(beliefs.covariances[rows]) ** 2 + variance
+    places = posterior.means[rows, :2]
+    spread = 2 * position_sigmas(posterior.covariances[rows]) ** 2 + variance
     radii = np.maximum(np.sqrt(TWIN_GATE * spread), separation)
     first, second = pairs_within(places, places, radii)
     apart = first != second

@@ -13,8 +13,8 @@ from scipy.optimize import linear_sum_assignment
 
 from vmot_ros.numerics.linalg import PACKED_IDENTITY, normal_density, position_spreads
 from vmot_ros.numerics.proximity import pairs_within
-from vmot_ros.tracking.management.initiator import Births
-from vmot_ros.tracking.measurement.batch import Window
+from vmot_ros.tracking.management.initiator import Initiator
+from vmot_ros.tracking.measurement.batch import MeasurementBatch
 from vmot_ros.tracking.motion.constant_velocity import predict
 from vmot_ros.tracking.tracks import Tracks
 from vmot_ros.tracking.tuning import Tuning
@@ -48,7 +48,7 @@ class Recovery:
         self._last = prior, time
         # Each track as it was before it came into doubt, predicted to the last update.
         self._sound = prior.means, prior.covariances
-        self._births: Births | None = None
+        self._births: Initiator | None = None
 
     @property
     def doubted(self) -> BoolArray:
@@ -90,11 +90,16 @@ class Recovery:
             self._births = None
 
     def search(
-        self, prior: Tracks, time: float, window: Window, unexplained: FloatArray, seconds: float
+        self,
+        prior: Tracks,
+        time: float,
+        batch: MeasurementBatch,
+        unexplained: FloatArray,
+        seconds: float,
     ) -> Tracks:
         """New priors for the tracks that are found again, with the log-odds of each find."""
-        self._births = self._births or Births(self._tuning, MOST_FIND_LOG_ODDS)
-        self._births.propose(window, unexplained, seconds, math.inf)
+        self._births = self._births or Initiator(self._tuning, MOST_FIND_LOG_ODDS)
+        self._births.propose(batch, unexplained, seconds, math.inf)
         self._births.catch_up()
         seeds = self._births.seeds
         seeds, rows = seeds.take(seeds.ages == 0), np.flatnonzero(self.doubted)
@@ -102,10 +107,10 @@ class Recovery:
         means, covariances = predict(*self._sound, since, self._sigmas)
         spreads = position_spreads(covariances[rows])[:, None] + position_spreads(seeds.covariances)
         near = normal_density(seeds.means[:, :2] - means[rows, None, :2], spreads)
-        in_view = window.visibility(prior.means[rows], prior.covariances[rows]).max(axis=0) > 0.5
+        in_view = batch.visibility(prior.means[rows], prior.covariances[rows]).max(axis=0) > 0.5
         anywhere = np.where(in_view, *ANYWHERE_CHANCES) * (self._doubts[rows] >= LOST_DOUBT)
         # A seed's odds are those of a birth. Each track's own density takes the place of that one.
-        area = max(look.area for look in window.looks)
+        area = max(look.area for look in batch.looks)
         gain = (near * area + anywhere[:, None]) / self._tuning.birth_rate
         log_odds = seeds.log_odds + np.log(np.maximum(gain, 1e-300))
         log_odds[log_odds < LEAST_FIND_LOG_ODDS] = 0.0

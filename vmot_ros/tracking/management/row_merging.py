@@ -7,13 +7,18 @@ from vmot_ros.tracking.management.aliases import Aliases
 from vmot_ros.tracking.measurement.catalogue import Catalogue
 from vmot_ros.tracking.tracks import Tracks
 from vmot_ros.tracking.tuning import Tuning
-from vmot_ros.tracking.update.contributions import Rows
-from vmot_ros.tracking.update.posterior import LEAST_SUPPORT, Beliefs
+from vmot_ros.tracking.update.contributions import Contributions
+from vmot_ros.tracking.update.posterior import LEAST_SUPPORT, Posterior
 from vmot_ros.types import BoolArray, IntArray
 
 
 def duplicates(
-    prior: Tracks, beliefs: Beliefs, rows: Rows, scan: int, tuning: Tuning, catalogue: Catalogue
+    prior: Tracks,
+    posterior: Posterior,
+    rows: Contributions,
+    scan: int,
+    tuning: Tuning,
+    catalogue: Catalogue,
 ) -> tuple[IntArray, IntArray]:
     """The rows of the prior that win, and those that lose to them."""
 
@@ -30,13 +35,13 @@ def duplicates(
         witnesses = np.zeros(len(prior), np.int64)
         np.bitwise_or.at(witnesses, prior.ids.searchsorted(rows.ids[seen]), 1 << origins % 63)
     if (newborn := lifecycle.age(prior.ids, scan) == 0).any():
-        merges = merging.newborn_duplicates(prior, beliefs, newborn, tuning, catalogue, witnesses)
-    twins, crowded = merging.twins(prior, beliefs, tuning, catalogue, never_together, witnesses)
+        merges = merging.newborn_duplicates(prior, posterior, newborn, tuning, catalogue, witnesses)
+    twins, crowded = merging.twins(prior, posterior, tuning, catalogue, never_together, witnesses)
     prior.crowded = (prior.crowded + 1) * crowded
     return merges.then(twins)
 
 
-def resolved(rows: Rows, aliases: Aliases) -> Rows:
+def resolved(rows: Contributions, aliases: Aliases) -> Contributions:
     """The rows under their present ids. A sensor that weighed two ids of a track counts once."""
     ids = aliases.resolve(rows.ids)
     if ids is rows.ids or (ids == rows.ids).all():

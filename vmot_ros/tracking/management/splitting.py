@@ -8,7 +8,7 @@ import numpy as np
 from vmot_ros.numerics.linalg import PACKED_IDENTITY, largest_variance, widest_axes
 from vmot_ros.tracking.tracks import Tracks
 from vmot_ros.tracking.update import omega
-from vmot_ros.tracking.update.posterior import Beliefs
+from vmot_ros.tracking.update.posterior import Posterior
 from vmot_ros.types import BoolArray
 
 TOO_WIDE = 1.8  # σ of a track's points along their widest axis, in the scenario's extent_sigma
@@ -17,16 +17,16 @@ LEAST_POINTS = 4.0  # in a scan that says anything of the width
 
 
 def split_wide(
-    tracks: Tracks, beliefs: Beliefs, measured: BoolArray, extent_sigma: float
+    tracks: Tracks, posterior: Posterior, measured: BoolArray, extent_sigma: float
 ) -> Tracks:
     """The tracks, with each that has long been as wide as two targets moved on to one of them.
 
     `measured` marks those whose scatter the update measured.
     """
-    support = beliefs.sums[:, omega.SUPPORT]
+    support = posterior.sums[:, omega.SUPPORT]
     if not (extent_sigma and np.count_nonzero(measured := measured & (support >= LEAST_POINTS))):
         return tracks
-    scatter = beliefs.sums[:, omega.SCATTER] / np.maximum(support, LEAST_POINTS)[:, None]
+    scatter = posterior.sums[:, omega.SCATTER] / np.maximum(support, LEAST_POINTS)[:, None]
     variances = largest_variance(scatter)
     votes = np.where(variances > (TOO_WIDE * extent_sigma) ** 2, 1, -1) * measured
     wide = np.maximum(tracks.wide + votes, 0)

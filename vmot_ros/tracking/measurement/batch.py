@@ -20,7 +20,7 @@ LEAST_NOISE_RATIO = 1e-6  # of a detection's smallest variance to its largest
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class PreparedScan:
     """One scan, with its sensor's rates as they stood."""
 
     rates: Rates
@@ -34,7 +34,7 @@ class Look:
     scan: Scan  # with only those points
 
     @classmethod
-    def of(cls, scan: Scan, rates: Rates, time: float, extent_sigma: float) -> "Look":
+    def of(cls, scan: Scan, rates: Rates, time: float, extent_sigma: float) -> "PreparedScan":
         model = rates.model
         pose, scan = scan.pose or model.pose, wanted_part(scan, model)
         points, noise, scores = scan.points, noise_of(scan, model, pose), np.zeros(len(scan.points))
@@ -52,7 +52,7 @@ class Look:
         return np.zeros(len(self.points), np.int64) if classes is None else families_of(classes)
 
 
-class Window:
+class MeasurementBatch:
     """The points of one update's scans, joined into flat arrays.
 
     Fields that start with `look_` have a row for each scan; the others, for each point.
@@ -61,7 +61,9 @@ class Window:
     def __init__(
         self, scans: Sequence[Scan], rates: Mapping[str, Rates], time: float, extent_sigma: float
     ) -> None:
-        self.looks = looks = [Look.of(s, rates[s.sensor], time, extent_sigma) for s in scans]
+        self.looks = looks = [
+            PreparedScan.of(s, rates[s.sensor], time, extent_sigma) for s in scans
+        ]
         self.look_lag = np.array([look.lag for look in looks])
         self.look_rate = np.array([look.rates.target_rate for look in looks])
         self.look_unhidden = np.array([look.rates.detection_probability for look in looks])

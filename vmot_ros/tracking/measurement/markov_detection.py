@@ -23,7 +23,7 @@ _FIRST_TALLIES = np.concatenate([FIRST_CHANCES * FIRST_SIGHTINGS, FIRST_SIGHTING
 _LEVELS = np.minimum(_LENGTHS[:, 0], _LAST)
 
 
-class Misses:
+class MarkovDetection:
     """Counts one sensor's runs of misses, and learns the chance of a sighting after each."""
 
     def __init__(self) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vmot_ros.tracking.measurement.markov_detection import Misses
+from vmot_ros.tracking.measurement.markov_detection import MarkovDetection
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import FloatArray
 
@@ -28,7 +28,7 @@ class Rates:
 
     def __init__(self, model: SensorModel) -> None:
         self.model = model
-        self.misses: Misses | None = None  # None: they are independent of each other
+        self.misses: MarkovDetection | None = None  # None: they are independent of each other
         self._scans = self._false_points = 0.0
         self._sightings = self._true_points = 0.0
         self._low = np.full(2, np.inf)
@@ -97,7 +97,7 @@ class AdaptiveRates(Rates):
 
     def __init__(self, model: SensorModel) -> None:
         super().__init__(model)
-        self.misses: Misses = Misses()
+        self.misses: MarkovDetection = MarkovDetection()
         self._unfound = FULL_START
         self._hits = self._hit_points = 0.0
 

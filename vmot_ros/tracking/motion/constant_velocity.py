@@ -25,7 +25,7 @@ def predict(
 
 def predict_tracks(tracks: Tracks, seconds: float, sigmas: FloatArray | float) -> Tracks:
     means, covariances = predict(
-        tracks.means, tracks.covariances, seconds, sigmas * np.exp(tracks.agility)
+        tracks.means, tracks.covariances, seconds, sigmas * np.exp(tracks.noise_scale)
     )
     return tracks.changed(means=means, covariances=covariances)
 

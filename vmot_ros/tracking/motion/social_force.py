@@ -9,7 +9,7 @@ from vmot_ros.tracking.tracks import CONFIRMED, Tracks
 YIELDED_SHARE = 0.7
 
 
-def giving_way(predicted: Tracks, seconds: float, personal_space: float) -> Tracks:
+def social_force(predicted: Tracks, seconds: float, personal_space: float) -> Tracks:
     """The tracks, just predicted by `seconds`, with those that would meet turned aside."""
     shown = (predicted.status == CONFIRMED).nonzero()[0]
     if not personal_space or len(shown) < 2:

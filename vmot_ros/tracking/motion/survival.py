@@ -18,7 +18,7 @@ CELLS = 128  # along a side. The grid wraps round, so that its memory is fixed.
 _STRIDES = np.array([CELLS, 1.0])
 
 
-class Exits:
+class SurvivalMap:
     """Learns for each cell of a grid how often the tracks in it end."""
 
     def __init__(self, tuning: Tuning) -> None:

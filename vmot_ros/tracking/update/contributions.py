@@ -36,7 +36,7 @@ TAG_BITS = 32
 
 
 @dataclass(eq=False)
-class Rows(Table):
+class Contributions(Table):
     """What the sensors say of one scan, with a row for each sensor and track.
 
     A miss has a support of zero, and nothing but its absence. It matters only to a node that holds
@@ -58,13 +58,13 @@ class Rows(Table):
     speeds: FloatArray  # (rows, 3): the radial speed's ray (x, y) and its value, each over its σ
 
     @classmethod
-    def misses(cls, ids: IntArray, origins: IntArray, absences: FloatArray) -> "Rows":
+    def misses(cls, ids: IntArray, origins: IntArray, absences: FloatArray) -> "Contributions":
         zeros, packed = np.zeros(len(ids)), np.zeros((len(ids), 3))
         state = packed[:, :2], packed, zeros, zeros, absences, absences
         return cls(ids, origins, *state, packed, zeros, np.zeros(len(ids), bool), packed)
 
     @classmethod
-    def empty(cls) -> "Rows":
+    def empty(cls) -> "Contributions":
         return cls.misses(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
     @classmethod
@@ -76,7 +76,7 @@ class Rows(Table):
         means: FloatArray,
         covariances: FloatArray,
         predicted: BoolArray,
-    ) -> "Rows":
+    ) -> "Contributions":
         """From one sensor's `statistics`, weighed against these states as in Association.weigh."""
         has_evidence = statistics[:, omega.EVIDENCE].any()
         statistics = omega.widen(statistics, omega.FULL_WIDTH)
@@ -118,7 +118,7 @@ class Rows(Table):
     def __len__(self) -> int:
         return len(self.ids)
 
-    def named(self, ids: IntArray) -> "Rows":
+    def named(self, ids: IntArray) -> "Contributions":
         """With whole ids for the misses of these tracks."""
         if not (len(ids) and (self.ids < 0).any()):
             return self
@@ -166,7 +166,7 @@ class Rows(Table):
         sums = np.bincount(cells, terms.ravel(), len(extents) * width)
         return sums.astype(np.float64, copy=False).reshape(-1, width)
 
-    def last_of_each(self, ranks: FloatArray | IntArray) -> "Rows":
+    def last_of_each(self, ranks: FloatArray | IntArray) -> "Contributions":
         """Of the rows that share an origin and an id, the one with the highest rank."""
         order = np.lexsort((ranks, self.ids, self.origins))
         ids, origins = self.ids[order], self.origins[order]
@@ -176,7 +176,7 @@ class Rows(Table):
 
 
 def _radial_speeds(sums: FloatArray) -> FloatArray:
-    """The one measurement, as in Rows.speeds, that comes nearest to (n, 5) sums over close rays."""
+    """The one value of Contributions.speeds that comes nearest to (n, 5) sums over close rays."""
     rays = widest_axes(sums[:, :3])
     roots = np.sqrt(np.maximum(quadratic(sums[:, :3], rays), 1e-30))
     speeds = np.column_stack([rays * roots[:, None], (rays * sums[:, 3:]).sum(axis=1) / roots])

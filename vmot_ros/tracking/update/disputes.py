@@ -6,7 +6,7 @@ from vmot_ros.numerics.linalg import inverse
 from vmot_ros.tracking.management.initiator import PROPOSAL_LOG_ODDS, first_sight
 from vmot_ros.tracking.tracks import CONFIRMED, Tracks
 from vmot_ros.tracking.tuning import Tuning
-from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.tracking.update.posterior import LEAST_SUPPORT
 from vmot_ros.types import BoolArray, IntArray
 
@@ -15,13 +15,18 @@ CASTING_VOTE = 1.5  # the weight of the lowest origin's vote, which breaks a tie
 DISPUTED_SCANS = 3  # for which most sensors must see a track elsewhere, before it is moved there
 
 
-def is_wild(rows: Rows, prior: Tracks, track: IntArray) -> BoolArray:
+def is_wild(rows: Contributions, prior: Tracks, track: IntArray) -> BoolArray:
     """Which rows are about another place than their `track`'s."""
     return rows.distances(prior.means[track], prior.covariances[track]) > WILD_GATE**2
 
 
 def settled(
-    prior: Tracks, rows: Rows, track: IntArray, wild: BoolArray, tuning: Tuning, are_known: bool
+    prior: Tracks,
+    rows: Contributions,
+    track: IntArray,
+    wild: BoolArray,
+    tuning: Tuning,
+    are_known: bool,
 ) -> Tracks:
     """The tracks, each moved to where most sensors see it or, in a tie, the lowest origin does."""
     # A track that nobody reports is not worth moving: it would collect each node's clutter.
@@ -38,7 +43,7 @@ def settled(
     return moved(prior, losers, sighted(rows.take(order[first]), tuning)) if len(losers) else prior
 
 
-def sighted(rows: Rows, tuning: Tuning) -> Tracks:
+def sighted(rows: Contributions, tuning: Tuning) -> Tracks:
     """Tracks of which nothing is known but these rows."""
     noise = inverse(rows.matrices) * np.maximum(rows.supports, 1.0)[:, None]
     state = first_sight(rows.places, noise, rows.lags, tuning)

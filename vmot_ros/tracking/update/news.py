@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vmot_ros.tracking.tracks import NO_TRACKS, Tracks
-from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.types import FloatArray, IntArray
 
 
@@ -14,7 +14,7 @@ from vmot_ros.types import FloatArray, IntArray
 class News:
     """All that the sensors have said of one scan."""
 
-    rows: Rows  # at most one for each origin and id
+    rows: Contributions  # at most one for each origin and id
     births: Tracks = NO_TRACKS  # priors; or known targets, found again
     aliases: IntArray = field(default_factory=lambda: np.empty((0, 2), np.int64))
     reset: int | None = None  # tracks from before this scan have been ended
@@ -29,5 +29,7 @@ class Weighing(NamedTuple):
 
     def news(self) -> News:
         prior, predicted = self.prior, np.ones(len(self.prior), bool)
-        rows = Rows.of(self.statistics, None, prior, prior.means, prior.covariances, predicted)
+        rows = Contributions.of(
+            self.statistics, None, prior, prior.means, prior.covariances, predicted
+        )
         return News(rows, self.births)

@@ -17,7 +17,7 @@ LEAST_SHARE = 0.25  # points, for it to be a candidate for merging
 
 
 @dataclass(eq=False)
-class Beliefs(Table):
+class Posterior(Table):
     """Each track's state and evidence, as the iterations of one update refine them."""
 
     means: FloatArray  # (tracks, 4), given that the sensors saw the track
@@ -32,7 +32,7 @@ class Beliefs(Table):
     confirmed: BoolArray  # by any node, for this update
 
     @classmethod
-    def before(cls, prior: Tracks) -> "Beliefs":
+    def before(cls, prior: Tracks) -> "Posterior":
         count = len(prior)
         return cls(
             prior.means,

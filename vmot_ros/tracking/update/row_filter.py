@@ -16,13 +16,13 @@ from vmot_ros.tracking.management.aliases import NEVER, NO_ALIASES, Aliases
 from vmot_ros.tracking.management.row_merging import duplicates, renamed, resolved
 from vmot_ros.tracking.measurement.catalogue import Catalogue
 from vmot_ros.tracking.motion.constant_velocity import predict_tracks
-from vmot_ros.tracking.motion.survival import Exits
+from vmot_ros.tracking.motion.survival import SurvivalMap
 from vmot_ros.tracking.tracks import CONFIRMED, NO_IDS, TENTATIVE, Tracks, is_possible_state
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update import disputes, omega
-from vmot_ros.tracking.update.contributions import Rows
+from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.tracking.update.news import News, Weighing
-from vmot_ros.tracking.update.posterior import LEAST_SUPPORT, Beliefs
+from vmot_ros.tracking.update.posterior import LEAST_SUPPORT, Posterior
 from vmot_ros.types import BoolArray, FloatArray, IntArray, scan_time
 
 MILD_DIVERGENCE = 15.0  # nats of an update, below which rounding cannot ruin a track
@@ -40,7 +40,7 @@ class Step(NamedTuple):
     """One scan's update: the prediction, what the rows made of it, and the outcome."""
 
     prior: Tracks
-    beliefs: Beliefs
+    posterior: Posterior
     state: State
 
 
@@ -59,14 +59,14 @@ class RowFilter:
         memory: int,
         catalogue: Catalogue,
         holds: Callable[[FloatArray], BoolArray] | None = None,
-        exits: Exits | None = None,
+        survival_map: SurvivalMap | None = None,
     ) -> None:
         self._tuning = tuning
         self._sigmas = sigmas
         self._memory = memory
         self._catalogue = catalogue
         self._holds = holds
-        self._exits = exits
+        self._survival_map = survival_map
         self._last: tuple[State, int, Tracks] | None = None
 
     def prediction(self, state: State, scan: int) -> Tracks:
@@ -75,7 +75,7 @@ class RowFilter:
             tuning, tracks = self._tuning, state.tracks
             seconds = tuning.seconds_between(state.time, scan_time(scan, tuning.period))
             if self._sigmas is None:
-                tracks = lifecycle.predicted(tracks, seconds, tuning, self._exits)
+                tracks = lifecycle.predicted(tracks, seconds, tuning, self._survival_map)
             else:
                 tracks = predict_tracks(tracks, seconds, self._sigmas)
             self._last = state, scan, tracks
@@ -90,26 +90,26 @@ class RowFilter:
         prior = self.prediction(state, scan)
         if self._sigmas is not None:
             seconds = tuning.seconds_between(state.time, time)
-            prior, beliefs, tracks = self._follow_known(prior, news, seconds)
-            return Step(prior, beliefs, State(time, tracks, state.aliases))
+            prior, posterior, tracks = self._follow_known(prior, news, seconds)
+            return Step(prior, posterior, State(time, tracks, state.aliases))
 
         prior, aliases = self._with_aliases(prior, state.aliases, news, scan)
         rows = resolved(news.rows, aliases)
         prior = self._with_newcomers(prior, news.births, rows, aliases)
         if news.reset is not None:
             prior = prior.take(lifecycle.age(prior.ids, scan) <= scan - news.reset)
-        prior, beliefs, rows = self._weigh(prior, rows.named(prior.ids))
+        prior, posterior, rows = self._weigh(prior, rows.named(prior.ids))
 
-        winners, losers = duplicates(prior, beliefs, rows, scan, tuning, self._catalogue)
+        winners, losers = duplicates(prior, posterior, rows, scan, tuning, self._catalogue)
         if len(losers):
             # A loser with the lower id just ends. Its rows are those of a track that did not fit.
             named = prior.ids[winners] < prior.ids[losers]
             pairs = prior.ids[np.column_stack([winners, losers])[named]]
             wanted = np.where(prior.status[losers[named]] == CONFIRMED, scan, NEVER)
             aliases = aliases.with_pairs(pairs, scan, wanted)
-            prior, beliefs, rows = self._weigh(prior.without(losers), resolved(rows, aliases))
-        tracks = self._conclude(prior, beliefs, rows, scan, locate(awaited, prior.ids)[1])
-        return Step(prior, beliefs, State(time, tracks, aliases))
+            prior, posterior, rows = self._weigh(prior.without(losers), resolved(rows, aliases))
+        tracks = self._conclude(prior, posterior, rows, scan, locate(awaited, prior.ids)[1])
+        return Step(prior, posterior, State(time, tracks, aliases))
 
     def step_alone(self, state: State, scan: int, weighing: Weighing) -> Step:
         """Update the state at a node with no neighbours, with its own scan's statistics.
@@ -118,24 +118,24 @@ class RowFilter:
         checked against anybody's.
         """
         prior, sums, tuning = weighing.prior, weighing.statistics, self._tuning
-        beliefs = Beliefs.before(prior)
-        beliefs.update(prior, sums)
+        posterior = Posterior.before(prior)
+        posterior.update(prior, sums)
         bounds = sums.copy()
-        bounds[:, omega.EVIDENCE] += beliefs.divergence
-        beliefs.weigh_existence(prior, bounds)
+        bounds[:, omega.EVIDENCE] += posterior.divergence
+        posterior.weigh_existence(prior, bounds)
         is_usual = not (
             self._holds
             or np.count_nonzero(prior.ids[1:] <= prior.ids[:-1])
-            or np.count_nonzero(beliefs.divergence < MILD_DIVERGENCE) < len(prior)
-            or merging.any_overlap(beliefs, tuning.separation)
+            or np.count_nonzero(posterior.divergence < MILD_DIVERGENCE) < len(prior)
+            or merging.any_overlap(posterior, tuning.separation)
         )
         if not is_usual:
             return self.step(state, scan, weighing.news(), NO_IDS)
-        beliefs.confirmed, refuted = lifecycle.judge(prior, beliefs, scan, tuning)
-        tracks = lifecycle.conclude(prior, beliefs, tuning)
+        posterior.confirmed, refuted = lifecycle.judge(prior, posterior, scan, tuning)
+        tracks = lifecycle.conclude(prior, posterior, tuning)
         tracks.crowded = np.zeros(len(prior), np.int64)
         tracks = tracks.take(~refuted) if np.count_nonzero(refuted) else tracks
-        return Step(prior, beliefs, State(scan_time(scan, tuning.period), tracks, NO_ALIASES))
+        return Step(prior, posterior, State(scan_time(scan, tuning.period), tracks, NO_ALIASES))
 
     def _with_aliases(
         self, prior: Tracks, aliases: Aliases, news: News, scan: int
@@ -155,19 +155,21 @@ class RowFilter:
 
     def _follow_known(
         self, prior: Tracks, news: News, seconds: float
-    ) -> tuple[Tracks, Beliefs, Tracks]:
+    ) -> tuple[Tracks, Posterior, Tracks]:
         if len(news.births):
             found, held = locate(prior.ids, news.births.ids)
             prior = disputes.moved(prior, found[held], news.births.take(held))
-        prior, beliefs, _ = self._weigh(prior, news.rows)
-        beliefs.distrust(prior, ~is_possible_state(beliefs.means, beliefs.covariances))
-        seen = beliefs.sums[:, omega.SUPPORT] >= LEAST_SUPPORT
+        prior, posterior, _ = self._weigh(prior, news.rows)
+        posterior.distrust(prior, ~is_possible_state(posterior.means, posterior.covariances))
+        seen = posterior.sums[:, omega.SUPPORT] >= LEAST_SUPPORT
         unseen = np.where(seen, 0.0, prior.unseen + seconds)
-        tracks = prior.changed(means=beliefs.means, covariances=beliefs.covariances, unseen=unseen)
-        return prior, beliefs, tracks
+        tracks = prior.changed(
+            means=posterior.means, covariances=posterior.covariances, unseen=unseen
+        )
+        return prior, posterior, tracks
 
     def _with_newcomers(
-        self, prior: Tracks, births: Tracks, rows: Rows, aliases: Aliases
+        self, prior: Tracks, births: Tracks, rows: Contributions, aliases: Aliases
     ) -> Tracks:
         """With the proposals, and with a track for each new id under which something was seen."""
         if len(births):
@@ -193,7 +195,7 @@ class RowFilter:
             wanted &= self._holds(added.means[:, :2])
         return prior.join(added.take(wanted.nonzero()[0][: MAX_TRACKS - len(prior)])).in_order()
 
-    def _weigh(self, prior: Tracks, rows: Rows) -> tuple[Tracks, Beliefs, Rows]:
+    def _weigh(self, prior: Tracks, rows: Contributions) -> tuple[Tracks, Posterior, Contributions]:
         """The update, and the prior and the rows that went into it."""
         track, held = locate(prior.ids, rows.ids)
         if not held.all():
@@ -206,30 +208,35 @@ class RowFilter:
             fits = ~disputes.is_wild(rows, prior, track)
             rows, track = rows.take(fits), track[fits]
 
-        beliefs, sums = Beliefs.before(prior), rows.sums(track, prior.extents)
-        beliefs.update(prior, sums)
+        posterior, sums = Posterior.before(prior), rows.sums(track, prior.extents)
+        posterior.update(prior, sums)
         if not self._tuning.is_adaptive or rows.scatters.any():
-            beliefs.passes += 2  # the sensors have had their passes, and sent extents
+            posterior.passes += 2  # the sensors have had their passes, and sent extents
         if self._sigmas is None:
-            evidence = rows.evidence(beliefs.means[track], beliefs.covariances[track])
+            evidence = rows.evidence(posterior.means[track], posterior.covariances[track])
             sums[:, omega.EVIDENCE] = np.bincount(track, evidence, len(prior))
-            beliefs.weigh_existence(prior, sums)
+            posterior.weigh_existence(prior, sums)
         else:
-            beliefs.sums = sums
-        return prior, beliefs, rows
+            posterior.sums = sums
+        return prior, posterior, rows
 
     def _conclude(
-        self, prior: Tracks, beliefs: Beliefs, rows: Rows, scan: int, awaited: BoolArray
+        self,
+        prior: Tracks,
+        posterior: Posterior,
+        rows: Contributions,
+        scan: int,
+        awaited: BoolArray,
     ) -> Tracks:
         """The tracks after the update. One that is `awaited` is not lost for the want of rows."""
         witnessed: BoolArray | bool = False
         if self._tuning.is_adaptive and self._tuning.confirm_scans:
             track = locate(prior.ids, rows.ids[rows.supports >= LEAST_SUPPORT])[0]
             witnessed = np.bincount(track, minlength=len(prior)) > 1
-        confirmed, refuted = lifecycle.judge(prior, beliefs, scan, self._tuning, witnessed)
+        confirmed, refuted = lifecycle.judge(prior, posterior, scan, self._tuning, witnessed)
         awaited &= prior.status == CONFIRMED
-        beliefs.confirmed = confirmed | awaited
-        tracks = lifecycle.conclude(prior, beliefs, self._tuning)
+        posterior.confirmed = confirmed | awaited
+        tracks = lifecycle.conclude(prior, posterior, self._tuning)
         tracks.quality = np.where(
             awaited, np.maximum(tracks.quality, prior.quality), tracks.quality
         )
