@@ -12,7 +12,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from vmot_ros.evaluation.metrics import score
-from vmot_ros.io.csv.tables import read_detections, read_truth
+from vmot_ros.io.csv.detections import read_detections
+from vmot_ros.io.csv.tables import read_truth
 from vmot_ros.io.resources import config_path
 from vmot_ros.network.faults import Faults
 from vmot_ros.scenario.description import Scenario, Truth

@@ -21,7 +21,8 @@ from shared_data import ROOT
 
 from vmot_ros.cli import progress
 from vmot_ros.cli.main import main
-from vmot_ros.io.csv.tables import read_detections, read_tracks
+from vmot_ros.io.csv.detections import read_detections
+from vmot_ros.io.csv.tables import read_tracks
 from vmot_ros.scenario.reader import load_scenario
 
 SCENARIO = """

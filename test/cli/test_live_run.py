@@ -19,8 +19,9 @@ from sensor_data import pose_array, write_bag
 from vmot_ros.msg import Detections, TrackArray
 
 from vmot_ros.cli.main import main
+from vmot_ros.io.csv.detections import read_detections
 from vmot_ros.io.csv.frame_writer import write_frames
-from vmot_ros.io.csv.tables import read_detections, read_tracks
+from vmot_ros.io.csv.tables import read_tracks
 from vmot_ros.nodes.conversion.scans import header, to_detections
 from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.sim.network import track

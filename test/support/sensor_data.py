@@ -143,7 +143,7 @@ def room_map(frame="map"):
 
 def bag_types():
     pytest.importorskip("rosbags")
-    from vmot_ros.io.bags.file import known_types
+    from vmot_ros.io.bags.message_types import known_types
 
     return known_types()
 

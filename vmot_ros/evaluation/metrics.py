@@ -1,31 +1,38 @@
 """Tracks against the truth, and the nodes against each other."""
 
 import logging
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from vmot_ros.errors import InputError
 from vmot_ros.evaluation.metrics_identity import IdentityCounts
-from vmot_ros.evaluation.metrics_sets import (
-    DEFAULT_CUTOFF,
-    Gospa,
-    distances,
-    gospa,
-    ospa,
-    set_distances,
-)
 from vmot_ros.evaluation.resampling import TIME_TOLERANCE, resample_truth
 from vmot_ros.evaluation.site import SITE, site_picture
 from vmot_ros.scenario.description import Truth
 from vmot_ros.types import Estimate, FloatArray
 
-__all__ = ["DEFAULT_CUTOFF", "Gospa", "Report", "Score", "gospa", "offsets", "ospa", "score"]
+DEFAULT_CUTOFF = 50.0  # m, the paper's
+MAX_CUTOFF = 1e9  # m; with MAX_ORDER, this keeps cutoff ** order finite
+MAX_ORDER = 10
 
 _NOTHING = np.empty((0, 2))
 
 _log = logging.getLogger(__name__)
+
+
+class Gospa(NamedTuple):
+    """GOSPA and its three parts, which add up to total ** order."""
+
+    total: float  # m
+    localisation: float
+    missed: float
+    false: float
 
 
 class Score(NamedTuple):
@@ -97,6 +104,42 @@ def score(
     scores = {node: _score(frames, series, cutoff, order, gate) for node, series in held.items()}
     mean = Score(*np.mean(list(scores.values()), axis=0).tolist())
     return Report(scores, mean, len(frames), same_ids, disagreement)
+
+
+def ospa(a: ArrayLike, b: ArrayLike, cutoff: float = DEFAULT_CUTOFF, order: float = 1) -> float:
+    """OSPA (Schuhmacher, Vo and Vo, 2008) between (n, 2) and (m, 2) points, in metres."""
+    return set_distances(distances(a, b), cutoff, order)[0]
+
+
+def gospa(
+    truth: ArrayLike, tracks: ArrayLike, cutoff: float = DEFAULT_CUTOFF, order: float = 1
+) -> Gospa:
+    """GOSPA (Rahmathullah, García-Fernández and Svensson, 2017) with α = 2."""
+    return set_distances(distances(truth, tracks), cutoff, order)[1]
+
+
+def distances(a: ArrayLike, b: ArrayLike) -> FloatArray:
+    """(n, m), from each of (n, 2) points to each of (m, 2)."""
+    sets = [np.asarray(points, dtype=float) for points in (a, b)]
+    for points in sets:
+        if points.size and (points.shape[1:] != (2,) or not np.isfinite(points).all()):
+            raise InputError(f"points must be finite and of the shape (n, 2), not {points.shape}")
+    return cdist(*(points.reshape(-1, 2) for points in sets))
+
+
+def set_distances(apart: FloatArray, cutoff: float, order: float) -> tuple[float, Gospa]:
+    """OSPA and GOSPA, which share one assignment, from the distances (truth, tracks)."""
+    if not 0 < cutoff <= MAX_CUTOFF:
+        raise InputError(f"the cut-off must be above 0 and at most {MAX_CUTOFF:g} m, not {cutoff}")
+    if not 1 <= order <= MAX_ORDER:
+        raise InputError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
+    paired = apart[linear_sum_assignment(np.minimum(apart, cutoff) ** order)]
+    close = paired[paired < cutoff]
+    localisation, penalty, most = math.fsum(close**order), cutoff**order, max(apart.shape)
+    missed, false = (penalty / 2 * (count - len(close)) for count in apart.shape)
+    mean = (localisation + penalty * (most - len(close))) / max(most, 1)
+    total = localisation + missed + false
+    return mean ** (1 / order), Gospa(total ** (1 / order), localisation, missed, false)
 
 
 def offsets(estimates: Sequence[Estimate]) -> FloatArray:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from vmot_ros.io.bags.reader import is_bag, read_bag
-from vmot_ros.io.csv.tables import read_detections
+from vmot_ros.io.csv.detections import read_detections
 from vmot_ros.io.usage import Usage
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.text import FilePath

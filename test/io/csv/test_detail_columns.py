@@ -12,8 +12,10 @@ from numpy.testing import assert_allclose
 
 from vmot_ros.errors import InputError
 from vmot_ros.io.csv.class_cells import class_cell, class_name
+from vmot_ros.io.csv.detections import read_detections
 from vmot_ros.io.csv.frame_writer import write_frames
-from vmot_ros.io.csv.tables import TrackWriter, read_detections, read_tracks
+from vmot_ros.io.csv.tables import read_tracks
+from vmot_ros.io.csv.track_writer import TrackWriter
 from vmot_ros.scenario.reader import parse_scenario
 from vmot_ros.types import Estimate, Scan
 

@@ -11,8 +11,10 @@ from shared_data import shared
 
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import atomic_text
+from vmot_ros.io.csv.detections import read_detections
 from vmot_ros.io.csv.frame_writer import write_frames
-from vmot_ros.io.csv.tables import TrackWriter, read_detections, read_tracks, read_truth
+from vmot_ros.io.csv.tables import read_tracks, read_truth
+from vmot_ros.io.csv.track_writer import TrackWriter
 from vmot_ros.scenario.description import Truth
 from vmot_ros.scenario.reader import parse_scenario
 from vmot_ros.types import Estimate, Pose, Scan

@@ -15,12 +15,10 @@ from vmot_ros.errors import InputError
 from vmot_ros.io.bags.compression import is_packed, unpack_file
 from vmot_ros.io.bags.db3 import open_db3, with_journal
 from vmot_ros.io.bags.folder import METADATA, Listing, list_files
-from vmot_ros.io.bags.message_types import decoder, known_types, type_of
+from vmot_ros.io.bags.message_types import decoder, type_of
 from vmot_ros.io.bags.ros1 import open_ros1
 from vmot_ros.io.bags.storage import Channel, Note, Record, Storage, cause_of
 from vmot_ros.sensing.problems import Problems
-
-__all__ = ["BagFile", "known_types", "open_bag"]
 
 _NEEDS_MCAP = "reading the sound parts of such a file needs `pip install mcap`"
 

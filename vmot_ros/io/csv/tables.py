@@ -1,4 +1,4 @@
-"""The CSV files of truth and tracks, and the one door to all tables. See docs/api.md."""
+"""The CSV files of truth and tracks. docs/api.md describes the columns."""
 
 import logging
 import math
@@ -12,16 +12,11 @@ from vmot_ros.errors import InputError
 from vmot_ros.io.csv.cell_writing import COVARIANCE, EXTENT, OBJECT
 from vmot_ros.io.csv.columns import CsvTable, read_table, runs
 from vmot_ros.io.csv.details import boxes_of, classes_of
-from vmot_ros.io.csv.detections import read_detections
 from vmot_ros.io.csv.header import Format
-from vmot_ros.io.csv.poses import read_poses
-from vmot_ros.io.csv.track_writer import TrackWriter
 from vmot_ros.limits import MAX_SENSORS, MAX_TRACKS
 from vmot_ros.scenario.description import Truth
 from vmot_ros.text import FilePath, quoted
 from vmot_ros.types import Estimate, IntArray
-
-__all__ = ["TrackWriter", "read_detections", "read_poses", "read_tracks", "read_truth"]
 
 TRUTH = Format("truth", (("time", "id", "x", "y"),))
 TRACKS = Format(
