@@ -6,6 +6,7 @@ MAX_POINTS = 200_000  # in one scan, as it reaches a tracker
 MAX_ITERATIONS = 200
 MAX_ROUNDS = 2_000  # per iteration
 MAX_COORDINATE = 1e9  # m
+MAX_ANGLE = 6.3  # rad; a larger one is taken to be in degrees
 MAX_TIME = 1e11  # s
 MAX_CLASS_LENGTH = 64  # characters in the name of a class
 MAX_BOX_SIZE = 1e4  # m

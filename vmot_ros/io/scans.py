@@ -1,15 +1,13 @@
 """Scans from a recording, be it a CSV file or a bag."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from vmot_ros.io.bags.reader import is_bag, read_bag
+from vmot_ros.io.bags.reader import Progress, is_bag, read_bag
 from vmot_ros.io.csv.detections import read_detections
 from vmot_ros.io.usage import Usage
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.text import FilePath
 from vmot_ros.types import Scan
-
-Progress = Callable[[int, int], None]  # (done, total)
 
 
 def read_scans(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from vmot_ros.limits import MAX_SENSORS
+from vmot_ros.limits import MAX_ANGLE, MAX_SENSORS
 from vmot_ros.scenario.presets import Preset
 from vmot_ros.scenario.yaml.entry import ANY, Entry, Range
 from vmot_ros.scenario.yaml.fields import (
@@ -38,7 +38,7 @@ SENSOR_KEYS = (
     "position", "yaw", *_CARTESIAN, *_POLAR, *_PLAIN, "area", "view", "responses", "input",
 )  # fmt: skip
 _SLIVER = 1e-5  # of the box around it; a polygon that fills less has its corners on one line
-_YAW = Range(-6.3, 6.3, hint="; angles are in radians")
+_YAW = Range(-MAX_ANGLE, MAX_ANGLE, hint="; angles are in radians")
 
 _log = logging.getLogger(__name__)
 

@@ -26,7 +26,7 @@ from vmot_ros.types import Scan
 if TYPE_CHECKING:
     from vmot_ros.io.bags.file import BagFile
 
-Progress = Callable[[int, int], object]  # messages read, and messages to read
+Progress = Callable[[int, int], object]  # takes how much has been read, and the total
 
 OTHER_CLOCK = 5.0  # s between two sensors' stamps at one moment, which no delay explains
 

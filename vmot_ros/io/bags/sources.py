@@ -1,7 +1,6 @@
 """Where each sensor's scans and poses come from, when a bag is read."""
 
 import logging
-import math
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -35,14 +34,13 @@ def fixed_poses(scenario: Scenario, poses: FilePath | None) -> dict[str, PoseAt]
         settings = scenario.inputs.get(name)
         if settings is None or settings.tf or settings.pose_topic is not None:
             _log.warning('%s: is not used for "%s", whose poses are in the bag', poses, name)
-        slack = np.median(np.diff(history.times)) if len(history.times) > 1 else math.inf
-        fixed[name] = partial(_pose_in_table, history, float(slack))
+        fixed[name] = partial(_pose_in_table, history)
     return fixed
 
 
-def _pose_in_table(history: PoseHistory, slack: float, time: float) -> Pose:
+def _pose_in_table(history: PoseHistory, time: float) -> Pose:
     start, end = history.times[0], history.times[-1]
-    if not start - slack <= time <= end + slack:
+    if not start - history.slack <= time <= end + history.slack:
         raise InputError(
             f"it is stamped {time:.3f} s, but the poses cover {start:.3f} to {end:.3f}"
         )

@@ -2,7 +2,7 @@
 
 import csv
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from itertools import chain, islice, pairwise
@@ -14,13 +14,13 @@ from vmot_ros.errors import InputError
 from vmot_ros.io.csv.cells import CellError, Notation, label
 from vmot_ros.io.csv.header import UNITS, Format, find_header, key_of, places_of
 from vmot_ros.limits import MAX_COORDINATE, MAX_TIME
-from vmot_ros.text import FilePath, open_text, quoted
+from vmot_ros.numerics.linalg import unpack
+from vmot_ros.text import FilePath, open_text, quoted, suggestion
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 MAX_CSV_BYTES = 2**31
 MAX_ROWS = 20_000_000
 MAX_LINE_LENGTH = 100_000  # characters
-MAX_ANGLE = 6.3  # rad; a larger one is taken to be in degrees
 
 _BLOCK_ROWS = 20_000  # held as text at one time
 _LABELS = ("sensor", "id", "class")
@@ -63,7 +63,22 @@ class CsvTable:
 
     def matrices(self, keys: Sequence[str]) -> FloatArray:
         """Symmetric (rows, 2, 2) from the columns of xx, xy and yy."""
-        return self.stack(*keys, missing=0.0)[:, [[0, 1], [1, 2]]]
+        return unpack(self.stack(*keys, missing=0.0))
+
+    def sensor_indices(self, sensors: Iterable[str]) -> IntArray:
+        """Each row's sensor, as an index into the scenario's `sensors`."""
+        exact = {name: i for i, name in enumerate(sensors)}
+        folded = {name.lower(): i for name, i in exact.items()}
+        loose = folded if len(folded) == len(exact) else {}
+        indices = []
+        for code, name in enumerate(self.names["sensor"]):
+            if (index := exact.get(name, loose.get(name.lower()))) is None:
+                hint = suggestion(name, exact) or f", which has {', '.join(list(exact)[:8])}"
+                cause = f"sensor {quoted(name)} is not in the scenario{hint}"
+                row = int((self.labels["sensor"] == code).argmax())
+                raise self.error(row, cause if name else "sensor is empty")
+            indices.append(index)
+        return np.array(indices, np.int64)[self.labels["sensor"]]
 
     def refuse_pair(self, order: IntArray, bad: BoolArray, cause: str) -> None:
         """Raise where `bad` marks a row of `order` and the one after it."""

@@ -10,8 +10,8 @@ import re
 import numpy as np
 
 from vmot_ros.io.csv.class_cells import class_name
-from vmot_ros.io.csv.columns import MAX_ANGLE, CsvTable
-from vmot_ros.limits import MAX_BOX_SIZE, MAX_DOPPLER
+from vmot_ros.io.csv.columns import CsvTable
+from vmot_ros.limits import MAX_ANGLE, MAX_BOX_SIZE, MAX_DOPPLER
 from vmot_ros.text import quoted
 from vmot_ros.types import BOX_FIELDS, BOX_SIDES, FloatArray, TextArray, class_defect
 

@@ -8,11 +8,11 @@ from scipy.special import expit
 
 from vmot_ros.errors import InputError
 from vmot_ros.io.csv.cell_writing import COVARIANCE, SCAN_DETAILS
-from vmot_ros.io.csv.columns import MAX_ANGLE, CsvTable, read_table, runs
+from vmot_ros.io.csv.columns import CsvTable, read_table, runs
 from vmot_ros.io.csv.details import boxes_of, classes_of, dopplers_of
 from vmot_ros.io.csv.header import Format
 from vmot_ros.io.csv.poses import PoseHistory, read_poses
-from vmot_ros.io.csv.sensor_cells import sensor_indices
+from vmot_ros.limits import MAX_ANGLE
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.text import FilePath
 from vmot_ros.types import BOX_HEADING, STAMP_TOLERANCE, FloatArray, Pose, Scan, turned
@@ -37,7 +37,7 @@ def read_detections(
     table = read_table(path, DETECTIONS)
     if not len(table.lines):
         raise InputError(f"{path}: has a header, but no rows")
-    names, sensors = list(scenario.sensors), sensor_indices(table, scenario)
+    names, sensors = list(scenario.sensors), table.sensor_indices(scenario.sensors)
     histories = {} if poses is None else read_poses(poses, scenario)
     times, places = table.numbers["time"].copy(), np.empty((len(sensors), 3))
     by_sensor = np.argsort(sensors, kind="stable")
@@ -93,9 +93,7 @@ def _join_bursts(times: FloatArray, period: float) -> FloatArray:
 
 
 def _check_cover(what: str, history: PoseHistory, times: FloatArray) -> None:
-    if len(history.times) == 1:
-        return  # a sensor that stands still
-    start, end, slack = history.times[0], history.times[-1], np.median(np.diff(history.times))
+    start, end, slack = history.times[0], history.times[-1], history.slack
     outside = (times < start - slack - STAMP_TOLERANCE) | (times > end + slack + STAMP_TOLERANCE)
     cause = (
         f"{what} run from {start:.15g} to {end:.15g} s, but its detections from "
