@@ -51,11 +51,10 @@ class History:
         node: str | None,
     ) -> None:
         self.scenario = scenario
+        self._sensors = scenario.sensors if scenario else {}
         self.node, self._estimates = _of_one_node(estimates, node)
         self.tracks = TimedPoints((e.time, e.ids.tolist(), e.means[:, :2]) for e in self._estimates)
-        self._classes = TimedPoints(
-            (e.time, e.classes.tolist(), e.means[:, :2]) for e in self._estimates
-        )
+        self._classes = [name for e in self._estimates for name in e.classes.tolist()]  # by row
         self.truth = TimedPoints(truth)
         scans = sorted(scans, key=lambda scan: scan.time)
         self.detections = TimedPoints((scan.time, (), scan.points) for scan in scans)
@@ -75,24 +74,19 @@ class History:
 
     def estimate(self, time: float) -> Estimate | None:
         """The one of the period that ends at `time`."""
-        return next(
-            (
-                each
-                for each in reversed(self._estimates)
-                if time - self.period < each.time - STAMP_TOLERANCE <= time
-            ),
-            None,
-        )
+        for each in reversed(self._estimates):
+            if time - self.period < each.time - STAMP_TOLERANCE <= time:
+                return each
+        return None
 
     def class_of(self, track: int, time: float) -> str:
         """The class that a track had when it was last reported up to `time`; empty if none."""
         rows = np.flatnonzero(self.tracks.labels[self.tracks.between(-np.inf, time)] == track)
-        return str(self._classes.labels[rows[-1]]) if len(rows) else ""
+        return self._classes[rows[-1]] if len(rows) else ""
 
     def poses(self, time: float) -> dict[str, Pose]:
         """Where each sensor was at its last scan up to `time`."""
-        sensors = self.scenario.sensors if self.scenario else {}
-        poses = {name: model.pose for name, model in sensors.items()}
+        poses = {name: model.pose for name, model in self._sensors.items()}
         for name, route in self.routes.items():
             last = int(np.searchsorted(route[:, 0], time + STAMP_TOLERANCE)) - 1
             poses[name] = Pose(*route[max(last, 0), 1:])
@@ -100,7 +94,7 @@ class History:
 
     def outlines(self, time: float) -> list[FloatArray]:
         """The borders of the sensors' views."""
-        sensors, poses = self.scenario.sensors if self.scenario else {}, self.poses(time)
+        sensors, poses = self._sensors, self.poses(time)
         return [model.view.outline(poses[name]) for name, model in sensors.items() if model.view]
 
     def corners(self, after: float, until: float) -> FloatArray:

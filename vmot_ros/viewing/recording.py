@@ -1,7 +1,6 @@
 """A run as one MCAP file, for `ros2 bag play` and Foxglove. It needs no ROS."""
 
 from contextlib import ExitStack
-from types import TracebackType
 from typing import Any, Final
 
 import numpy as np
@@ -52,13 +51,8 @@ class BagWriter:
             self._stack = stack.pop_all()
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        tb: TracebackType | None,
-    ) -> None:
-        self._stack.__exit__(kind, error, tb)
+    def __exit__(self, *exception: Any) -> None:
+        self._stack.__exit__(*exception)
 
     def add_scan(self, scan: Scan) -> None:
         """Draw a scan's points and its sensor's pose. Scans come in the order of their times."""

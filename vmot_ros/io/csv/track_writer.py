@@ -2,7 +2,7 @@
 
 import sqlite3
 from contextlib import ExitStack, closing
-from types import TracebackType
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +37,6 @@ class TrackWriter:
 
     def __init__(self, path: FilePath) -> None:
         self._path = path
-        self.rows = 0
 
     def __enter__(self) -> "TrackWriter":
         with ExitStack() as stack:
@@ -68,16 +67,10 @@ class TrackWriter:
                 lap += 1
         except sqlite3.OperationalError as error:
             raise InputError(f"{self._path}: cannot be written: {error}") from error
-        self.rows += len(tracks)
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
         if kind is not None:
-            self._stack.__exit__(kind, error, traceback)
+            self._stack.__exit__(kind, *details)
             return
         with self._stack:
             self._stream.write(",".join(TRACK_COLUMNS) + "\n")
