@@ -16,7 +16,7 @@ from vmot_ros.autoconfig.sensors import choose_sensors, input_keys, on_own_clock
 from vmot_ros.autoconfig.survey import SensorSample, Survey
 from vmot_ros.errors import InputError
 from vmot_ros.io.bags.reader import opened
-from vmot_ros.sensing.settings import INPUT_TYPES
+from vmot_ros.sensing.settings import INPUT_KINDS, INPUT_TYPES
 from vmot_ros.text import FilePath
 from vmot_ros.types import CENTRE
 
@@ -94,11 +94,10 @@ def draft(survey: Survey, preset: str, source: str) -> str:
 
 
 def _why_none(survey: Survey, left_out: Mapping[str, str]) -> str:
-    kinds = ", ".join(dict.fromkeys(name.rpartition("/")[2] for name in INPUT_TYPES))
     topics = [f"{topic} ({survey.types[topic]})" for topic in sorted(survey.types)]
     causes = [f"{topic} is left out: {cause}" for topic, cause in sorted(left_out.items())]
     found = "; ".join(causes) or f"the topics are {', '.join(topics[:_LISTED_TOPICS]) or 'none'}"
-    return f"no sensor was found, which is a topic of one of the types {kinds}; {found}"
+    return f"no sensor was found, which is a topic of one of the types {INPUT_KINDS}; {found}"
 
 
 def _names(topics: Collection[str]) -> dict[str, str]:

@@ -60,10 +60,8 @@ def place_of(sensor: SensorSample, survey: Survey) -> Place:
         return Place(Scenario.frame, sensor.topic, keys, from_euler(_OPTICAL))
     if not frame or frame.split() != [frame]:
         return Place(Scenario.frame, sensor.topic)
-    above = next(
-        (each.topic for each in survey.trees.values() if frame in each.parents.values()), ""
-    )
-    return Place(frame, _owner(frame, above or sensor.topic))
+    above = (each.topic for each in survey.trees.values() if frame in each.latest.parents.values())
+    return Place(frame, _owner(frame, next(above, sensor.topic)))
 
 
 def is_fixed_frame(frame: str) -> bool:

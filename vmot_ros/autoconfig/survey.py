@@ -12,8 +12,9 @@ import numpy as np
 
 from vmot_ros.errors import InputError
 from vmot_ros.sensing.geometry import matrix_of, motion_of
-from vmot_ros.sensing.pose.frames import FrameTree
+from vmot_ros.sensing.pose.frames import FrameTree, Unavailable
 from vmot_ros.sensing.readers.messages import READERS, frame_name, stamp_of
+from vmot_ros.sensing.readers.objects import score_of
 from vmot_ros.sensing.settings import BOXES, INPUT_TYPES, LASER_SCAN, POINT_CLOUD
 from vmot_ros.sensing.sources import MAP_TYPES, POSE_TYPES, TF_TYPES, Role
 from vmot_ros.types import FloatArray
@@ -99,8 +100,7 @@ class SensorSample:
             names = {re.sub(r"[\W_]", "", each.name.lower()): each.name for each in message.fields}
             self.doppler_field = next((names[n] for n in _DOPPLER_FIELDS if n in names), None)
         elif self.type_name == BOXES:
-            results = [result for box in message.detections for result in box.results]
-            self.scores += [getattr(result, "hypothesis", result).score for result in results]
+            self.scores += [score_of(each) for box in message.detections for each in box.results]
 
 
 @dataclass
@@ -128,26 +128,22 @@ class TreeSample:
 
     topic: str
     latest: FrameTree = field(default_factory=FrameTree)  # the same at any time
-    parents: dict[str, str] = field(default_factory=dict)
     moving: dict[str, Timing] = field(default_factory=dict)  # by child
 
     def add(self, message: Any, arrival: float, *, static: bool) -> None:
         for stamped in message.transforms:
             with suppress(InputError):
                 self.latest.add(stamped, static=True)
-                child = frame_name(stamped.child_frame_id)
-                self.parents[child] = frame_name(stamped.header.frame_id)
                 if not static:
+                    child = frame_name(stamped.child_frame_id)
                     self.moving.setdefault(child, Timing()).add(stamp_of(stamped), arrival)
 
     def chain(self, frame: str) -> list[str]:
         """From the frame up to the root."""
-        chain = [frame]
-        while (parent := self.parents.get(chain[-1])) is not None:
-            if parent in chain:
-                return [frame]  # a loop places nothing
-            chain.append(parent)
-        return chain
+        try:
+            return self.latest.ancestry(frame)
+        except Unavailable:
+            return [frame]  # a loop places nothing
 
 
 class Survey:

@@ -15,6 +15,7 @@ POSE_ARRAY = "geometry_msgs/msg/PoseArray"
 BOXES = "vision_msgs/msg/Detection3DArray"
 LIVOX = ("livox_ros_driver2/msg/CustomMsg", "livox_ros_driver/msg/CustomMsg")
 INPUT_TYPES = (LASER_SCAN, POINT_CLOUD, RADAR_SCAN, POSE_ARRAY, BOXES, *LIVOX)
+INPUT_KINDS = ", ".join(dict.fromkeys(full.rpartition("/")[2] for full in INPUT_TYPES))  # for users
 
 Background = Literal["auto", "learned", "map", "none"]
 Stamps = Literal["header", "arrival"]
@@ -123,5 +124,4 @@ def _full_type(name: str) -> str:
     for full in INPUT_TYPES:
         if name in (full, full.replace("/msg/", "/"), full.rpartition("/")[2]):
             return full
-    choices = ", ".join(dict.fromkeys(full.rpartition("/")[2] for full in INPUT_TYPES))
-    raise InputError(f'type "{name}" is not one of {choices}')
+    raise InputError(f'type "{name}" is not one of {INPUT_KINDS}')

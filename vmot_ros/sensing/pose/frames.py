@@ -80,7 +80,7 @@ class FrameTree:
     """Looks transforms up as tf2 does. It needs no ROS, so a bag gives what the live topics do."""
 
     def __init__(self) -> None:
-        self._parents: dict[str, str] = {}
+        self.parents: dict[str, str] = {}  # by child
         self._links: dict[str, PoseBuffer | FloatArray] = {}  # by child; an array is static
 
     def add(self, stamped: Any, *, static: bool) -> None:
@@ -97,14 +97,14 @@ class FrameTree:
         if static:
             link = matrix_of(motion)
         else:
-            if not isinstance(link, PoseBuffer) or self._parents[child] != parent:
+            if not isinstance(link, PoseBuffer) or self.parents[child] != parent:
                 link = PoseBuffer(source)
             link.add(stamp_of(stamped), motion)
-        self._parents[child], self._links[child] = parent, link
+        self.parents[child], self._links[child] = parent, link
 
     def lookup(self, target: str, source: str, time: float) -> FloatArray:
         """The motion that takes points in `source` to `target`."""
-        up, down = self._ancestry(source), self._ancestry(target)
+        up, down = self.ancestry(source), self.ancestry(target)
         common = next((frame for frame in up if frame in down), None)
         if common is None:
             raise Unavailable(self._why_apart(target, source))
@@ -113,14 +113,15 @@ class FrameTree:
 
     def odometry_frame(self, world: str, frame: str) -> str:
         """The frame between the two that never jumps, by REP 105's name; or else `world`."""
-        above_world = self._ancestry(world)
-        between = [name for name in self._ancestry(frame)[1:] if name not in above_world]
+        above_world = self.ancestry(world)
+        between = [name for name in self.ancestry(frame)[1:] if name not in above_world]
         # From the top, since a frame on the robot may be named after its odometer.
         return next((name for name in between[::-1] if "odom" in name.rpartition("/")[2]), world)
 
-    def _ancestry(self, frame: str) -> list[str]:
+    def ancestry(self, frame: str) -> list[str]:
+        """From the frame up to the root."""
         chain = [frame]
-        while (parent := self._parents.get(chain[-1])) is not None:
+        while (parent := self.parents.get(chain[-1])) is not None:
             if parent in chain:
                 raise Unavailable(f'the tf tree has a loop through "{parent}"')
             chain.append(parent)
@@ -134,7 +135,7 @@ class FrameTree:
         return matrix
 
     def _why_apart(self, target: str, source: str) -> str:
-        known = sorted({*self._parents, *self._parents.values()})
+        known = sorted({*self.parents, *self.parents.values()})
         for frame in (source, target):
             if frame not in known:
                 listed = ", ".join(known[:20]) + (", …" if len(known) > 20 else "")

@@ -39,7 +39,7 @@ def read_boxes(message: Any, *, logit_scores: bool = False) -> Reading:
     complaints, is_optical = {}, "optical" in message.header.frame_id
     for index, detection in enumerate(message.detections):
         pose, size = detection.bbox.center, _xyz(detection.bbox.size)
-        best = max(detection.results, key=_score, default=None)
+        best = max(detection.results, key=score_of, default=None)
         place = (0.0, 0.0, 0.0) if best is None else _xyz(best.pose.pose.position)
         if defect := _box_defect(_xyz(pose.position), size, place, is_optical):
             complaints[defect] = _COMPLAINTS[defect]
@@ -52,7 +52,7 @@ def read_boxes(message: Any, *, logit_scores: bool = False) -> Reading:
             covariance = np.reshape(best.pose.covariance, (6, 6))[:3, :3]
             if np.isfinite(covariance).all():
                 covariances[index] = (covariance + covariance.T) / 2
-            scores[index] = _score(best)
+            scores[index] = score_of(best)
             if cause := class_defect(name := _class(best)):
                 complaints["class"] = f"{cause}, so its object is taken to have no class"
             else:
@@ -124,7 +124,7 @@ def _xyz(vector: Any) -> Triple:
     return vector.x, vector.y, vector.z
 
 
-def _score(result: Any) -> float:
+def score_of(result: Any) -> float:
     """The score of a hypothesis, which in ROS 1 and Foxy is the result's own field."""
     return float(getattr(result, "hypothesis", result).score)
 
