@@ -3,17 +3,17 @@
 import heapq
 import math
 from collections.abc import Iterator
-from itertools import count, groupby, repeat, takewhile
+from itertools import groupby, repeat
 from typing import NamedTuple
 
 from vmot_ros.errors import InputError
 from vmot_ros.scenario.description import Scenario, Scene, Truth
-from vmot_ros.sim.scene_defaults import scene_span
+from vmot_ros.sim.scene_defaults import scene_span, scene_times
 from vmot_ros.sim.scene_paper import paper_scenario
 from vmot_ros.sim.scene_paths import Paths
 from vmot_ros.sim.scene_sensor import SimulatedSensor
 from vmot_ros.sim.seeds import MEASUREMENTS, POSE_ERRORS, generator
-from vmot_ros.types import STAMP_TOLERANCE, Scan, scan_time
+from vmot_ros.types import Scan
 
 __all__ = ["Simulation", "frames", "paper_scenario", "scene_span", "simulate"]
 
@@ -50,7 +50,7 @@ def frames(scenario: Scenario, seed: int = 0) -> Iterator[Scan | Truth]:
         )
         for i, name in enumerate(scenario.sensors)
     ]
-    clocks = [*(sensor.times() for sensor in sensors), _update_times(scenario)]
+    clocks = [*(sensor.times for sensor in sensors), scene_times(scenario, scenario.period)]
     events = heapq.merge(*(zip(clock, repeat(i)) for i, clock in enumerate(clocks)))
     for time, due in groupby(events, key=lambda event: event[0]):
         targets = paths.at(time)
@@ -60,10 +60,3 @@ def frames(scenario: Scenario, seed: int = 0) -> Iterator[Scan | Truth]:
             else:
                 ids = tuple(map(str, targets.ids.tolist()))
                 yield Truth(time, ids, targets.states[:, :2].copy())
-
-
-def _update_times(scenario: Scenario) -> Iterator[float]:
-    start, end = scene_span(scenario)
-    first = math.floor((start + STAMP_TOLERANCE) / scenario.period) + 1
-    times = (scan_time(index, scenario.period) for index in count(first))
-    return takewhile(lambda time: time <= end + STAMP_TOLERANCE, times)

@@ -1,8 +1,6 @@
 """A simulated sensor: when it scans, where it is, and what it makes of the targets."""
 
 import math
-from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 from scipy.special import expit, logit
@@ -11,10 +9,10 @@ from vmot_ros.errors import InputError
 from vmot_ros.limits import MAX_POINTS
 from vmot_ros.scenario.description import Scenario, Scene, SceneSensor
 from vmot_ros.sim.pose_errors import PoseErrorWalk, misplaced
-from vmot_ros.sim.scene_defaults import first_given, scene_area, scene_span
+from vmot_ros.sim.scene_defaults import first_given, scene_area, scene_span, scene_times
 from vmot_ros.sim.scene_paths import Targets
 from vmot_ros.tracking.measurement.views import Polygon, Sector, View
-from vmot_ros.types import STAMP_TOLERANCE, FloatArray, Pose, Scan, scan_time
+from vmot_ros.types import FloatArray, Pose, Scan
 
 # For a sensor whose rates neither the scene nor the tracker's model gives.
 DEFAULT_TARGET_RATE = 3.0
@@ -35,9 +33,10 @@ class SimulatedSensor:
         self._name, self._rng = name, rng
         self._model = model = scenario.sensors[name]
         self._own = own = scene.sensors.get(name, SceneSensor())
-        self._start, self._end = scene_span(scenario)
+        self._start, _ = scene_span(scenario)
         self._pose_error = PoseErrorWalk(model, own, self._start, pose_rng)
-        self._interval = own.interval or scenario.period
+        interval = own.interval or scenario.period
+        self.times = scene_times(scenario, interval, own.phase % interval)  # of its scans
         self._view = model.coverage
         self._clutter_area = model.area or model.view or Polygon.rectangle(*scene_area(scenario))
         self._extent = first_given(scene.extent_sigma, scenario.targets.extent_sigma)
@@ -52,17 +51,6 @@ class SimulatedSensor:
         legs = np.hypot(*np.diff(route, axis=0).T)
         self._route = route[np.append(True, legs > 0)]
         self._milestones = np.append(0.0, np.cumsum(legs[legs > 0]))
-
-    def times(self) -> Iterator[float]:
-        """The stamps of its scans: after the scene's start, and up to its end."""
-        phase = self._own.phase % self._interval
-        for index in count(
-            math.floor((self._start + STAMP_TOLERANCE - phase) / self._interval) + 1
-        ):
-            time = scan_time(1, index * self._interval + phase)
-            if time > self._end + STAMP_TOLERANCE:
-                return
-            yield time
 
     def pose(self, time: float) -> Pose | None:
         """Where it is on its route; None if it stays where the scenario puts it."""
