@@ -21,14 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="SCENARIO",
         help="another scenario to simulate (default: the paper's)",
     )
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("out"),
-        metavar="FOLDER",
-        help="for demo.csv and demo.png (default: out)",
-    )
+    text = "for demo.csv and demo.png (default: out)"
+    flags.add_output(parser, "FOLDER", text, type=Path, default=Path("out"))
     add_scene_arguments(parser)
 
 

@@ -18,7 +18,7 @@ LISTENING_TIME = 5.0  # s
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("bag", nargs="?", metavar="BAG", help="a bag (default: listen to the live topics)")
-    add("-o", "--output", default="scenario.yaml", metavar="FILE", help="(default: scenario.yaml)")
+    options.add_output(parser, "FILE", "(default: scenario.yaml)", default="scenario.yaml")
     options.add_preset(parser, "the scenario")
     add("--force", action="store_true", help="replace the file if it exists")
     add(

@@ -1,6 +1,7 @@
 """The arguments that several commands share."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import Any
 
 from vmot_ros.network.settings import FUSIONS
 from vmot_ros.scenario.description import Scenario
@@ -15,6 +16,10 @@ def add_fusion(parser: ArgumentParser) -> None:
     group.add_argument("--fusion", choices=FUSIONS, help="how nodes combine their statistics")
     group.add_argument("--iterations", type=int, metavar="I", help="iterations a scan")
     group.add_argument("--rounds", type=int, metavar="M", help="rounds of messages an iteration")
+
+
+def add_output(parser: ArgumentParser, metavar: str, text: str, **settings: Any) -> None:
+    parser.add_argument("-o", "--output", metavar=metavar, help=text, **settings)
 
 
 def add_poses(parser: ArgumentParser) -> None:

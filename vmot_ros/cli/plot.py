@@ -17,13 +17,8 @@ from vmot_ros.viewing.plot import draw
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("tracks", nargs="?", metavar="TRACKS", help="a CSV file from vmot track or vmot run")
-    add(
-        "-o",
-        "--output",
-        default="tracks.png",
-        metavar="FILE",
-        help=".png, .svg or .pdf, or .gif for an animation (default: tracks.png)",
-    )
+    text = ".png, .svg or .pdf, or .gif for an animation (default: tracks.png)"
+    options.add_output(parser, "FILE", text, default="tracks.png")
     add("--scenario", metavar="YAML", help="draw its sensors, views and links")
     add("--truth", metavar="CSV", help="draw the true paths")
     add("--detections", metavar="INPUT", help="a CSV file or a bag; needs --scenario")

@@ -16,14 +16,8 @@ LINKS = range(25, 191)  # fewer seldom connect 20 random sensors; 190 join every
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("out/reproduce"),
-        metavar="FOLDER",
-        help="for five figures and three CSV files (default: %(default)s)",
-    )
+    text = "for five figures and three CSV files (default: %(default)s)"
+    options.add_output(parser, "FOLDER", text, type=Path, default=Path("out/reproduce"))
     parser.add_argument(
         "--quick", action="store_true", help="2 measurement sets of 10 scans, and fewer schemes"
     )

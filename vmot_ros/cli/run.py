@@ -40,13 +40,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="INPUT",
         help="a CSV file of detections, or a bag (default: the sensors' inputs, or a simulation)",
     )
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="FILE",
-        help="a CSV file for the tracks, or a bag with markers if it ends in .mcap",
-    )
+    text = "a CSV file for the tracks, or a bag with markers if it ends in .mcap"
+    flags.add_output(parser, "FILE", text, type=Path)
     flags.add_poses(parser)
     add_scene_arguments(parser)
     parser.add_argument(

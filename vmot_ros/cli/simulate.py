@@ -24,14 +24,8 @@ _MOST_LOG_ODDS = 40.0  # the log-odds that stand for a score of 1
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help="a YAML file")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="FOLDER",
-        help="for detections.csv, truth.csv and, if a sensor moves, poses.csv",
-    )
+    text = "for detections.csv, truth.csv and, if a sensor moves, poses.csv"
+    options.add_output(parser, "FOLDER", text, type=Path, required=True)
     options.add_seed(parser, "the measurements, and of the paths unless scene.seed fixes them")
     parser.add_argument("--path-seed", type=options.seed, metavar="N", help="replaces scene.seed")
     parser.add_argument("--duration", type=float, metavar="S", help="replaces scene.duration")

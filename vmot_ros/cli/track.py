@@ -35,13 +35,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "input", metavar="[INPUT]", help="a CSV file of detections, or a bag"
     )
     source.required = False  # with nargs="?", no flag could stand between the two
-    parser.add_argument(
-        "-o",
-        "--output",
-        default="tracks.csv",
-        metavar="FILE",
-        help="a CSV file, or a bag with markers if it ends in .mcap (default: tracks.csv)",
-    )
+    text = "a CSV file, or a bag with markers if it ends in .mcap (default: tracks.csv)"
+    options.add_output(parser, "FILE", text, default="tracks.csv")
     options.add_poses(parser)
     options.add_preset(parser, "the scenario for a bag that is given alone")
     parser.add_argument("--loss", type=float, metavar="P", help="share of messages lost, 0 to 1")
