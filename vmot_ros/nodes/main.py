@@ -3,31 +3,12 @@
 import os
 import signal
 import sys
+from functools import partial
 
 from vmot_ros.deployment.wheels import refuse_other_distribution
 from vmot_ros.errors import VmotError
 
 EXECUTABLES = ("sensor_tracker", "sensor", "tracker", "scene", "evaluator")
-
-
-def sensor_tracker() -> int:
-    return _run("sensor_tracker")
-
-
-def sensor() -> int:
-    return _run("sensor")
-
-
-def tracker() -> int:
-    return _run("tracker")
-
-
-def scene() -> int:
-    return _run("scene")
-
-
-def evaluator() -> int:
-    return _run("evaluator")
 
 
 def _run(executable: str) -> int:
@@ -43,6 +24,12 @@ def _run(executable: str) -> int:
         print(f"{executable}: {error}", file=sys.stderr)
         return 2
 
+
+sensor_tracker = partial(_run, "sensor_tracker")
+sensor = partial(_run, "sensor")
+tracker = partial(_run, "tracker")
+scene = partial(_run, "scene")
+evaluator = partial(_run, "evaluator")
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in EXECUTABLES:

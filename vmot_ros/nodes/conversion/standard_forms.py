@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Pose, PoseArray
 from sensor_msgs.msg import PointCloud2, PointField
-from std_msgs.msg import Header
 
 from vmot_ros.nodes.conversion.scans import header
 from vmot_ros.types import Estimate, FloatArray
@@ -21,10 +20,6 @@ except ImportError:
 UNKNOWN_VARIANCE = 1e6  # of z and of the angles
 PATH_HEIGHT = 0.25  # m; Nav2's collision monitor takes points from 0.05 to 0.5 m by default
 PATH_FIELDS = ("x", "y", "z", "time")
-
-
-def to_progress(estimate: Estimate, frame: str) -> Header:
-    return header(estimate.time, frame)
 
 
 def to_pose_array(estimate: Estimate, frame: str) -> PoseArray:

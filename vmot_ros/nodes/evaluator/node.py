@@ -14,6 +14,7 @@ from rclpy.subscription import Subscription
 from std_msgs.msg import Float64, Header
 
 from vmot_ros.errors import InputError
+from vmot_ros.evaluation.metrics import DEFAULT_CUTOFF
 from vmot_ros.evaluation.site import site_picture
 from vmot_ros.evaluation.summary import Summary, progress
 from vmot_ros.evaluation.tally import Row, Tally
@@ -67,7 +68,7 @@ class EvaluatorNode(ReportingNode):
         self._recorder = Recorder(self, output, self._is_in_scene)
         self._files.callback(self._recorder.close)
         self._report = self._open_report()
-        cutoff = declare(self, "ospa_cutoff", 50.0, "OSPA's cut-off distance in metres.")
+        cutoff = declare(self, "ospa_cutoff", DEFAULT_CUTOFF, "OSPA's cut-off distance in metres.")
         if cutoff <= 0:
             raise InputError(f'parameter "ospa_cutoff" must be above 0, not {cutoff:g}')
         fusion, period = scenario.fusion, scenario.period

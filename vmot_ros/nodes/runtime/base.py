@@ -13,6 +13,7 @@ from vmot_ros.nodes.runtime.sim_time import LazyClockNode
 from vmot_ros.nodes.runtime.timing import RateMeter, steady_timer
 from vmot_ros.nodes.topics.scans import ScanPublisher
 from vmot_ros.scenario.description import Scenario
+from vmot_ros.sensing.problems import Problems
 from vmot_ros.types import Scan
 
 REPORT_PERIOD = 1.0  # s between two diagnostics of one node
@@ -57,7 +58,7 @@ class ReportingNode(LazyClockNode):
         super().__init__(node_name, **{"namespace": name, **node_kwargs})
         self.scenario = scenario
         self.sensor = name
-        self._warned: dict[str, float] = {}
+        self._warnings = Problems(lambda text: self.get_logger().warning(text), WARNING_PERIOD)
         self._statuses = self.create_publisher(DiagnosticArray, "/diagnostics", qos.DIAGNOSTICS)
         steady_timer(self, REPORT_PERIOD, self.report)
 
@@ -80,10 +81,7 @@ class ReportingNode(LazyClockNode):
 
     def warn(self, matter: str, text: str) -> None:
         """Log `text`, unless there was a line about the same matter a moment ago."""
-        now = time.monotonic()
-        if now >= self._warned.get(matter, now):
-            self._warned[matter] = now + WARNING_PERIOD
-            self.get_logger().warning(text)
+        self._warnings.report(matter, text, time.monotonic())
 
 
 class DetectionSource(ReportingNode):

@@ -147,7 +147,7 @@ class SceneNode(LazyClockNode):
         longest = max(GAP_SECONDS, GAP_PERIODS * period)
         pause = (gap if 0 < gap < longest else longest) / self._speed
         # Trackers work through a gap's empty updates once they see its end, and need time to.
-        if steps := scan_index(self._next_time, period) - scan_index(self._time, period):
+        if steps := self._update_of(self._next_time) - self._update_of(self._time):
             pause += self._empty_updates * update_cost(self._scenario) / USABLE_SHARE
             self._empty_updates = steps - 1 if 0 < steps <= MOST_EMPTY_UPDATES else 0
         return pause

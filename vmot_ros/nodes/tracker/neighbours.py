@@ -2,20 +2,49 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 
-from vmot_ros.msg import TrackDescriptions
+from vmot_ros.msg import OmegaStatistics, RelayStatistics, TrackDescriptions
 from vmot_ros.network.descriptions import DescriptionMessage
 from vmot_ros.network.peer import AnyMessage
+from vmot_ros.network.settings import Fusion
 from vmot_ros.nodes import qos
+from vmot_ros.nodes.conversion import peers
+from vmot_ros.nodes.conversion.wire import read_omega
 from vmot_ros.nodes.runtime.base import sibling_topic
 from vmot_ros.nodes.runtime.humble import unmatched_topics
-from vmot_ros.nodes.tracker.channels import DESCRIPTIONS, NeighbourTopic, channels_of
 from vmot_ros.nodes.tracker.intake import Reader
 from vmot_ros.scenario.description import Scenario
+
+
+class NeighbourTopic(NamedTuple):
+    """One topic between trackers, and the conversion of its messages."""
+
+    topic: str
+    kind: type  # of the ROS message
+    is_raw: bool  # whether `read` takes it serialised
+    read: Callable[[Any], AnyMessage | DescriptionMessage]
+    write: Callable[[Any], Any]
+
+
+DESCRIPTIONS = NeighbourTopic(
+    "descriptions",
+    TrackDescriptions,
+    False,
+    peers.from_track_descriptions,
+    peers.to_track_descriptions,
+)
+
+
+def _channels_of(method: Fusion) -> tuple[NeighbourTopic, NeighbourTopic]:
+    """The channel of this method, and the one that it does not use."""
+    write = partial(peers.to_omega, wire=OmegaStatistics())
+    omega = NeighbourTopic("omega", OmegaStatistics, True, read_omega, write)
+    relay = NeighbourTopic("relay", RelayStatistics, False, peers.from_relay, peers.to_relay)
+    return (relay, omega) if method == "relay" else (omega, relay)
 
 
 class Neighbours:
@@ -25,7 +54,7 @@ class Neighbours:
         self, node: Node, scenario: Scenario, name: str, callback: Callable[[str, Reader], None]
     ) -> None:
         self._node, self._callback, self._method = node, callback, scenario.fusion.method
-        self._channel, self._other_channel = channels_of(self._method)
+        self._channel, self._other_channel = _channels_of(self._method)
         self._sender = node.create_publisher(self._channel.kind, self._channel.topic, qos.OMEGA)
         self._links = [self._listen(each, self._channel) for each in scenario.neighbours(name)]
         self._describer = node.create_publisher(TrackDescriptions, DESCRIPTIONS.topic, qos.OMEGA)

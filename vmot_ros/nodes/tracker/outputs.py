@@ -11,13 +11,8 @@ from std_msgs.msg import Header
 from vmot_ros.errors import InputError
 from vmot_ros.msg import DetailedTracks, PoseCorrection, TrackArray
 from vmot_ros.nodes import qos
-from vmot_ros.nodes.conversion.standard_forms import (
-    to_boxes,
-    to_path_cloud,
-    to_pose_array,
-    to_progress,
-    vision,
-)
+from vmot_ros.nodes.conversion.scans import header
+from vmot_ros.nodes.conversion.standard_forms import to_boxes, to_path_cloud, to_pose_array, vision
 from vmot_ros.nodes.conversion.tracks import to_detailed_tracks, to_pose_correction, to_track_array
 from vmot_ros.nodes.runtime.parameters import declare
 from vmot_ros.nodes.tracker.view import TrackerView
@@ -40,7 +35,7 @@ class TrackOutputs:
         self._detailed = node.create_publisher(DetailedTracks, "tracks_detailed", qos.TRACKS)
         self.tracks = node.create_publisher(TrackArray, "tracks", qos.TRACKS)
         forms: list[tuple[type, str, Callable[[Estimate, str], Any]]] = [
-            (Header, "progress", to_progress),
+            (Header, "progress", lambda estimate, frame: header(estimate.time, frame)),
             (PoseArray, "poses", to_pose_array),
             (PointCloud2, "predictions", self._to_predictions),
         ]
