@@ -50,10 +50,6 @@ def run(arguments: Namespace) -> int:
 
 def _print_table(title: str, results: list[Result]) -> None:
     print(title)
+    widths = [max(len(name), 11) for name in SUMMARY_COLUMNS]
     for row in [SUMMARY_COLUMNS, *map(summary_row, results)]:
-        print(
-            *(
-                f"{cell!s:>{max(len(name), 11)}}"
-                for cell, name in zip(row, SUMMARY_COLUMNS, strict=True)
-            )
-        )
+        print(*(str(cell).rjust(width) for cell, width in zip(row, widths, strict=True)))

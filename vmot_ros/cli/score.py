@@ -62,9 +62,8 @@ def run(arguments: Namespace) -> int:
     )
     if arguments.json:
         nodes = {node: _plain(each) for node, each in report.nodes.items()}
-        print(
-            json.dumps(report._asdict() | {"nodes": nodes, "mean": _plain(report.mean)}, indent=2)
-        )
+        figures = report._asdict() | {"nodes": nodes, "mean": _plain(report.mean)}
+        print(json.dumps(figures, indent=2))
         return 0
     settings = f"cut-off {arguments.cutoff:g} m, order {arguments.order:g}, gate {gate:g} m"
     print(f"{report.times} times, {settings}\n{_table(report)}")

@@ -5,13 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmot_ros.numerics.linalg import (
-    PACKED_IDENTITY,
-    inverse,
-    position_sigmas,
-    position_spreads,
-    quadratic,
-)
+from vmot_ros.numerics import linalg
 from vmot_ros.numerics.proximity import pairs_within
 from vmot_ros.types import Estimate
 
@@ -37,16 +31,18 @@ def site_picture(estimates: Sequence[Estimate]) -> Picture:
     columns = [np.concatenate([getattr(each, name) for each in estimates]) for name in names]
     ids, means, covariances = columns[:3]
     nodes = np.repeat(np.arange(len(estimates)), [len(each.ids) for each in estimates])
-    order = np.lexsort((position_sigmas(covariances), ids))
+    sigmas = linalg.position_sigmas(covariances)
+    order = np.lexsort((sigmas, ids))
     _, starts = np.unique(ids[order], return_index=True)
     best, holders = order[starts], np.split(nodes[order], starts[1:])
 
     places = means[best, :2]
-    spreads = position_spreads(covariances[best]) + LEAST_VARIANCE * PACKED_IDENTITY
-    radii = SAME_PLACE * np.sqrt(2) * position_sigmas(covariances[best])
+    spreads = linalg.position_spreads(covariances[best]) + LEAST_VARIANCE * linalg.PACKED_IDENTITY
+    radii = SAME_PLACE * np.sqrt(2) * sigmas[best]
     pairs = np.sort(pairs_within(places, places, radii), axis=0)
     low, high = pairs[:, pairs[0] < pairs[1]]
-    distances = quadratic(inverse(spreads[low] + spreads[high]), places[low] - places[high])
+    precisions = linalg.inverse(spreads[low] + spreads[high])
+    distances = linalg.quadratic(precisions, places[low] - places[high])
     shown = np.ones(len(best), bool)
     for one, other in np.transpose([low, high])[distances < SAME_PLACE**2]:
         shown[other] &= np.isin(holders[one], holders[other]).any()

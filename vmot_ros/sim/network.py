@@ -117,16 +117,16 @@ class Network:
     def _handle(self, node: str, output: Output) -> None:
         self._touched[node] = None
         self._estimates.extend(output.estimates)
-        if not self._has_advised and (slow := self.agents[node].health.neighbours_slow):
+        health = self.agents[node].health
+        if not self._has_advised and health.neighbours_slow:
             self._has_advised = True
-            _log.warning("%s: %s", node, slow_link_advice(slow))
-        for sensor, offset in self.agents[node].health.disagreements.items():
+            _log.warning("%s: %s", node, slow_link_advice(health.neighbours_slow))
+        for sensor, offset in health.disagreements.items():
             if sensor not in self._named:
                 self._named.add(sensor)
-                _log.warning(
-                    "%s", disagreement_advice(sensor, offset, self._scenario.fusion.method)
-                )
-        for advice in self.agents[node].health.unwanted.values():
+                method = self._scenario.fusion.method
+                _log.warning("%s", disagreement_advice(sensor, offset, method))
+        for advice in health.unwanted.values():
             if advice not in self._said:
                 self._said.add(advice)
                 _log.warning("%s", advice)

@@ -117,10 +117,8 @@ class SimulatedSensor:
         if self._model.polar_noise:
             dx, dy = (real - pose[:2]).T
             range_error, bearing_error = (errors * self._model.polar_noise).T
-            polar = _from_polar(
-                np.hypot(dx, dy) + range_error, np.arctan2(dy, dx) + bearing_error, pose
-            )
-            measured[~cartesian] = polar[~cartesian]
+            ranges, bearings = np.hypot(dx, dy) + range_error, np.arctan2(dy, dx) + bearing_error
+            measured[~cartesian] = _from_polar(ranges, bearings, pose)[~cartesian]
         return measured
 
     def _scores(self, real: int, clutter: int) -> FloatArray:

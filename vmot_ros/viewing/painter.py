@@ -10,21 +10,12 @@ from vmot_ros.network.graph import Link
 from vmot_ros.numerics.linalg import largest_variance, pack, widest_headings
 from vmot_ros.scenario.description import Scenario, Truth
 from vmot_ros.types import Correction, Estimate, FloatArray, Pose, Scan
+from vmot_ros.viewing import markers
 from vmot_ros.viewing.extent import scene_square
 from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
 from vmot_ros.viewing.frames import sensor_poses
 from vmot_ros.viewing.links import LinkState
-from vmot_ros.viewing.markers import (
-    ARROW,
-    CUBE,
-    CYLINDER,
-    LINE_LIST,
-    LINE_STRIP,
-    POINTS,
-    SPHERE_LIST,
-    TEXT,
-    Shape,
-)
+from vmot_ros.viewing.markers import Shape
 from vmot_ros.viewing.style import SIGMAS_95, Colour, track_colour, track_label
 
 TRUTH_COLOUR = (1.0, 1.0, 1.0, 0.6)
@@ -81,15 +72,15 @@ class Painter:
             shapes += self._track(estimate, row, boxes[row] if is_boxed[row] else None)
             if len(trail := trails[track_id]) > 1:
                 faint = track_colour(track_id, 0.6)
-                shapes.append(self._lines("trail", LINE_STRIP, faint, np.array(trail)))
+                shapes.append(self._lines("trail", markers.LINE_STRIP, faint, np.array(trail)))
         return shapes
 
     def truth(self, truth: Truth) -> list[Shape]:
-        return self._dots("truth", SPHERE_LIST, TRUTH_COLOUR, 5, truth.positions)
+        return self._dots("truth", markers.SPHERE_LIST, TRUTH_COLOUR, 5, truth.positions)
 
     def detections(self, scans: Iterable[Scan]) -> list[Shape]:
         points = np.concatenate([np.empty((0, 2)), *(scan.points for scan in scans)])
-        return self._dots("detections", POINTS, DETECTION_COLOUR, 2, points)
+        return self._dots("detections", markers.POINTS, DETECTION_COLOUR, 2, points)
 
     def network(
         self,
@@ -104,7 +95,8 @@ class Painter:
         sensors, corrections = self._scenario.sensors, corrections or {}
         poses = sensor_poses(self._scenario, poses or {}, corrections)
         places = {name: np.array(pose[:2]) for name, pose in poses.items()}
-        shapes = self._dots("sensors", SPHERE_LIST, SENSOR_COLOUR, 7, np.array([*places.values()]))
+        dots = np.array([*places.values()])
+        shapes = self._dots("sensors", markers.SPHERE_LIST, SENSOR_COLOUR, 7, dots)
         outlines = {}
         states = {link: (link_states or {}).get(link, "unknown") for link in self._scenario.links}
         cut_off = _cut_off(states)
@@ -116,15 +108,15 @@ class Painter:
                 outlines[outline.tobytes()] = np.concatenate([outline, outline[:1]])
             if name in corrections:
                 shapes += self._correction(places[name], corrections[name])
-        shapes += [self._lines("views", LINE_STRIP, VIEW_COLOUR, o) for o in outlines.values()]
+        for outline in outlines.values():
+            shapes.append(self._lines("views", markers.LINE_STRIP, VIEW_COLOUR, outline))
         ends: dict[LinkState, list[FloatArray]] = defaultdict(list)
         for link, state in states.items():
             ends[state] += [places[name] for name in link]
         for state, points in ends.items():
             width = FAULT_WIDTH if state in ("one-way", "down") else 1
-            shapes.append(
-                self._lines("links", LINE_LIST, LINK_COLOURS[state], np.array(points), width)
-            )
+            colour = LINK_COLOURS[state]
+            shapes.append(self._lines("links", markers.LINE_LIST, colour, np.array(points), width))
         return shapes
 
     def _track(self, estimate: Estimate, row: int, box: FloatArray | None) -> list[Shape]:
@@ -133,7 +125,7 @@ class Painter:
         colour = track_colour(track_id)
         top = place if box is None else np.array([place[0], box_corners(place, box)[:, 1].max()])
         shapes = [
-            Shape("position", CYLINDER, colour, (3 * line, 3 * line, line), Pose(*place)),
+            Shape("position", markers.CYLINDER, colour, (3 * line, 3 * line, line), Pose(*place)),
             self._label("id", track_label(track_id, estimate.classes[row]), top, colour),
         ]
         spread = estimate.covariances[row, :2, :2]
@@ -147,23 +139,24 @@ class Painter:
         if (length := math.hypot(*step)) > line:
             scale = (2 * line, 7 * line, min(10 * line, length / 2))
             ends = np.array([place, place + step])
-            shapes.append(Shape("velocity", ARROW, colour, scale, points=ends))
+            shapes.append(Shape("velocity", markers.ARROW, colour, scale, points=ends))
         return shapes
 
     def _box(self, place: FloatArray, box: FloatArray, track_id: int) -> Shape:
         length, width, height = box[:3].clip(min=self._line).tolist()  # RViz warns of a side of 0
         heading, z = box[3:].tolist()
-        pose = Pose(place[0], place[1], heading)
-        return Shape("box", CUBE, track_colour(track_id, 0.3), (length, width, height), pose, z=z)
+        pose, colour = Pose(place[0], place[1], heading), track_colour(track_id, 0.3)
+        return Shape("box", markers.CUBE, colour, (length, width, height), pose, z=z)
 
     def _correction(self, place: FloatArray, correction: Correction) -> list[Shape]:
         """A line from where the sensor says it is, the doubt that is left, and the figures."""
         x, y, yaw = correction.offset
         text = f"{math.hypot(x, y):.2f} m, {math.degrees(yaw):+.1f} deg"
         doubt = correction.covariance[:2, :2]
+        ends = np.array([place - (x, y), place])
         return [
-            self._lines("corrections", LINE_LIST, SENSOR_COLOUR, np.array([place - (x, y), place])),
-            *self._dots("corrections", SPHERE_LIST, VIEW_COLOUR, 7, np.array([place - (x, y)])),
+            self._lines("corrections", markers.LINE_LIST, SENSOR_COLOUR, ends),
+            *self._dots("corrections", markers.SPHERE_LIST, VIEW_COLOUR, 7, ends[:1]),
             *self._disc("corrections", VIEW_COLOUR, place, doubt, self._line / 4),
             self._label("corrections", text, place, SENSOR_COLOUR, side=-1),
         ]
@@ -173,7 +166,7 @@ class Painter:
     ) -> list[Shape]:
         long, short, yaw = _ellipse(matrix)
         scale, pose = (long, max(short, self._line / 2), height), Pose(place[0], place[1], yaw)
-        return [Shape(namespace, CYLINDER, colour, scale, pose)] if long > 0 else []
+        return [Shape(namespace, markers.CYLINDER, colour, scale, pose)] if long > 0 else []
 
     def _label(
         self, namespace: str, text: str, place: FloatArray, colour: Colour, side: int = 1
@@ -186,7 +179,7 @@ class Painter:
         # RViz draws a text byte by byte, from a font that has little more than ASCII.
         text = text.encode("ascii", "replace").decode()
         scale = (SPACE_WIDTH * height * (" " in text), 0.0, height)
-        return Shape(namespace, TEXT, colour, scale, beside, text=text)
+        return Shape(namespace, markers.TEXT, colour, scale, beside, text=text)
 
     def _lines(
         self, namespace: str, kind: int, colour: Colour, points: FloatArray, widths: float = 1

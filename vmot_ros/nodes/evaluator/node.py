@@ -24,15 +24,7 @@ from vmot_ros.nodes.conversion.scans import from_ground_truth, from_stamp
 from vmot_ros.nodes.conversion.tracks import from_track_array, to_track_array
 from vmot_ros.nodes.evaluator.network_view import NetworkView
 from vmot_ros.nodes.evaluator.recorder import Recorder
-from vmot_ros.nodes.runtime.base import (
-    BYTES_SENT,
-    LOSS,
-    SCANS_DROPPED,
-    UNMATCHED,
-    UPDATES,
-    ReportingNode,
-    read_statuses,
-)
+from vmot_ros.nodes.runtime import base
 from vmot_ros.nodes.runtime.humble import subscribe_with_send_time, unmatched_topics
 from vmot_ros.nodes.runtime.parameters import declare
 from vmot_ros.nodes.runtime.timing import Backoff, steady_timer
@@ -45,7 +37,7 @@ EXTRA_WAIT = 3.0  # s for which a node is awaited beyond its own deadlines
 MEASURES = ("ospa", "disagreement", "latency")
 
 
-class EvaluatorNode(ReportingNode):
+class EvaluatorNode(base.ReportingNode):
     """Scores and records every node's tracks. `on_finish` is called when a scene is over."""
 
     def __init__(
@@ -109,7 +101,7 @@ class EvaluatorNode(ReportingNode):
         absent, no_scene = unmatched_topics(self, self._tracks), unmatched_topics(self, self._scene)
         problems = [f"nothing publishes {', '.join(absent)}"] if absent else []
         reporting = self._summary.rows[-1]["nodes"] if self._summary.rows else 0
-        return problems, {"nodes reporting": reporting, UNMATCHED: absent + no_scene}
+        return problems, {"nodes reporting": reporting, base.UNMATCHED: absent + no_scene}
 
     def destroy_node(self) -> None:
         """Complete the files first, so that an interrupted run keeps its tracks."""
@@ -152,13 +144,14 @@ class EvaluatorNode(ReportingNode):
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         root = self.get_namespace().rstrip("/")
-        for name, values in read_statuses(message).items():
+        for name, values in base.read_statuses(message).items():
             node = name.removeprefix(f"{root}/").removesuffix("/tracker")
             if node in self.scenario.nodes:
                 self._picture.note_status(node, values)
                 with contextlib.suppress(KeyError, ValueError, ZeroDivisionError):
-                    traffic = int(values[BYTES_SENT]) / int(values[UPDATES])
-                    self._counts[node] = traffic, int(values[SCANS_DROPPED]), float(values[LOSS])
+                    traffic = int(values[base.BYTES_SENT]) / int(values[base.UPDATES])
+                    dropped, loss = int(values[base.SCANS_DROPPED]), float(values[base.LOSS])
+                    self._counts[node] = traffic, dropped, loss
 
     def _on_poll(self) -> None:
         now = time.monotonic()

@@ -11,13 +11,7 @@ from vmot_ros.network.agent import Agent
 from vmot_ros.network.peer import Output
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion.scans import from_sensor_topic
-from vmot_ros.nodes.runtime.base import (
-    TRACK_SUBSCRIBERS,
-    UNMATCHED,
-    ReportingNode,
-    sibling_topic,
-    tolerated_lag,
-)
+from vmot_ros.nodes.runtime import base
 from vmot_ros.nodes.runtime.humble import unmatched_topics
 from vmot_ros.nodes.runtime.timing import Alarm, Backlog
 from vmot_ros.nodes.topics.scans import ScanSubscription
@@ -32,7 +26,7 @@ RESET_ANSWER = "ended every track, here and throughout the network; targets get 
 RESET_ANSWER_KNOWN = "put this node's known targets back to their prior"
 
 
-class TrackerNode(ReportingNode):
+class TrackerNode(base.ReportingNode):
     """Tracks with its own sensor and its neighbours. It waits for none of them to start."""
 
     def __init__(
@@ -45,13 +39,13 @@ class TrackerNode(ReportingNode):
         )
         self._outputs = TrackOutputs(self, scenario, name)
         self._alarm = Alarm(self, self._on_alarm)
-        backlog = Backlog(self, tolerated_lag(scenario, speed))
+        backlog = Backlog(self, base.tolerated_lag(scenario, speed))
         self._intake = Intake(self._agent, backlog, self._outputs.view.note_scan, self._on_drop)
         self._neighbours = Neighbours(self, scenario, name, self._on_message)
         self._inputs = [
             ScanSubscription(
                 self,
-                "detections" if sensor == name else sibling_topic(self, sensor, "detections"),
+                "detections" if sensor == name else base.sibling_topic(self, sensor, "detections"),
                 qos.DETECTIONS,
                 partial(self._on_detections, sensor),
             ).plain
@@ -70,7 +64,7 @@ class TrackerNode(ReportingNode):
         problems += self._diagnostics.advice(self._agent.health)
         unmatched = unmatched_topics(self, self._inputs) + self._neighbours.unmatched_topics()
         subscribers = self._outputs.tracks.get_subscription_count()
-        return problems, {**values, UNMATCHED: unmatched, TRACK_SUBSCRIBERS: subscribers}
+        return problems, {**values, base.UNMATCHED: unmatched, base.TRACK_SUBSCRIBERS: subscribers}
 
     def report(self) -> None:
         health = self._agent.health
