@@ -28,7 +28,7 @@ CENTRE = "centre"  # name of the one node of centralised fusion
 STAMP_TOLERANCE = 1e-6  # s; above the rounding of a Unix time in float64
 # A box: its sides in m, the direction of its length in rad, and the z of its centre in m.
 BOX_FIELDS = ("length", "width", "height", "heading", "z")
-BOX_SIDES, BOX_HEADING, BOX_Z = slice(0, 3), 3, 4
+BOX_SIDES, BOX_HEADING = slice(0, 3), 3
 _POINT_SHAPES = {
     "points": (2,), "covariances": (2, 2), "scores": (), "dopplers": (),
     "boxes": (len(BOX_FIELDS),),
@@ -171,7 +171,7 @@ class Estimate:
         if not len(self.classes):
             object.__setattr__(self, "classes", np.zeros(len(self.ids), np.str_))
         if not len(self.boxes):
-            object.__setattr__(self, "boxes", np.full((len(self.ids), len(BOX_FIELDS)), np.nan))
+            object.__setattr__(self, "boxes", np.zeros((len(self.ids), len(BOX_FIELDS))) + np.nan)
 
     def uncorrected(self, correction: Correction) -> "Estimate":
         """The tracks in the frame in which that sensor's reported pose is right."""

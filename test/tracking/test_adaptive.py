@@ -7,12 +7,10 @@ import pytest
 from scenes import all_ids, assert_valid, at, id_near, of
 
 from vmot_ros import Scan, parse_scenario, track
-from vmot_ros.tracking.measurement.markov_detection import MarkovDetection
+from vmot_ros.tracking.measurement.markov_detection import MarkovRates
 from vmot_ros.tracking.motion.social_force import social_force
 from vmot_ros.tracking.motion.survival import MEAN_STAY, SurvivalMap
 from vmot_ros.tracking.tracks import CONFIRMED, NO_TRACKS, Tracks
-from vmot_ros.tracking.tuning import Tuning
-from vmot_ros.tracking.update import row_filter
 
 METHODS = ["relay", "accelerated", "centralised"]
 
@@ -77,39 +75,38 @@ def test_a_hidden_walker_is_soon_not_reported_but_keeps_the_id(method):
     assert len(all_ids(estimates)) == 1
 
 
+def markov_rates():
+    scenario = people()
+    return MarkovRates(scenario.sensors["a"], scenario.tuning("a"))
+
+
 @pytest.mark.parametrize(("after_a_miss", "exposure"), [(0.8, 1.0), (0.2, 0.25)])
 def test_the_chance_of_a_hit_after_a_miss_is_learned(after_a_miss, exposure):
-    rng, misses, ids, hit = (
-        np.random.default_rng(0),
-        MarkovDetection(),
-        np.arange(50),
-        np.ones(50, bool),
-    )
-    everyone = np.ones(50, bool)
+    rng, rates, tracks = np.random.default_rng(0), markov_rates(), standing(*np.zeros((50, 2)))
+    hit, certain = np.ones(50, bool), np.ones(50)
     for _ in range(300):
         hit = rng.random(50) < np.where(hit, 0.8, after_a_miss)
-        misses.note(ids, misses.runs(ids), hit, everyone, everyone)
-    assert misses.chance == pytest.approx(0.8, abs=0.02)
-    assert misses.exposure(np.array([0, 1, 2])) == pytest.approx([1, exposure, exposure], abs=0.07)
+        rates.learn_detection(tracks, certain, 1.0 * hit, certain)
+    assert rates.detection_probability == pytest.approx(0.8, abs=0.02)
+    assert rates.exposure(tracks.ids) == pytest.approx(np.where(hit, 1, exposure), abs=0.07)
 
 
 def test_a_miss_out_of_view_starts_no_run():
-    misses, ids, no = MarkovDetection(), np.arange(2), np.zeros(2, bool)
+    rates, tracks = markov_rates(), standing((0, 0), (1, 0))
     for _ in range(3):
-        misses.note(ids, misses.runs(ids), no, np.array([True, False]), ~no)
-    assert misses.runs(np.array([0, 1, 7])).tolist() == [3, 0, 0]
+        rates.learn_detection(tracks, np.ones(2), np.zeros(2), np.array([1.0, 0.0]))
+    in_view, outside, unheard_of = rates.exposure(np.array([0, 1, 7]))
+    assert in_view < 0.5
+    assert outside == unheard_of == 1
 
 
 def test_targets_are_expected_to_leave_where_others_have():
-    scenario = people()
-    survival_map = SurvivalMap(Tuning.of(scenario.targets, scenario.sensors.values(), 0.1))
+    exits = SurvivalMap(people().tuning("a"))
     for _ in range(10):
-        survival_map.note(standing((5.0, 5.0), (-5.0, 0.0)))
-        survival_map.note(standing((5.0, 5.0)).changed(unseen=np.array([0.1])))
-        survival_map.note(NO_TRACKS)
-    door, room, unvisited = survival_map.survival(
-        np.array([[5.0, 5.0], [-5.0, 0.0], [0.0, -9.0]]), 1.0
-    )
+        exits.note(standing((5.0, 5.0), (-5.0, 0.0)))
+        exits.note(standing((5.0, 5.0)).changed(unseen=np.array([0.1])))
+        exits.note(NO_TRACKS)
+    door, room, unvisited = exits.survival(standing((5.0, 5.0), (-5.0, 0.0), (0.0, -9.0)), 1.0)
     assert door < 0.2
     assert room > unvisited == pytest.approx(np.exp(-1 / MEAN_STAY))
 
@@ -185,7 +182,7 @@ def test_two_people_abreast_are_two_to_a_team_of_scanners():
 
 
 @pytest.mark.parametrize("lag", [0.0, 0.03])
-def test_a_lone_detector_gets_the_same_tracks_without_rows_as_with_them(monkeypatch, lag):
+def test_a_lone_detector_gets_the_same_tracks_without_rows_as_with_them(lag):
     rng = np.random.default_rng(1)
     clutter = rng.uniform(-10, 10, (61, 2, 2))
 
@@ -194,8 +191,8 @@ def test_a_lone_detector_gets_the_same_tracks_without_rows_as_with_them(monkeypa
 
     scans = [replace(each, time=each.time - lag) for each in scans_of(scene, 60)]
     direct = list(track(people(), scans))
-    monkeypatch.setattr(row_filter, "MILD_DIVERGENCE", -1.0)
-    for ours, theirs in zip(direct, track(people(), scans), strict=True):
+    with_a_silent_neighbour = of(list(track(people(sensors="{a: {}, b: {}}"), scans)), "a")
+    for ours, theirs in zip(direct, with_a_silent_neighbour, strict=True):
         assert ours.ids.tolist() == theirs.ids.tolist()
         assert ours.means == pytest.approx(theirs.means, abs=0.01)
     assert len(direct[-1].ids) == 3

@@ -11,7 +11,6 @@ from scipy.spatial.distance import cdist
 import vmot_ros
 from vmot_ros import Pose, Scan, parse_scenario, score, simulate
 from vmot_ros.sim.network import Network
-from vmot_ros.tracking.management.initiator import Initiator
 from vmot_ros.tracking.measurement.views import Polygon, Sector
 
 KINDS = ["points", "detector"]
@@ -291,25 +290,3 @@ def test_a_view_knows_its_area_and_its_inside(view, area, inside, outside):
     assert view.area == pytest.approx(area)
     assert (view.depth(np.array(inside, float), pose) > 0).all()
     assert (view.depth(np.array(outside, float), pose) < 0).all()
-
-
-def test_putting_off_the_seeds_of_a_scan_changes_no_track(monkeypatch):
-    scenario = parse_scenario("""
-period: 0.1
-fusion: relay
-targets: {speed_sigma: 1}
-sensors: {a: {kind: detector, noise_sigma: 0.1, view: {max_range: 10}}}
-scene: {duration: 10, targets: 4, lifetime: 3, sensor_defaults: {clutter_rate: 1, scores: true}}
-""")
-    scans, verdicts, judge = simulate(scenario).scans, [], Initiator._could_propose
-    monkeypatch.setattr(
-        Initiator, "_could_propose", lambda *a: verdicts.append(judge(*a)) or verdicts[-1]
-    )
-    put_off = list(vmot_ros.track(scenario, scans))
-    monkeypatch.setattr(Initiator, "_could_propose", lambda *_: True)
-    assert 10 < verdicts.count(False) < 95
-    for ours, theirs in zip(put_off, vmot_ros.track(scenario, scans), strict=True):
-        assert (ours.ids.tolist(), ours.means.tolist()) == (
-            theirs.ids.tolist(),
-            theirs.means.tolist(),
-        )

@@ -18,7 +18,6 @@ from vmot_ros.io.scans import read_scans
 from vmot_ros.io.usage import Usage
 from vmot_ros.scenario.presets import PRESETS
 from vmot_ros.scenario.reader import parse_scenario, read_scenario_text
-from vmot_ros.scenario.yaml.entry import root_entry
 from vmot_ros.sim.network import Network
 from vmot_ros.types import Correction, Scan
 
@@ -74,7 +73,7 @@ def run(arguments: Namespace) -> int:
             ids.update(estimate.ids.tolist())
             updates[estimate.node] += 1
             corrections.update(estimate.corrections)
-    if scenario.known_targets is None and not _has_preset(text, name):
+    if scenario.known_targets is None and scenario.preset is None:
         choices = " or ".join(f'"preset: {preset}"' for preset in PRESETS)
         print(f"{name} has no preset; {choices} gives defaults that suit them", file=sys.stderr)
     counts = f"tracks: {len(ids)}, updates: {max(updates.values())}, nodes: {len(updates)}"
@@ -108,11 +107,6 @@ def _scenario_text(arguments: Namespace) -> tuple[str, str]:
         f'With no scenario given, this one serves; "vmot init" saves it.\n\n{text}', file=sys.stderr
     )
     return text, f"the scenario for {path}"
-
-
-def _has_preset(text: str, name: str) -> bool:
-    entry = root_entry(text, name).mapping().get("preset")
-    return entry is not None and not entry.is_null
 
 
 def _passed_to(listener: Callable[[Scan], None], scans: Iterable[Scan]) -> Iterator[Scan]:

@@ -2,6 +2,7 @@
 
 from vmot_ros.errors import InputError
 from vmot_ros.network.descriptions import DescriptionMessage
+from vmot_ros.network.iterating import LonePeer
 from vmot_ros.network.peer import AnyMessage, Output, Peer
 from vmot_ros.network.relay.peer import RelayPeer
 from vmot_ros.network.rounds.peer import RoundsPeer
@@ -27,8 +28,7 @@ class Agent:
             sensor: JumpGuard[Scan](horizon(scenario.period), speed=speed)
             for sensor in scenario.sensors_of(name)
         }
-        protocol = RelayPeer if scenario.fusion.method == "relay" else RoundsPeer
-        self._peer: Peer = protocol(scenario, name, speed)
+        self._peer: Peer = _protocol(scenario, name)(scenario, name, speed)
         self.health = self._peer.health
 
     @property
@@ -83,3 +83,9 @@ class Agent:
     def reset(self, now: float) -> Output:
         """End every track, here and then at all nodes. Known targets go back to their prior."""
         return self._peer.reset(now)
+
+
+def _protocol(team: Team, name: str) -> type[Peer]:
+    if team.fusion.method == "relay":
+        return RelayPeer if team.neighbours(name) or team.fusion.range is not None else LonePeer
+    return RoundsPeer if team.neighbours(name) and team.rounds_per_scan else LonePeer

@@ -19,5 +19,6 @@ def after_text(offset: int, text: str) -> int:
 def after_arrays(offset: int, arrays: Iterable[np.ndarray]) -> int:
     """Each has its length before it."""
     for array in arrays:
-        offset = after_numbers(after_numbers(offset, 4), array.itemsize, len(array))
+        offset += -offset % 4 + 4
+        offset += -offset % array.itemsize + array.nbytes
     return offset

@@ -4,10 +4,15 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from vmot_ros.network.settings import ALIGNING, Fusion
+from vmot_ros.tracking.management.ids import age
+from vmot_ros.tracking.tracks import Tracks
+from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.types import Correction, Pose, Scan
 
-MANY_IGNORED = 50  # detections of other classes, after which the lack of a wanted one is reported
+MANY_IGNORED = 50  # detections that a filter stops, after which it is reported if none has passed
 # A node cannot tell a late sensor from a clock that is behind.
 SKEW_ADVICE = (
     "a sensor that is late looks like a clock that is behind. Its scans are used if they are up to "
@@ -40,7 +45,7 @@ class Health:
     clock_skew: dict[str, float] = field(default_factory=dict)  # s that each neighbour is ahead
     corrections: dict[str, Correction] = field(default_factory=dict)  # by own unsure sensor
     disagreements: dict[str, Pose] = field(default_factory=dict)  # by own sensor: its pose's error
-    unwanted: dict[str, str] = field(default_factory=dict)  # by own sensor: why all is filtered out
+    unwanted: dict[str, str] = field(default_factory=dict)  # by filter: why it lets nothing pass
 
 
 def slow_link_advice(neighbours: Iterable[str]) -> str:
@@ -66,6 +71,20 @@ def lateness_advice(sensor: str, seconds: float) -> str:
         f'set "fusion: {{method: relay, lag: {math.ceil(seconds + 0.5)}}}", or "stamps: arrival" '
         "in its input if its driver has a clock of its own"
     )
+
+
+def confirmation_advice(tracks: Tracks, scan: int, tuning: Tuning) -> str | None:
+    """Why none of these tracks is reported, if one has long been followed and a key is at fault."""
+    is_old = age(tracks.ids, scan) > MANY_IGNORED + tuning.confirm_scans
+    if not np.count_nonzero(is_old := is_old & (tracks.unseen == 0) & (tracks.log_odds > 0)):
+        return None
+    if ((tracks.quality != 0) & (tracks.quality < tuning.min_quality))[is_old].any():
+        cause = "its scores stay below the min_quality; lower that or the sensor's even_score"
+    elif (tracks.log_odds[is_old] < tuning.confirm_log_odds).any():
+        cause = "it does not reach the confirm_probability; lower that or the birth_rate"
+    else:
+        return None
+    return f"an object has long been followed, but no track is reported: {cause}"
 
 
 class ClassWatch:

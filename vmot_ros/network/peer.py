@@ -8,14 +8,14 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from vmot_ros.network.descriptions import DescriptionMessage, DescriptionSender
-from vmot_ros.network.health import ClassWatch, Health, lateness_advice
+from vmot_ros.network.health import ClassWatch, Health, confirmation_advice, lateness_advice
 from vmot_ros.network.settings import Terms
 from vmot_ros.network.team import Team
 from vmot_ros.network.timing.pacing import Pacer
 from vmot_ros.network.timing.silence import Silence
 from vmot_ros.registration.aligner import Aligner
 from vmot_ros.registration.team_poses import TeamPoses
-from vmot_ros.tracking.measurement.batch import wanted_part
+from vmot_ros.tracking.measurement.scans import wanted_part
 from vmot_ros.tracking.multi_bernoulli import MultiBernoulliTracker
 from vmot_ros.tracking.tracker import Tracker
 from vmot_ros.tracking.tracks import CONFIRMED, NO_IDS, Tracks
@@ -91,9 +91,8 @@ class Peer(ABC, Generic[M]):
     def add_scan(self, scan: Scan, now: float) -> Output:
         self.health.scans_received += 1
         if watch := self._class_watches.get(scan.sensor):
-            self.health.unwanted.pop(scan.sensor, None)
-            if advice := watch.advice(scan, wanted_part(scan, self._sensors[scan.sensor])):
-                self.health.unwanted[scan.sensor] = advice
+            kept = wanted_part(scan, self._sensors[scan.sensor])
+            self._advise(f"classes of {scan.sensor}", watch.advice(scan, kept))
         if self._pacer.is_rewind(scan, now):
             self._rewind()
         self._pacer.add(scan, now)
@@ -164,21 +163,12 @@ class Peer(ABC, Generic[M]):
 
     def _start_afresh(self) -> None:
         team = self._team
-        settings = self._name, team.period, self._sensors, team.targets
-        known = team.known_targets
-        self._tracker = (
-            MultiBernoulliTracker(*settings) if known is None else Tracker(*settings, known)
-        )
-        self._pacer = Pacer(
-            tuple(self._sensors),
-            team.period,
-            team.fusion.scan_wait,
-            self._speed,
-            team.fusion.deadline,
-        )
+        settings, known = (self._name, self._sensors, team.tuning(self._name)), team.known_targets
+        self._tracker = Tracker(*settings, known) if known else MultiBernoulliTracker(*settings)
+        self._has_confirmed = False
+        self._pacer = Pacer(tuple(self._sensors), team.period, team.fusion, self._speed)
         self._aligner = Aligner(team.sensors, tuple(self._sensors), team.period, known is None)
         self._descriptions = DescriptionSender(team, self._name, self._tracker.catalogue)
-        self._described_scans: list[Scan] = []  # of the update that started last
         self._team_poses = TeamPoses(team.sensors)
         self.silence = Silence(team.period, team.targets.acceleration_sigma)
         self._exit_time = team.exit_time + team.period / 2
@@ -189,11 +179,7 @@ class Peer(ABC, Generic[M]):
         for scan in self._pacer.start(index, now):
             scans.append(self._aligner.correct(scan))
             self._team_poses.note(scan.sensor, scan.time, self._aligner.poses[scan.sensor])
-        scans = [self._team_poses.without_bodies(scan) for scan in scans]
-        self._described_scans = [
-            wanted_part(s, self._sensors[s.sensor]) for s in scans if s.is_described
-        ]
-        return scans
+        return [self._team_poses.without_bodies(scan) for scan in scans]
 
     def _announce_classes(self, proposed: IntArray, output: Output) -> None:
         if self._tracker.catalogue.entries and self._pacer.index is not None:
@@ -203,7 +189,7 @@ class Peer(ABC, Generic[M]):
         """Let the update's detections describe the tracks that it saw."""
         catalogue, tuning = self._tracker.catalogue, self._tracker.tuning
         index, seen = scan_index(time, tuning.period), tracks.unseen == 0
-        for scan in self._described_scans:
+        for scan in (each.source for each in self._tracker.batch.scans):
             places = tracks.means[seen, :2] - (time - scan.time) * tracks.means[seen, 2:]
             catalogue.observe(index, scan, tracks.ids[seen], places, tuning.describing_reach)
         catalogue.forget(tracks.ids, index - math.ceil(DESCRIPTION_MEMORY / tuning.period) - 1)
@@ -212,8 +198,13 @@ class Peer(ABC, Generic[M]):
         """What to report of an update's tracks."""
         if self._tracker.survival_map:
             self._tracker.survival_map.note(tracks)
-        if is_described := bool(self._described_scans or self._tracker.catalogue.entries):
+        has_details = any(scan.source.is_described for scan in self._tracker.batch.scans)
+        if is_described := bool(has_details or self._tracker.catalogue.entries):
             self._describe(tracks, time)
+        if not self._has_confirmed:
+            self._has_confirmed = bool(np.count_nonzero(tracks.status == CONFIRMED))
+            advice = confirmation_advice(tracks, self._tracker.step.index, self._tracker.tuning)
+            self._advise("confirmation", None if self._has_confirmed else advice)
         leaving = (tracks.unseen > self._exit_time) & (tracks.status == CONFIRMED)
         if np.count_nonzero(leaving):
             leaving[leaving] = ~self._team_poses.in_any_view(tracks.means[leaving, :2])
@@ -229,9 +220,14 @@ class Peer(ABC, Generic[M]):
         if corrections:
             estimate = replace(estimate, corrections=corrections)
         if not self._terms.known_targets:
-            unseen = tracks.unseen[np.searchsorted(tracks.ids, estimate.ids)]
+            unseen = tracks.unseen[tracks.status == CONFIRMED]
             self.silence.note(estimate, self.coast_time - unseen)
         return estimate
+
+    def _advise(self, topic: str, advice: str | None) -> None:
+        self.health.unwanted.pop(topic, None)
+        if advice:
+            self.health.unwanted[topic] = advice
 
     def _rewind(self) -> None:
         self.health.resets += 1

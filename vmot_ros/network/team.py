@@ -8,6 +8,7 @@ from functools import cached_property
 from vmot_ros.network.graph import Link, adjacency, components
 from vmot_ros.network.settings import FusionSettings, Terms
 from vmot_ros.tracking.models import KnownTargets, SensorModel, TargetModel
+from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.types import CENTRE
 
 # A new correction leaves a sensor's old tracks behind, and outside the views nothing refutes them.
@@ -61,6 +62,10 @@ class Team:
     def rounds_per_scan(self) -> int:
         iterations, rounds = self.schedule
         return rounds if self.fusion.method == "average" else iterations * rounds
+
+    def tuning(self, node: str) -> Tuning:
+        own = [self.sensors[name] for name in self.sensors_of(node)]
+        return Tuning.of(self.targets, own, self.period, self.known_targets, self.sensors.values())
 
     def sensors_of(self, node: str) -> tuple[str, ...]:
         """The sensors whose points `node` may read."""

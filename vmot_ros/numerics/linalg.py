@@ -8,11 +8,13 @@ from vmot_ros.types import BoolArray, FloatArray
 
 PACKED_IDENTITY = np.array([1.0, 0.0, 1.0])
 _UPPER = {size: np.triu_indices(size) for size in (2, 4)}
+_POSITION_CELLS = {size: np.array([0, 1, size + 1]) for size in (2, 3, 4)}
 _FULL = {
     3: np.array([[0, 1], [1, 2]]),
     10: np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]]),
 }
 _DOMINANCE = np.array([[1.0, 1.0, 0.0, 0.0], [1.0, -1.0, 1.0, -1.0], [0.0, 0.0, 1.0, 1.0]])
+_MEAN_AND_DEVIATORS = np.array([[0.5, 0.5, 0.0], [0.0, 0.0, 1.0], [0.5, -0.5, 0.0]])
 _TRACE_WEIGHTS = np.array([1.0, 2.0, 1.0])
 _ADJUGATE_SIGNS = np.array([1.0, -1.0, 1.0])
 
@@ -41,6 +43,11 @@ def quadratic(packed: FloatArray, vectors: FloatArray) -> FloatArray:
     return packed[..., 0] * x * x + (2 * packed[..., 1] * x + packed[..., 2] * y) * y
 
 
+def product(packed: FloatArray, vectors: FloatArray) -> FloatArray:
+    """M v, for (n, 3) and (n, 2)."""
+    return packed[:, :2] * vectors[:, :1] + packed[:, 1:] * vectors[:, 1:2]
+
+
 def product_trace(one: FloatArray, other: FloatArray) -> FloatArray:
     """tr(A B), of two packed matrices."""
     return (one * other) @ _TRACE_WEIGHTS
@@ -53,13 +60,21 @@ def outer(vectors: FloatArray) -> FloatArray:
 
 def normal_density(residuals: FloatArray, packed: FloatArray) -> FloatArray:
     """N(residual; 0, covariance) in the plane, 1/m²."""
-    distance = quadratic(inverse(packed), residuals)
-    return np.exp(-0.5 * distance) / (math.tau * np.sqrt(determinant(packed)))
+    xx, xy, yy, x, y = (
+        packed[..., 0],
+        packed[..., 1],
+        packed[..., 2],
+        residuals[..., 0],
+        residuals[..., 1],
+    )
+    volume = xx * yy - xy * xy
+    exponent = (x * y * xy - 0.5 * (x * x * yy + y * y * xx)) / volume
+    return np.exp(exponent) / (math.tau * np.sqrt(volume))
 
 
 def largest_variance(packed: FloatArray) -> FloatArray:
-    xx, xy, yy = packed[..., 0], packed[..., 1], packed[..., 2]
-    return (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+    parts = packed.dot(_MEAN_AND_DEVIATORS)
+    return parts[..., 0] + np.hypot(parts[..., 1], parts[..., 2])
 
 
 def widest_headings(packed: FloatArray) -> FloatArray:
@@ -75,9 +90,8 @@ def widest_axes(packed: FloatArray) -> FloatArray:
 
 def position_spreads(covariances: FloatArray) -> FloatArray:
     """The packed covariance (n, 3) of the position in each of (n, d, d)."""
-    return covariances.reshape(len(covariances), covariances.shape[1] ** 2).take(
-        (0, 1, covariances.shape[1] + 1), 1
-    )
+    size = covariances.shape[1]
+    return covariances.reshape(-1, size * size).take(_POSITION_CELLS[size], 1)
 
 
 def position_sigmas(covariances: FloatArray) -> FloatArray:

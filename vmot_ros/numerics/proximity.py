@@ -6,19 +6,19 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
 
 from vmot_ros.types import FloatArray, IntArray
 
-FEW_PAIRS = 20_000  # up to which measuring them all is quicker than a tree
+FEW_PAIRS = 10_000  # up to which measuring them all is quicker than a tree
 
 
 def pairs_within(
     points: FloatArray, centres: FloatArray, radii: FloatArray
 ) -> tuple[IntArray, IntArray]:
-    """Each (centre, point) pair that lies within the centre's radius, ordered by centre."""
+    """Each (centre, point) pair in the plane within the centre's radius, ordered by centre."""
     if len(points) * len(centres) <= FEW_PAIRS:
-        first, second = np.nonzero(cdist(centres, points) <= radii[:, None])
+        dx, dy = centres[:, :1] - points[:, 0], centres[:, 1:] - points[:, 1]
+        first, second = (dx * dx + dy * dy <= (radii * radii)[:, None]).nonzero()
         return first, second
     tree = cKDTree(points, leafsize=32, balanced_tree=False, compact_nodes=False)
     found = tree.query_ball_point(centres, radii, return_sorted=True)

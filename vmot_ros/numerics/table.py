@@ -18,8 +18,10 @@ class Table:
         return type(self)(*[column.take(rows, 0) for column in vars(self).values()])
 
     def changed(self: T, **columns: np.ndarray) -> T:
-        """A copy with other columns. It takes a tenth of the time of dataclasses.replace."""
-        return type(self)(**vars(self) | columns)
+        """A copy with other columns, made far more quickly than by dataclasses.replace."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **columns)
+        return copy
 
     def join(self: T, other: T) -> T:
         columns = zip(vars(self).values(), vars(other).values(), strict=True)

@@ -11,7 +11,7 @@ from vmot_ros.registration.frames import Frame, Framer
 from vmot_ros.registration.observations import Observations, PoseEstimate
 from vmot_ros.registration.pose_error import PoseError
 from vmot_ros.registration.watch import Census, Watch
-from vmot_ros.tracking.measurement.batch import noise_of
+from vmot_ros.tracking.measurement.scans import noise_of
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import Correction, Pose, Scan, rotation
 
@@ -95,11 +95,8 @@ class Aligner:
             self._take_estimates(time, self._estimator)
         census = Census.of(frame)
         for name in frame.keys() & self._watches.keys():
-            watch, error, estimate = (
-                self._watches[name],
-                self._errors.get(name),
-                frame[name].estimate,
-            )
+            watch, error = self._watches[name], self._errors.get(name)
+            estimate = frame[name].estimate
             if error is None or error.epoch == estimate.epoch:
                 watch.add(frame, census)
             if error and watch.offset:

@@ -149,14 +149,8 @@ class Estimator:
             if blur <= MOST_BLUR**2 * noise or len(frames) == 1:
                 break
             frames = frames[max(len(frames) // 4, 1) :]
-        first, second = (
-            graph.sightings([frame[name] for frame in frames], range(len(frames)))
-            for name in (one, other)
-        )
-        fixed, moved = (
-            graph.pattern(first, self._sensors[one]),
-            graph.pattern(second, self._sensors[other]),
-        )
+        first, fixed = graph.pattern([frame[one] for frame in frames], self._sensors[one])
+        second, moved = graph.pattern([frame[other] for frame in frames], self._sensors[other])
         pivot = complex(moved.positions.mean())
         fit = find_fit(fixed, moved, pivot, graph.between(one, other, pivot), blur)
         if fit is None or not fit.is_clear:

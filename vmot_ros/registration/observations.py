@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from vmot_ros.numerics.linalg import inverse, largest_variance
 from vmot_ros.numerics.table import locate
+from vmot_ros.tracking.measurement.extent import SIDE_BIAS
 from vmot_ros.tracking.tracks import CONFIRMED, Tracks
 from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.types import FloatArray, IntArray, Pose
@@ -19,7 +20,6 @@ ComplexArray = NDArray[np.complex128]
 STRAY, TRACKED, BODY = range(3)  # a sighting that may be clutter; one of a track; the sensor itself
 STAMP_SIGMA = 0.04  # s by which a stamp may be wrong; it makes a fast target a poor landmark
 LANDMARK_SUPPORT = 0.6  # points in a row, for its place to stand for a target
-SIDE_BIAS = 0.5  # in σ of a target's extent: each sensor sees its own side of it
 UNKNOWN_SPEED = 1.0  # m/s, σ of a robot's own
 MOST_SIGHTINGS = 300  # by one sensor in one update; the nearest are kept
 

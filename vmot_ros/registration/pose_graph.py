@@ -121,21 +121,21 @@ class PoseGraph:
         variances = np.concatenate([each.variances for each in observations])
         headings = by_sensor([each.estimate.reported.yaw for each in observations], observations)
         kinds = np.concatenate([each.kinds for each in observations])
-        return Sightings(
-            members, by_sensor(frames, observations), terms, variances, headings, kinds
-        )
+        numbers = by_sensor(frames, observations)
+        return Sightings(members, numbers, terms, variances, headings, kinds)
 
     def places(self, sightings: Sightings) -> ComplexArray:
         """Where the sightings are, by the present estimate."""
         values = self._values(self.errors)[sightings.members]
         return (sightings.terms * values).sum(axis=1) + self._origin
 
-    def pattern(self, sightings: Sightings, model: SensorModel) -> Pattern:
-        """Of one member's sightings, by the present estimate."""
+    def pattern(self, own: list[Observations], model: SensorModel) -> tuple[Sightings, Pattern]:
+        """One member's sightings in some frames, and their pattern by the present estimate."""
+        sightings = self.sightings(own, range(len(own)))
         positions = self.places(sightings.changed(terms=sightings.terms * (0, 1, 1)))
         yaws = sightings.headings + self.errors[sightings.members, MOUNT:].sum(axis=1)
         columns = sightings.frames, self.places(sightings), sightings.variances, sightings.kinds
-        return Pattern(*columns, positions, yaws, model)
+        return sightings, Pattern(*columns, positions, yaws, model)
 
     def is_current(self, observed: Observations) -> bool:
         """Whether it is a member's, and from after the last time that its error changed."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from vmot_ros.numerics.linalg import largest_variance
 from vmot_ros.registration.observations import PoseEstimate, to_complex
-from vmot_ros.tracking.measurement.batch import noise_of
+from vmot_ros.tracking.measurement.scans import noise_of
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import BoolArray, FloatArray, Scan
 

@@ -103,16 +103,9 @@ class Watch:
         graph, names = self._graph, (self._sensor, name)
         frames = shared_frames(self._frames, *names)
         if graph is None:
-            own, other = (
-                _as_stated([f[each] for f in frames], self._sensors.get(each)) for each in names
-            )
+            own, other = (_as_stated([f[n] for f in frames], self._sensors.get(n)) for n in names)
         elif frames := [f for f in frames if all(graph.is_current(f[each]) for each in names)]:
-            sightings = (
-                graph.sightings([f[each] for f in frames], range(len(frames))) for each in names
-            )
-            own, other = (
-                graph.pattern(m, self._sensors[n]) for m, n in zip(sightings, names, strict=True)
-            )
+            own, other = (graph.pattern([f[n] for f in frames], self._sensors[n])[1] for n in names)
         else:
             return None
         pivot, noise = complex(own.positions[-1]), float(np.median(own.variances))

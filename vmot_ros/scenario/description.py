@@ -93,6 +93,7 @@ class Scenario(Team):
     frame: str = "map"  # the world frame's name in ROS
     inputs: Mapping[str, InputSettings] = field(default_factory=dict)  # of sensors that have one
     scene: Scene | None = None
+    preset: str | None = None  # whose defaults it has
 
     def __post_init__(self) -> None:
         if cause := self._fusion_defect():

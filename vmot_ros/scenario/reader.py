@@ -69,7 +69,8 @@ def parse_scenario(text: str, source: str = "scenario") -> Scenario:
     root = root_entry(text, source)
     entries = root.mapping(SECTIONS, required=("period", "sensors"))
     given = {key: entry for key, entry in entries.items() if not entry.is_null}
-    preset = PRESETS[given["preset"].choice(tuple(PRESETS))] if "preset" in given else NO_PRESET
+    name = given["preset"].choice(tuple(PRESETS)) if "preset" in given else None
+    preset = PRESETS[name] if name else NO_PRESET
     known, responses = None, dict[int, TargetResponse]()
     if "known_targets" in given:
         motion = _targets(None, given.get("motion"), preset.targets)
@@ -88,7 +89,7 @@ def parse_scenario(text: str, source: str = "scenario") -> Scenario:
     fusion = _fusion(given["fusion"]) if "fusion" in given else FusionSettings()
     try:
         scenario = Scenario(
-            period, sensors, links, targets, known, fusion, faults, frame, inputs, scene
+            period, sensors, links, targets, known, fusion, faults, frame, inputs, scene, name
         )
     except InputError as error:
         raise InputError(f"{given.get('fusion', entries['sensors']).place}: {error}") from error

@@ -10,7 +10,6 @@ from itertools import groupby
 import numpy as np
 
 from vmot_ros.network.graph import metropolis_weight
-from vmot_ros.network.rounds.exchange import iterate_alone
 from vmot_ros.network.rounds.mixing import from_moments, mix_moments, to_moments
 from vmot_ros.network.team import Team
 from vmot_ros.tracking.tracker import Tracker
@@ -25,7 +24,7 @@ def track_in_lockstep(team: Team, scans: Iterable[Scan]) -> Iterator[Estimate]:
     iterations, rounds = team.schedule
     mixing = np.linalg.matrix_power(metropolis_matrix(team), rounds)
     trackers = [
-        Tracker(name, team.period, {name: model}, team.targets, team.known_targets, recovers=False)
+        Tracker(name, {name: model}, team.tuning(name), team.known_targets, recovers=False)
         for name, model in team.sensors.items()
     ]
     for index, group in groupby(scans, lambda scan: scan_index(scan.time, team.period)):
@@ -40,7 +39,7 @@ def track_in_lockstep(team: Team, scans: Iterable[Scan]) -> Iterator[Estimate]:
                     tracker.update(rows)
         else:
             for tracker in trackers:
-                iterate_alone(tracker, iterations)
+                tracker.iterate_alone(iterations)
             posterior = [tracker.posterior for tracker in trackers]
             moments = np.array([to_moments(each.means, each.covariances) for each in posterior])
             for each, weights in zip(posterior, mixing, strict=True):

@@ -53,9 +53,7 @@ class Network:
         self._touched: dict[str, None] = {}  # nodes whose timers may have changed, in order
         self._timers: dict[str, float] = {}
         self._estimates: deque[Estimate] = deque()
-        self._has_advised = False
-        self._named: set[str] = set()  # the sensors that a warning has said to disagree
-        self._said: set[str] = set()  # warnings of classes that are filtered out
+        self._said: set[str] = set()  # the matters of the warnings so far
         self._dropped_before = 0  # scans, by agents that have since crashed
 
     @property
@@ -118,18 +116,13 @@ class Network:
         self._touched[node] = None
         self._estimates.extend(output.estimates)
         health = self.agents[node].health
-        if not self._has_advised and health.neighbours_slow:
-            self._has_advised = True
-            _log.warning("%s: %s", node, slow_link_advice(health.neighbours_slow))
+        health, method = self.agents[node].health, self._scenario.fusion.method
+        if health.neighbours_slow:
+            self._warn_once("slow links", f"{node}: {slow_link_advice(health.neighbours_slow)}")
         for sensor, offset in health.disagreements.items():
-            if sensor not in self._named:
-                self._named.add(sensor)
-                method = self._scenario.fusion.method
-                _log.warning("%s", disagreement_advice(sensor, offset, method))
-        for advice in health.unwanted.values():
-            if advice not in self._said:
-                self._said.add(advice)
-                _log.warning("%s", advice)
+            self._warn_once(f"pose of {sensor}", disagreement_advice(sensor, offset, method))
+        for matter, advice in health.unwanted.items():
+            self._warn_once(matter, advice)
         for message in output.messages:
             for receiver in self._neighbours[node]:
                 for delay in self._radio.delays(node, receiver, self._origin + self._now):
@@ -138,6 +131,11 @@ class Network:
                         heapq.heappush(self._later, event)
                     else:
                         self._arrived.append((receiver, message))
+
+    def _warn_once(self, matter: str, text: str) -> None:
+        if matter not in self._said:
+            self._said.add(matter)
+            _log.warning("%s", text)
 
     def _set_timers(self) -> None:
         for node in self._touched:

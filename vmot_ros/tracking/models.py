@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from vmot_ros.numerics.linalg import pack
 from vmot_ros.tracking.measurement.views import View
 from vmot_ros.types import FloatArray, IntArray, Pose
 
@@ -52,6 +54,11 @@ class SensorModel:
     def coverage(self) -> View | None:
         """The shape that it sees: its view, or else its area. None is everywhere."""
         return self.view or self.area
+
+    @cached_property
+    def packed_noise(self) -> FloatArray:
+        """(1, 3)."""
+        return pack(self.noise[None])
 
     @property
     def is_unsure(self) -> bool:

@@ -1,4 +1,4 @@
-"""A tracker that finds and loses its targets."""
+"""A multi-Bernoulli tracker: each track has a probability of existence, and may come and go."""
 
 import math
 from collections.abc import Mapping
@@ -8,13 +8,20 @@ import numpy as np
 from vmot_ros.limits import MAX_TRACKS
 from vmot_ros.numerics.linalg import position_sigmas
 from vmot_ros.numerics.table import locate
-from vmot_ros.tracking.association.variational import Weights
-from vmot_ros.tracking.management import lifecycle, merging
-from vmot_ros.tracking.management.initiator import Initiator
+from vmot_ros.tracking.association.gating import Basis
+from vmot_ros.tracking.management import first_sight, splitting
+from vmot_ros.tracking.management.confirmation import expired
+from vmot_ros.tracking.management.ids import new_ids
+from vmot_ros.tracking.management.initiator import NO_COMPONENTS, BirthIntensity, Initiator
+from vmot_ros.tracking.management.witnesses import Witnesses
 from vmot_ros.tracking.measurement.doppler import ghost_density
-from vmot_ros.tracking.models import SensorModel, TargetModel
+from vmot_ros.tracking.models import SensorModel
+from vmot_ros.tracking.step import Step
 from vmot_ros.tracking.tracker import Tracker
 from vmot_ros.tracking.tracks import Tracks
+from vmot_ros.tracking.tuning import Tuning
+from vmot_ros.tracking.update import omega
+from vmot_ros.tracking.update.posterior import LEAST_SUPPORT
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 VAGUE_SIGMA = 3.0  # σ of a prediction, in those of a point
@@ -28,45 +35,32 @@ class MultiBernoulliTracker(Tracker):
     therefore agree, in whatever order they hear them.
     """
 
-    def __init__(
-        self, node: str, period: float, sensors: Mapping[str, SensorModel], targets: TargetModel
-    ) -> None:
-        super().__init__(node, period, sensors, targets)
-        self._births = Initiator(self.tuning)
-        self._index = 0
+    def __init__(self, node: str, sensors: Mapping[str, SensorModel], tuning: Tuning) -> None:
+        super().__init__(node, sensors, tuning)
+        self._initiator = Initiator(self.tuning)
         self._tombstones: dict[int, int] = {}  # id: the scan in which it ended
 
     def statistics(self) -> FloatArray:
         self.posterior.counted[:] = True
-        (weights, visibility), gated = self._weigh_in_view(), self._gated()
-        return gated.add_existence(gated.statistics(weights), weights, visibility)
+        statistics = self.weighing().statistics
+        is_narrow = not np.count_nonzero(statistics[:, omega.SCORE :])  # and so takes fewer bytes
+        return statistics[:, : omega.SCORE] if is_narrow else statistics
 
-    def update(self, sums: FloatArray, is_sound: bool = True) -> None:
-        self.posterior.weigh_existence(self.tracks, sums * self.posterior.counted[:, None])
-        super().update(sums, is_sound)
+    def iterate_alone(self, iterations: int) -> None:
+        # Further passes over one detector's scan would only weigh it against its own outcome.
+        is_single = len(self.batch.scans) <= 1 and not self.batch.has_clouds
+        super().iterate_alone(self.own_passes if is_single else iterations)
 
-    def settle(self, decisive: bool) -> None:
-        newborn = lifecycle.age(self.tracks.ids, self._index) == 0
-        if newborn.any():
-            merges = merging.newborn_duplicates(
-                self.tracks, self.posterior, newborn, self.tuning, self.catalogue
-            )
-            self.end(self.tracks.ids[merges.losers])
-        if not decisive:
-            return
-        prior, posterior = self.tracks, self.posterior
-        # A track that arrived late has had too few iterations here; other nodes will judge it.
-        ripe = posterior.passes >= min(2, max(posterior.passes.max(initial=0), 1))
-        merges, crowded = merging.twins(prior, posterior, self.tuning, self.catalogue)
-        confirmed, refuted = lifecycle.judge(prior, posterior, self._index, self.tuning)
-        posterior.confirmed = posterior.confirmed | (ripe & confirmed)
-        prior.crowded = (prior.crowded + 1) * crowded
-        ended = ripe & refuted
-        ended[merges.losers] = True
-        self._end(ended)
-
-    def catch_up(self) -> None:
-        self._births.catch_up()
+    def settle(self, is_final: bool) -> None:
+        step, passes, is_alone = self.step, self.posterior.passes, self._is_alone
+        witnesses = self._own_witnesses() if is_alone else None
+        for loser in step.duplicates(witnesses, is_final):
+            step.ended[loser] = True
+        if is_final:
+            # A track that arrived late has had too few iterations here; other nodes will judge it.
+            step.decide(witnesses, is_alone or passes >= min(2, max(passes.max(initial=0), 1)))
+        if not (is_final and is_alone):  # the next iteration is to go without them
+            self._end(step.ended)
 
     def confirm(self, ids: IntArray) -> None:
         rows, held = locate(self.tracks.ids, ids)
@@ -80,66 +74,79 @@ class MultiBernoulliTracker(Tracker):
         return np.fromiter(map(self._tombstones.__contains__, ids.tolist()), bool, len(ids))
 
     def _end(self, rows: BoolArray) -> None:
-        if rows.any():
-            self._tombstones.update(dict.fromkeys(self.tracks.ids[rows].tolist(), self._index))
+        if np.count_nonzero(rows):
+            self._tombstones.update(dict.fromkeys(self.tracks.ids[rows].tolist(), self.step.index))
             self._edit(~rows)
 
-    def _row_statistics(self) -> tuple[FloatArray, Weights]:
-        return self.statistics(), self._weigh_in_view()[0]
+    def _own_witnesses(self) -> Witnesses:
+        assert self._weighing is not None
+        supports = self._weighing.supports
+        if len(supports) > 1:
+            names = np.array([scan.source.sensor for scan in self.batch.scans])
+            supports = (np.unique(names)[:, None] == names) @ supports
+        return Witnesses(supports >= 0, supports >= LEAST_SUPPORT)
 
-    def _weighing_basis(self) -> tuple[FloatArray, BoolArray]:
+    def _basis(self) -> Basis:
         """As the Tracker's, but wider in the second pass for a track whose prediction is vague.
 
         Such a track is first updated with the mean of all the points that it covers, which may lie
         near none of them.
         """
-        posterior, tuning = self.posterior, self.tuning
-        second = posterior.passes == 1
-        if not second.any():
-            return super()._weighing_basis()
-        point_sigma = math.sqrt(tuning.point_variance)
-        sigmas = position_sigmas(self.tracks.covariances)
+        basis, passes = super()._basis(), self.posterior.passes
+        if not (np.count_nonzero(passes) and np.count_nonzero(second := passes == 1)):
+            return basis
+        point_sigma = math.sqrt(self.tuning.point_variance)
+        sigmas = position_sigmas(self.step.prior.covariances)
         vague = second & (sigmas > VAGUE_SIGMA * point_sigma)
-        covariances = posterior.covariances.copy()
+        covariances = basis.covariances.copy()
         covariances[:, :2, :2] += (vague * sigmas * point_sigma)[:, None, None] * np.eye(2)
-        return covariances, vague | (posterior.passes == 0)
+        return basis._replace(covariances=covariances, is_predicted=vague | basis.is_predicted)
 
     def _accepts_new(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
         if not unknown.any():
             return unknown
-        return unknown & ~self.has_ended(offered.ids) & ~lifecycle.expired(offered, self.tuning)
+        return unknown & ~self.has_ended(offered.ids) & ~expired(offered, self.tuning)
 
-    def _predicted(self, seconds: float) -> Tracks:
-        return lifecycle.predicted(self.tracks.possible(), seconds, self.tuning, self.survival_map)
+    def _propose(self, seconds: float) -> None:
+        batch, tuning, index = self.batch, self.tuning, self.step.index
+        oldest = index - TOMBSTONE_SCANS
+        self._tombstones = {k: scan for k, scan in self._tombstones.items() if scan > oldest}
+        if tuning.additions.multipath_ghosts and batch.has_dopplers:
+            batch.clutter += ghost_density(batch, self.tracks, tuning.point_variance)
+        births = [s.births * first_sight.suffices(s, tuning) for s in batch.scans]
+        batch.births = np.array(births)[batch.scan]
+        weighing, gathered = self.weighing(), NO_COMPONENTS
+        if not all(births) or len(self._initiator.intensity):
+            unproven = weighing.unexplained * (batch.births == 0)
+            gathered = self._initiator.propose(batch, unproven, seconds, self.is_unaided)
+        if batch.has_clouds and np.count_nonzero(self.tracks.wide >= splitting.WIDE_SCANS):
+            gathered = gathered.join(splitting.second_halves(self.tracks, tuning.extent_sigma))
+        sights = first_sight.FirstSights(batch, weighing, tuning) if any(births) else None
+        if not (sights and len(sights.points)):
+            self._add(gathered, weighing.unexplained)
+        elif len(gathered) or batch.has_dopplers:
+            self._add(sights.take().join(gathered), weighing.unexplained)
+        elif self._add(sights.take(), weighing.unexplained):
+            self._weighing, self._is_weighed = sights.weighing(self.tracks), True
 
-    def _start_from(self, prior: Tracks, index: int, seconds: float) -> None:
-        tuning = self.tuning
-        self._index = index
-        self._tombstones = {
-            track: scan
-            for track, scan in self._tombstones.items()
-            if index - scan < TOMBSTONE_SCANS
-        }
-        super()._start_from(prior, index, seconds)
-        if tuning.is_adaptive and self._batch.has_dopplers:
-            self._batch.clutter += ghost_density(self._batch, prior, tuning.point_variance)
-
-        batch, unexplained = self._batch, self._unexplained()
-        seeds = self._births.propose(batch, unexplained, seconds, self.least_proposal)
-        if len(seeds.ages):
-            ids = lifecycle.new_ids(index, self.node, len(seeds.ages))
-            born = Tracks.new(
-                ids, seeds.means, seeds.covariances, seeds.log_odds, tuning.extent_sigma
-            )
-            rows = np.flatnonzero(born.is_possible() & ~locate(self.tracks.ids, ids)[1])
-            room = MAX_TRACKS - len(self.tracks)
-            self.proposed = born = born.take(rows[:room])
-            for number, look in enumerate(batch.looks):
-                if look.scan.is_described:
-                    free = look.scan.take(unexplained[batch.look == number] > 0.5)
-                    places = born.means[:, :2] - look.lag * born.means[:, 2:]
-                    self.catalogue.observe(index, free, born.ids, places, tuning.describing_reach)
-            self._edit(np.ones(len(self.tracks), bool), self.proposed)
-
-    def _conclude(self) -> Tracks:
-        return lifecycle.conclude(self.tracks, self.posterior, self.tuning)
+    def _add(self, priors: BirthIntensity, unexplained: FloatArray) -> bool:
+        """Propose these priors. Says whether all have become tracks, after those that were held."""
+        if not len(priors):
+            return True
+        tuning, index, held = self.tuning, self.step.index, self.tracks
+        state = new_ids(index, self.node, len(priors)), priors.means, priors.covariances
+        born = Tracks.new(*state, priors.log_odds, tuning.extent_sigma)
+        tracks = held.join(born)
+        is_sorted = not np.count_nonzero(tracks.ids[1:] <= tracks.ids[:-1])
+        if not (is_whole := is_sorted and len(tracks) <= MAX_TRACKS):
+            is_new = ~locate(held.ids, born.ids)[1]
+            born = born.take(is_new.nonzero()[0][: MAX_TRACKS - len(held)])
+            tracks = held.join(born).in_order()
+        self.proposed = born
+        for number, scan in enumerate(self.batch.scans):
+            if scan.source.is_described:
+                free = scan.source.take(unexplained[self.batch.scan == number] > 0.5)
+                places = born.means[:, :2] - scan.lag * born.means[:, 2:]
+                self.catalogue.observe(index, free, born.ids, places, tuning.describing_reach)
+        self.take_over(Step(index, tracks, tuning, self.catalogue))
+        return is_whole

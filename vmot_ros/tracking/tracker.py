@@ -1,35 +1,37 @@
-"""One node's variational tracker. Whoever drives it supplies the sums over all sensors.
+"""One node's tracker. Whoever drives it supplies the sums over all sensors.
 
-One update is `begin`, then `statistics` and `update` in turn, then `finish`.
+One update is `begin`, then `statistics`, `update` and `settle` in turn, then `finish`.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy.special import expit
 
 from vmot_ros.limits import MAX_TRACKS
 from vmot_ros.numerics.table import locate
-from vmot_ros.tracking.association.strays import stray_rows
-from vmot_ros.tracking.association.variational import Association, Weights
-from vmot_ros.tracking.management.initiator import PROPOSAL_LOG_ODDS
+from vmot_ros.tracking.association.association import Association, Weighing
+from vmot_ros.tracking.association.gating import Basis, Pairs
 from vmot_ros.tracking.management.recovery import Recovery
 from vmot_ros.tracking.measurement.batch import MeasurementBatch
 from vmot_ros.tracking.measurement.catalogue import Catalogue
-from vmot_ros.tracking.measurement.rates import AdaptiveRates, Rates
-from vmot_ros.tracking.models import KnownTargets, SensorModel, TargetModel
-from vmot_ros.tracking.motion.constant_velocity import predict_tracks
+from vmot_ros.tracking.measurement.markov_detection import MarkovRates
+from vmot_ros.tracking.measurement.rates import Rates
+from vmot_ros.tracking.measurement.scans import PreparedScan
+from vmot_ros.tracking.models import KnownTargets, SensorModel
+from vmot_ros.tracking.motion.prediction import predicted
 from vmot_ros.tracking.motion.survival import SurvivalMap
-from vmot_ros.tracking.tracks import CONFIRMED, NO_TRACKS, TENTATIVE, Tracks, is_possible_state
+from vmot_ros.tracking.step import Step
+from vmot_ros.tracking.tracks import CERTAIN_LOG_ODDS, CONFIRMED, NO_TRACKS, Tracks
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update import omega
 from vmot_ros.tracking.update.contributions import Contributions
-from vmot_ros.tracking.update.posterior import LEAST_SUPPORT, Posterior
+from vmot_ros.tracking.update.posterior import VALIDATION_GATE, Posterior
 from vmot_ros.types import BoolArray, FloatArray, IntArray, Scan, scan_time
 
-CERTAIN_LOG_ODDS = 700.0  # log-odds of a known target
-UNSOUND_GATE = 6.0  # σ
+PROPOSAL_PASSES = 3  # over a node's own points, in an update in which it proposes tracks
+MILD_DIVERGENCE = 15.0  # nats of an update with a node's own sums, below which no track is ruined
 # A neighbour's prediction replaces ours at this ratio of position variances.
 BETTER_VARIANCE_RATIO = 0.5
 
@@ -43,155 +45,146 @@ class Tracker:
     def __init__(
         self,
         node: str,
-        period: float,
         sensors: Mapping[str, SensorModel],
-        targets: TargetModel,
+        tuning: Tuning,
         known: KnownTargets | None = None,
         recovers: bool = True,
     ) -> None:
-        self.node = node
-        self.tuning = Tuning.of(targets, sensors.values(), period)
-        rates = AdaptiveRates if targets.adaptive and known is None else Rates
-        self.rates = {name: rates(model) for name, model in sensors.items()}
+        self.node, self.tuning = node, tuning
+        rates = MarkovRates if tuning.additions.markov_detection else Rates
+        self.rates = {name: rates(model, tuning) for name, model in sensors.items()}
         self.catalogue = Catalogue()
-        self.survival_map = (
-            SurvivalMap(self.tuning) if self.tuning.is_adaptive and known is None else None
-        )
-        self.known_sigmas: FloatArray | None = None  # of each known target's acceleration
+        self.survival_map = SurvivalMap(tuning) if tuning.additions.survival_map else None
         self.time: float | None = None
         self.tracks = NO_TRACKS  # during an update, the prediction
         self._recovery: Recovery | None = None
         if known is not None:
-            order = np.argsort(known.ids)
-            self.time, self.known_sigmas = known.time, known.acceleration_sigmas[order]
-            self.tracks = Tracks.new(
-                known.ids,
-                known.means,
-                known.covariances,
-                CERTAIN_LOG_ODDS,
-                targets.extent_sigma,
-                CONFIRMED,
-            ).take(order)
-            if recovers:
-                self._recovery = Recovery(self.tracks, known.time, self.known_sigmas, self.tuning)
-        self.posterior = Posterior.before(self.tracks)
+            state = known.ids, known.means, known.covariances, CERTAIN_LOG_ODDS
+            self.time = known.time
+            self.tracks = Tracks.new(*state, tuning.extent_sigma, CONFIRMED).in_order()
+            self._recovery = Recovery(self.tracks, known.time, tuning) if recovers else None
+        self.step = Step(0, self.tracks, tuning, self.catalogue)
+        self.batch = MeasurementBatch(())
         self.proposed = NO_TRACKS  # the priors that this node has added in this update
-        self._batch = MeasurementBatch((), self.rates, 0.0, 0.0)
-        self._prediction: Tracks | None = None  # for the next update, if made elsewhere
-        self._association: Association | None = None
-        self._in_view: tuple[Weights, FloatArray] | None = None  # for the posterior as they stand
-        self.least_proposal = PROPOSAL_LOG_ODDS
+        self.is_unaided = False  # whether no other sensor could refute a weak proposal in time
+        self._is_alone = False  # whether its own scans are all that this update's sums hold
+        self._association: Association | None = None  # for the tracks as they stand
+        self._weighing: Weighing | None = None  # the last of this update
+        self._is_weighed = False  # whether that is against the posterior as it stands
 
     @property
-    def _sigmas(self) -> FloatArray | float:
-        return self.tuning.acceleration_sigma if self.known_sigmas is None else self.known_sigmas
+    def posterior(self) -> Posterior:
+        return self.step.posterior
 
-    def periods_since(self, index: int) -> float:
-        """From the tracks' time to that of update `index`; 0 before there are any tracks."""
-        return 0.0 if self.time is None else index - self.time / self.tuning.period
+    @property
+    def own_passes(self) -> int:
+        """How many iterations the node's own scans need, whatever other sensors may add.
 
-    def begin(self, index: int, scans: Sequence[Scan]) -> None:
-        """Predict to the time of update `index`, which is to use `scans`."""
-        time = scan_time(index, self.tuning.period)
-        seconds = self.tuning.seconds_between(self.time, time)
-        self.time = time
-        self._batch = MeasurementBatch(scans, self.rates, time, self.tuning.extent_sigma)
-        self.proposed = NO_TRACKS
-        prior, self._prediction = self._prediction, None
-        self._start_from(self._predicted(seconds) if prior is None else prior, index, seconds)
-        if self._recovery and self._recovery.doubted.any() and scans:
-            search = self.tracks, time, self._batch, self._unexplained(), seconds
-            self.proposed = self._recovery.search(*search)
-            self._replace(self.proposed)
+        More than one find the middle of a cloud of points, and drop the needless proposals.
+        """
+        is_plain = self._is_weighed and len(self.batch.scans) == 1 and not self.batch.has_clouds
+        return PROPOSAL_PASSES if len(self.proposed) and not is_plain else 1 + self.batch.has_clouds
 
-    def resume(self, prediction: Tracks, time: float | None) -> None:
-        """Between updates: the next starts from a prediction, made elsewhere from this time."""
-        self._prediction, self.time = prediction, time
+    def begin(self, index: int, scans: Sequence[Scan], prior: Tracks | None = None) -> None:
+        """Start update `index`, which is to use `scans`. The `prior` may be predicted elsewhere."""
+        tuning, time = self.tuning, scan_time(index, self.tuning.period)
+        seconds, self.time = tuning.seconds_between(self.time, time), time
+        if prior is None:
+            prior = predicted(self.tracks, seconds, tuning, self.survival_map)
+        self.batch = MeasurementBatch(
+            [PreparedScan.of(s, self.rates[s.sensor], time) for s in scans]
+        )
+        self.proposed, self._weighing, self._is_alone = NO_TRACKS, None, False
+        self.take_over(Step(index, prior, tuning, self.catalogue))
+        self._propose(seconds)
 
-    def catch_up(self) -> None:
-        """Between updates: do what the last one could put off. Else the next one does it."""
-
-    def take_over(self, prior: Tracks, posterior: Posterior) -> None:
-        """Within an update: go on from these, which were filtered elsewhere."""
-        self.tracks, self.posterior = prior, posterior
-        self._association = self._in_view = None
+    def take_over(self, step: Step) -> None:
+        """Within an update: go on from this step, which may have been taken elsewhere."""
+        self.step, self.tracks = step, step.prior
+        self._association, self._is_weighed = None, False
 
     def statistics(self) -> FloatArray:
         """This node's Ω (tracks, columns), from its own points and the current states."""
         self.posterior.counted[:] = True
-        return self._gated().statistics(self._weigh())
+        return self._associated().omega(self._basis())
 
-    def rows(self) -> Contributions:
+    def contributions(self) -> Contributions:
         """The same statistics, for a node that has weighed against other states than these."""
-        statistics, weights = self._row_statistics()
-        speeds = self._gated().speed_sums(weights)
-        return Contributions.of(
-            statistics, speeds, self.tracks, self.posterior.means, *self._weighing_basis()
-        )
+        weighing, basis = self.weighing(), self._basis()
+        rows = Contributions.of(weighing.statistics, weighing.speeds, self.tracks, *basis[:3])
+        return rows.without_existence() if self.tuning.are_known else rows
 
-    def rows_by_scan(self) -> Contributions:
-        """After an update: where each of its scans saw a target, tracked or not. Origins count the
-        scans."""
-        rows = self._gated().rows_by_look(self._weigh_in_view()[0])
-        return rows.join(stray_rows(self._batch, self._unexplained(), self.tuning.extent_sigma))
+    def contributions_by_scan(self) -> Contributions:
+        """Where each of the update's scans saw each track. The origins count the scans."""
+        return self._associated().rows_by_scan(self._basis())
+
+    def weighing(self) -> Weighing:
+        """All that association makes of the node's own points, against the current states."""
+        if self._weighing is None or not self._is_weighed:
+            self._weighing, self._is_weighed = self._associated().weigh(self._basis()), True
+        return self._weighing
 
     def update(self, sums: FloatArray, is_sound: bool = True) -> None:
         """Update the prediction with the sums of all sensors' statistics.
 
         Sums that are not `is_sound`, as after lost messages, must be strong to move a track far.
         """
-        gate = math.inf if is_sound else UNSOUND_GATE
-        posterior = self.posterior
-        posterior.update(self.tracks, sums * posterior.counted[:, None], gate)
+        posterior, prior = self.posterior, self.step.prior
+        counted = sums * posterior.counted[:, None]
+        if not self.tuning.are_known:
+            posterior.update_existence(prior, counted)
+        elif self._recovery:
+            posterior.sums = omega.widen(sums, omega.SCORE + 1)[:, : omega.SCORE + 1]
+        posterior.update_states(prior, counted, math.inf if is_sound else VALIDATION_GATE)
         posterior.passes = posterior.passes + posterior.counted
-        self._in_view = None
-        if self._recovery:
-            posterior.sums = omega.widen(sums, posterior.sums.shape[1])[
-                :, : posterior.sums.shape[1]
-            ]
+        self._is_weighed = False
 
-    def settle(self, decisive: bool) -> None:
-        """Merge and end tracks between iterations; if `decisive`, choose those to report."""
+    def settle(self, is_final: bool) -> None:
+        """Merge tracks between iterations; if the sums are final, choose those to report."""
+
+    def iterate_alone(self, iterations: int) -> None:
+        """All iterations on this node's own statistics, as at a centre."""
+        self._is_alone = True
+        for iteration in range(1, iterations + 1):
+            self.update(self.statistics())
+            self.settle(iteration == iterations)
 
     def finish(self) -> None:
         """End the update. Its outcome is then in `tracks`."""
-        posterior = self.posterior
-        posterior.distrust(self.tracks, ~is_possible_state(posterior.means, posterior.covariances))
-        self.learn_rates(expit(self.tracks.log_odds + posterior.evidence))
         assert self.time is not None
-        self.note_finds(self.tracks.ids[self.found_again], self.time)
-        self.tracks = self._conclude()
-        self.review(self.tracks, self.time, posterior)
+        if self._recovery:
+            self.note_finds(self.tracks.ids[self.found_again], self.time)
+        self.learn_rates(step := self.step)
+        self.tracks = step.survivors(step.conclude(has_scatter=step.posterior.passes > 1))
+        is_mild = not np.count_nonzero(step.posterior.divergence > MILD_DIVERGENCE)
+        if not (self.tuning.are_known or (self._is_alone and is_mild)):
+            self.tracks = self.tracks.possible()
+        self.review(self.tracks, self.time, self.posterior)
 
-    def learn_rates(self, existence: FloatArray) -> None:
-        """Count this update towards the open rates, given the chance that each track exists."""
-        batch = self._batch
-        if not any(look.rates.is_learning for look in batch.looks):
+    def learn_rates(
+        self, step: Step, renamed: Callable[[IntArray], IntArray] | None = None
+    ) -> None:
+        """Count the update's scans towards the open rates, by the outcome of this `step`, in which
+        the tracks may have been `renamed`."""
+        learners = [(n, scan) for n, scan in enumerate(self.batch.scans) if scan.rates.is_learning]
+        if not learners:
             return
-        weights, visibility = self._weigh_in_view()
-        points = self._gated().points_by_look(weights)
-        counts = np.bincount(batch.look, minlength=len(batch.looks))
-        false_points = np.maximum(counts - points @ existence, 0.0)
-        # Tracks that were confirmed before this scan, so that its misses are counted too.
-        trusted = visibility * existence * (self.tracks.status == CONFIRMED)
-        true_points = (points * trusted).sum(axis=1)
-        sightings = (visibility * trusted).sum(axis=1)
-        for look, *tallies in zip(batch.looks, false_points, true_points, sightings, strict=True):
-            look.rates.learn(*tallies)
-        ids, real = self.tracks.ids, (self.tracks.status != TENTATIVE) & (existence > 0.5)
-        for look, seen, in_view in zip(batch.looks, points, visibility > 0.5, strict=True):
-            if isinstance(rates := look.rates, AdaptiveRates):
-                hit = seen >= LEAST_SUPPORT
-                rates.misses.note(ids, rates.misses.runs(ids), hit, in_view, real)
-                rates.learn_hits(seen[hit & real])
+        weighing = self.weighing() if self.tuning.are_known else self._weighing or self.weighing()
+        prior, existence = weighing.prior, expit(step.prior.log_odds + step.posterior.evidence)
+        if prior.ids is not step.prior.ids:
+            rows, held = locate(step.prior.ids, renamed(prior.ids) if renamed else prior.ids)
+            existence = np.append(existence, 0.0)[np.where(held, rows, -1)]
+        for number, scan in learners:
+            supports = weighing.supports[number]
+            scan.rates.learn_clutter(max(len(scan.noise) - float(supports.dot(existence)), 0.0))
+            scan.rates.learn_detection(prior, existence, supports, weighing.visibility[number])
 
     def review(self, tracks: Tracks, time: float, posterior: Posterior) -> None:
         """Note from an update's outcome which known targets' tracks seem to have strayed."""
         if self._recovery:
-            rate = self._batch.look_rate @ np.where(
-                self._batch.look_detector, 1.0, self._batch.look_unhidden
-            )
-            self._recovery.note(tracks, time, posterior.sums, float(rate))
+            shares = [1.0 if s.is_detector else s.detection_probability for s in self.batch.scans]
+            rate = float(self.batch.scan_rate @ shares)
+            self._recovery.note(tracks, time, posterior.sums, rate)
 
     def note_finds(self, ids: IntArray, time: float) -> None:
         """Some node has found these known targets again."""
@@ -218,10 +211,8 @@ class Tracker:
     def adopt(self, offered: Tracks) -> bool:
         """Take a neighbour's predictions that are new or far better. Says if any was better."""
         rows, held = locate(self.tracks.ids, offered.ids)
-        better = held.copy()
-        better[held] = (
-            _variance(offered)[held] < BETTER_VARIANCE_RATIO * _variance(self.tracks)[rows[held]]
-        )
+        better, ours = held.copy(), _variance(self.tracks)[rows[held]]
+        better[held] = _variance(offered)[held] < BETTER_VARIANCE_RATIO * ours
         wanted = np.flatnonzero(better | self._accepts_new(offered, ~held))
         if len(wanted):
             kept = np.ones(len(self.tracks), bool)
@@ -232,50 +223,24 @@ class Tracker:
     def _accepts_new(self, offered: Tracks, unknown: BoolArray) -> BoolArray:
         return np.zeros(len(offered), bool)
 
-    def _predicted(self, seconds: float) -> Tracks:
-        return predict_tracks(self.tracks, seconds, self._sigmas)
+    def _propose(self, seconds: float) -> None:
+        """Add priors for what the prediction, by so many seconds, does not explain."""
+        if self._recovery and self._recovery.doubted.any() and self.batch.scans:
+            assert self.time is not None
+            search = self.tracks, self.time, self.batch, self.weighing().unexplained, seconds
+            self.proposed = self._recovery.search(*search)
+            self._replace(self.proposed)
 
-    def _start_from(self, prior: Tracks, index: int, seconds: float) -> None:
-        self.take_over(prior, Posterior.before(prior))
-
-    def _conclude(self) -> Tracks:
-        return self.tracks.changed(
-            means=self.posterior.means,
-            covariances=self.posterior.covariances,
-            log_odds=np.full(len(self.tracks), CERTAIN_LOG_ODDS),
-        )
-
-    def _gated(self) -> Association:
+    def _associated(self) -> Association:
         if self._association is None:
-            self._association = Association(
-                self._batch, self.tracks, self._sigmas, self.tuning.speed_sigma, self.catalogue
-            )
+            pairs = Pairs(self.batch, self.step.prior, self.tuning, self.catalogue)
+            self._association = Association(pairs, self.tuning.are_known)
         return self._association
 
-    def _row_statistics(self) -> tuple[FloatArray, Weights]:
-        weights, gated = self._weigh(), self._gated()
-        return gated.add_support(gated.statistics(weights), weights), weights
-
-    def _weighing_basis(self) -> tuple[FloatArray, BoolArray]:
-        """The covariances to weigh against, and which of them are to count as predictions."""
-        return self.posterior.covariances, self.posterior.passes == 0
-
-    def _weigh(self, visibility: FloatArray | None = None) -> Weights:
+    def _basis(self) -> Basis:
         posterior = self.posterior
-        return self._gated().weigh(
-            posterior.means, *self._weighing_basis(), posterior.presence, visibility
-        )
-
-    def _weigh_in_view(self) -> tuple[Weights, FloatArray]:
-        """The weights that allow for each track being out of view, and its visibility."""
-        if self._in_view is None:
-            visibility = self._batch.visibility(self.posterior.means, self.posterior.covariances)
-            self._in_view = self._weigh(visibility), visibility
-        return self._in_view
-
-    def _unexplained(self) -> FloatArray:
-        """The chance that no predicted track made each point."""
-        return self._gated().unexplained(self._weigh_in_view()[0], self.posterior.presence)
+        is_predicted = posterior.passes == 0
+        return Basis(posterior.means, posterior.covariances, is_predicted, posterior.presence)
 
     def _replace(self, priors: Tracks) -> None:
         if len(priors):
@@ -284,12 +249,13 @@ class Tracker:
     def _edit(self, kept: BoolArray, added: Tracks | None = None) -> None:
         """Drop and add tracks during an update, keeping them in order of id."""
         tracks, posterior = self.tracks, self.posterior
-        rows = np.flatnonzero(kept)
+        rows = kept.nonzero()[0]
         if added is not None:
             rows = np.concatenate([rows, len(tracks) + np.arange(len(added))])
             tracks, posterior = tracks.join(added), posterior.join(Posterior.before(added))
             rows = rows[np.argsort(tracks.ids[rows])]
-        self.take_over(tracks.take(rows), posterior.take(rows))
+        edited = tracks.take(rows), self.tuning, self.catalogue, posterior.take(rows)
+        self.take_over(Step(self.step.index, *edited))
 
 
 def _variance(tracks: Tracks) -> FloatArray:

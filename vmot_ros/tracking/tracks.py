@@ -11,6 +11,7 @@ from vmot_ros.numerics.table import Table
 from vmot_ros.types import BoolArray, Estimate, FloatArray, IntArray
 
 TENTATIVE, CONFIRMED, LOST = 0, 1, 2
+CERTAIN_LOG_ODDS = 700.0  # of a known target
 STATE_WIDTH = 22  # columns of a track on the wire
 EXTENT_PRIOR_POINTS = 30.0  # how many points the scenario's extent is worth
 
@@ -44,6 +45,7 @@ class Tracks(Table):
         extent_sigma: float = 0.0,
         status: int = TENTATIVE,
     ) -> "Tracks":
+        # Columns are replaced and never written to, so they can share these.
         zeros, counts = np.zeros(len(ids)), np.zeros(len(ids), np.int64)
         return cls(
             ids,
@@ -52,34 +54,25 @@ class Tracks(Table):
             log_odds=zeros + log_odds,
             extents=zeros[:, None] + (extent_sigma**2, 0.0, extent_sigma**2),
             extent_points=zeros + EXTENT_PRIOR_POINTS,
-            quality=zeros.copy(),
-            unseen=zeros.copy(),
+            quality=zeros,
+            unseen=zeros,
             status=counts + status,
             crowded=counts,
-            disputed=counts.copy(),
-            noise_scale=zeros.copy(),
-            streak=counts.copy(),
-            wide=counts.copy(),
+            disputed=counts,
+            noise_scale=zeros,
+            streak=counts,
+            wide=counts,
         )
 
     @classmethod
     def from_rows(cls, ids: IntArray, rows: FloatArray) -> "Tracks":
         """The inverse of `to_rows`."""
-        return cls(
-            ids,
-            rows[:, :4],
-            unpack(rows[:, 4:14]),
-            log_odds=rows[:, 14],
+        return cls.new(ids, rows[:, :4], unpack(rows[:, 4:14]), rows[:, 14]).changed(
             extents=rows[:, 15:18],
             extent_points=rows[:, 18],
             quality=rows[:, 19],
             unseen=rows[:, 20],
             status=rows[:, 21].clip(-1, LOST + 1).astype(np.int64),
-            crowded=np.zeros(len(ids), np.int64),
-            disputed=np.zeros(len(ids), np.int64),
-            noise_scale=np.zeros(len(ids)),
-            streak=np.zeros(len(ids), np.int64),
-            wide=np.zeros(len(ids), np.int64),
         )
 
     def to_rows(self) -> FloatArray:
@@ -106,9 +99,6 @@ class Tracks(Table):
         if np.abs(self.means).max(initial=0.0) <= MAX_COORDINATE and all_definite(self.covariances):
             return self
         return self.take(is_possible_state(self.means, self.covariances))
-
-    def without(self, rows: IntArray) -> "Tracks":
-        return self.take(np.delete(np.arange(len(self)), rows))
 
     def estimate(self, node: str, time: float) -> Estimate:
         """The confirmed tracks."""

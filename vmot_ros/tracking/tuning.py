@@ -1,12 +1,16 @@
 """A target model with every open value filled in for one period and one set of sensors."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 from scipy.special import logit
 
-from vmot_ros.tracking.models import SensorModel, TargetModel
+from vmot_ros.tracking.additions import ALL_ADDITIONS, NO_ADDITIONS, Additions
+from vmot_ros.tracking.models import KnownTargets, SensorModel, TargetModel
+from vmot_ros.types import FloatArray
 
 ROAD_SPEED_SIGMA = 15.0  # m/s per axis
 MANOEUVRE_FACTOR = 5  # √s: the speed_sigma that each unit of acceleration_sigma suggests
@@ -14,59 +18,67 @@ LONGEST_STRIDE = 20  # σ of the noise that a new target is presumed to travel i
 # Unless the scenario says, each is the longer of so many periods and so many seconds.
 COAST_PERIODS, COAST_TIME = 10, 2.0
 MEMORY_PERIODS, MEMORY_TIME = 30, 10.0
-UNPROVEN_PERIODS = 3.5  # for which a seed or a tentative track may go unseen, at least
+UNPROVEN_PERIODS = 3.5  # for which a tentative track or a birth component may go unseen, at least
 DESCRIBING_GATE = 4.0  # σ of a point
 LONGEST_PREDICTION = 1_000  # periods; beyond it the prior says nothing, and rounding would ruin it
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """The values with which one node tracks. Units are those of TargetModel."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tuning(TargetModel):
+    """The values with which one node tracks."""
 
-    period: float  # s
-    noise_variance: float  # m² per axis, of a typical point at this node
-    acceleration_sigma: float
     speed_sigma: float
-    extent_sigma: float
-    separation: float
-    birth_rate: float
-    confirm_log_odds: float
-    confirm_scans: int
-    min_quality: float
-    group_distance: float
     coast_time: float
     memory_time: float
-    is_adaptive: bool
-    personal_space: float
+    period: float  # s
+    noise_variance: float  # m² per axis, of a typical point at this node
+    confirm_log_odds: float
+    confirm_scans: int
+    additions: Additions
+    are_known: bool  # whether the targets are, so that none comes or goes
+    acceleration_sigmas: FloatArray | float  # of each known target by ascending id, or else of all
 
     @classmethod
-    def of(cls, targets: TargetModel, sensors: Iterable[SensorModel], period: float) -> "Tuning":
+    def of(
+        cls,
+        targets: TargetModel,
+        sensors: Collection[SensorModel],
+        period: float,
+        known: KnownTargets | None = None,
+        team: Iterable[SensorModel] = (),
+    ) -> "Tuning":
+        """For a node that reads these `sensors`, and hears from those of its `team`."""
         variance = min(
             sensor.polar_noise[0] ** 2 if sensor.polar_noise else float(sensor.noise.trace()) / 2
             for sensor in sensors
         )
         road_speed = min(ROAD_SPEED_SIGMA, LONGEST_STRIDE * math.sqrt(variance) / period)
         speed = max(MANOEUVRE_FACTOR * targets.acceleration_sigma, road_speed)
+        speed = speed if targets.speed_sigma is None else targets.speed_sigma
         coast, memory = targets.coast_time, targets.memory_time
         coast = max(COAST_PERIODS * period, COAST_TIME) if coast is None else coast
         memory = max(MEMORY_PERIODS * period, MEMORY_TIME) if memory is None else memory
-        return cls(
-            period,
-            variance,
-            targets.acceleration_sigma,
-            speed if targets.speed_sigma is None else targets.speed_sigma,
-            targets.extent_sigma,
-            targets.separation,
-            max(targets.birth_rate, 1e-12),
-            float(logit(targets.confirm_probability)),
-            math.ceil(targets.confirm_time / period - 1e-6),
-            targets.min_quality,
-            targets.group_distance,
+        additions = ALL_ADDITIONS if targets.adaptive and known is None else NO_ADDITIONS
+        if not any(sensor.kind == "points" for sensor in (*sensors, *team)):
+            additions = replace(additions, partial_occlusion=False)  # a box is the whole object's
+        sigmas = known.acceleration_sigmas[np.argsort(known.ids)] if known else None
+        filled: dict[str, Any] = {
+            # With none at all, a new track's covariance would be singular.
+            "speed_sigma": max(speed, math.sqrt(variance) / (LONGEST_PREDICTION * period)),
+            "birth_rate": max(targets.birth_rate, 1e-12),
             # Half a period more, so that rounding never decides a comparison with a sum of periods.
-            coast + period / 2,
-            max(memory, coast) + period / 2,
-            targets.adaptive,
-            targets.personal_space,
+            "coast_time": coast + period / 2,
+            "memory_time": max(memory, coast, period) + period / 2,
+        }
+        return cls(
+            **vars(targets) | filled,
+            period=period,
+            noise_variance=variance,
+            confirm_log_odds=float(logit(targets.confirm_probability)),
+            confirm_scans=math.ceil(targets.confirm_time / period - 1e-6),
+            additions=additions,
+            are_known=known is not None,
+            acceleration_sigmas=targets.acceleration_sigma if sigmas is None else sigmas,
         )
 
     @property
@@ -76,7 +88,7 @@ class Tuning:
 
     @property
     def unproven_time(self) -> float:
-        """Seconds for which a seed or a tentative track may go unseen."""
+        """Seconds for which a tentative track or a birth component may go unseen."""
         return max(self.coast_time, UNPROVEN_PERIODS * self.period)
 
     @property

@@ -5,17 +5,16 @@ import pytest
 from scenes import small_paper
 
 from vmot_ros import Agent
+from vmot_ros.network.relay.aliases import NO_ALIASES
 from vmot_ros.network.relay.buffer import OutOfSequenceBuffer
 from vmot_ros.network.relay.coding import decode, encode
+from vmot_ros.network.relay.news import News
 from vmot_ros.network.relay.part import LARGEST_PART, Part
+from vmot_ros.network.relay.row_filter import RowFilter, State
 from vmot_ros.sim.network import Network
-from vmot_ros.tracking.management.aliases import Aliases
-from vmot_ros.tracking.measurement.catalogue import Catalogue
+from vmot_ros.tracking.tracker import Tracker
 from vmot_ros.tracking.tracks import NO_TRACKS, Tracks
-from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update.contributions import Contributions
-from vmot_ros.tracking.update.news import News
-from vmot_ros.tracking.update.row_filter import RowFilter, State
 
 UTM = np.array([500_000.0, 9_000_000.0])
 
@@ -35,9 +34,7 @@ def random_news(rng, count, reach):
         rng.random(count) < 0.5,
         rng.normal(0, 3, (count, 3)),
     )
-    misses = Contributions.misses(
-        ids[count:-3], np.zeros(count, np.int64), rng.uniform(-4, 0, count)
-    )
+    misses = Contributions.misses(ids[count:-3], rng.uniform(-4, 0, count))
     spread = rng.normal(0, 1, (3, 4, 4))
     means = rng.normal(0, 5, (3, 4)) + np.append(UTM, [0, 0])
     births = Tracks.new(ids[-3:], means, spread @ spread.swapaxes(1, 2), -3.0)
@@ -71,7 +68,7 @@ def test_news_survives_its_coding_in_parts_that_fit(count, reach):
 
 def test_a_revision_replaces_the_rows_that_it_has_and_leaves_the_others():
     hits = random_news(np.random.default_rng(0), 3, 5).rows.take(np.arange(3))
-    withdrawn = Contributions.misses(hits.ids[:1], np.zeros(1, np.int64), np.array([-1.0]))
+    withdrawn = Contributions.misses(hits.ids[:1], -1.0)
     moved = hits.take(np.array([1]))
     moved.places += 1
     first = encode(Part(7, *UTM, 9.0, "a"), News(hits))
@@ -88,16 +85,16 @@ def test_the_tracks_depend_on_which_rows_have_come_and_not_on_when_or_how_often(
         Agent, "receive", lambda self, m, now: parts.extend(m.parts) or receive(self, m, now)
     )
     *_, last = Network(scenario).run(scene.scans)
-    tuning = Tuning.of(scenario.targets, scenario.sensors.values(), scenario.period)
+    tracker = Tracker(last.node, {}, scenario.tuning(last.node))
     for seed in range(3):
         rng = np.random.default_rng(seed)
-        start = State(None, NO_TRACKS, Aliases.empty())
-        buffer = OutOfSequenceBuffer(RowFilter(tuning, None, 6, Catalogue()), start, 3, 0.0)
+        start = State(None, NO_TRACKS, NO_ALIASES)
+        buffer = OutOfSequenceBuffer(RowFilter(tracker, 6), start, 3, 0.0)
         for index in rng.permutation(len(parts)):
             buffer.file(parts[index])
             if rng.random() < 0.02:
                 buffer.state_before(int(rng.integers(10)))
-        estimate = buffer.step(8).state.tracks.estimate(last.node, 8.0)
+        estimate = buffer.filtered(8).state.tracks.estimate(last.node, 8.0)
         assert len(estimate.ids) == 6
         assert estimate.means.tolist() == last.means.tolist()
 
@@ -105,7 +102,7 @@ def test_the_tracks_depend_on_which_rows_have_come_and_not_on_when_or_how_often(
 def test_aliases_lead_to_the_lowest_id_whatever_the_order_of_the_merges():
     pairs = np.array([[9, 7], [3, 7], [5, 9], [20, 21]])
     for order in ([0, 1, 2, 3], [3, 2, 1, 0], [2, 0, 3, 1]):
-        aliases = Aliases.empty()
+        aliases = NO_ALIASES
         for pair in pairs[order]:
             aliases = aliases.with_pairs(pair[None], 0)
         assert aliases.resolve(np.array([3, 5, 7, 9, 21, 40])).tolist() == [3, 3, 3, 3, 20, 40]

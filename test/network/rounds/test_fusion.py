@@ -93,7 +93,12 @@ def test_evidence_lower_bound_never_falls_across_centralised_iterations(seed):
     scans = simulate(scenario, seed).scans
     prior_means, prior_covariances = first_prediction(scenario)
     precision = np.linalg.inv(prior_covariances)
-    tracker = Tracker("centre", 1.0, scenario.sensors, scenario.targets, scenario.known_targets)
+    tracker = Tracker(
+        "centre",
+        scenario.sensors,
+        scenario.with_fusion("centralised").tuning("centre"),
+        scenario.known_targets,
+    )
     tracker.begin(1, scans)
     bounds = []
     for _ in range(12):

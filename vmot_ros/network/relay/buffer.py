@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vmot_ros.network.relay.coding import decode
+from vmot_ros.network.relay.news import News
 from vmot_ros.network.relay.part import Part
+from vmot_ros.network.relay.row_filter import Filtered, RowFilter, State
 from vmot_ros.tracking.tracks import NO_IDS, Tracks
 from vmot_ros.tracking.update.contributions import Contributions
-from vmot_ros.tracking.update.news import News, Weighing
-from vmot_ros.tracking.update.row_filter import RowFilter, State, Step
 from vmot_ros.types import IntArray
 
 MOST_PARTS_A_SCAN = 20_000  # from all origins together; more are dropped
@@ -38,7 +38,7 @@ class _Page:
 
     parts: dict[tuple[int, str, int, int], Part] = field(default_factory=dict)
     news: News | None = None  # of all the parts, once decoded
-    step: Step | None = None
+    filtered: Filtered | None = None
     outcome: _Outcome | None = None  # None: to be filtered again, as are all later pages
 
 
@@ -72,15 +72,6 @@ class OutOfSequenceBuffer:
             page.news = page.outcome = None
         return True
 
-    def file_alone(self, scan: int, news: News | Weighing) -> None:
-        """Filter the newest scan, at a node that never has others' rows."""
-        state = self.state_before(scan)
-        if isinstance(news, Weighing):
-            step = self._filter.step_alone(state, scan, news)
-        else:
-            step = self._filter.step(state, scan, news, NO_IDS)
-        self._pages[scan] = _Page(step=step, outcome=_Outcome(step.state, {}))
-
     def release(self) -> bool:
         """File the parts that were left for later. Says if there were any."""
         held, self._held = self._held, {}
@@ -92,36 +83,36 @@ class OutOfSequenceBuffer:
     def prediction(self, scan: int) -> Tracks:
         return self._filter.prediction(self.state_before(scan), scan)
 
-    def step(self, scan: int) -> Step:
+    def filtered(self, scan: int) -> Filtered:
         """The update of a scan for which something is filed."""
         self._outcome_before(scan + 1)
-        step = self._pages[scan].step
-        assert step is not None
-        return step
+        filtered = self._pages[scan].filtered
+        assert filtered is not None
+        return filtered
 
-    def record(self, scan: int) -> tuple[list[Part], Contributions, Step]:
+    def record(self, scan: int) -> tuple[list[Part], Contributions, Filtered]:
         """The parts of a scan for which something is filed, their rows, and their update."""
-        step, news = self.step(scan), self._pages[scan].news
+        filtered, news = self.filtered(scan), self._pages[scan].news
         assert news is not None
-        return self._parts(scan), news.rows, step
+        return self._parts(scan), news.rows, filtered
 
     def origins(self, scan: int) -> set[str]:
         """The sensors of which something is filed under this scan."""
         page = self._pages.get(scan)
         return {part.origin for part in page.parts.values()} if page else set()
 
-    def draft(self, scan: int, revision: int) -> Step:
+    def draft(self, scan: int, revision: int) -> Filtered:
         """A scan's update from its revisions up to this one, however many more have come."""
         parts = [part for part in self._parts(scan) if part.revision <= revision]
         news = decode(parts, self._extent_sigma)
         return self._advance(self._outcome_before(scan), scan, parts, news)[0]
 
-    def close(self, scan: int) -> list[Step]:
+    def close(self, scan: int) -> list[Filtered]:
         """Make this scan and those before it final. Returns their updates."""
         self._checkpoint = self._outcome_before(scan + 1)
         self.closed = max(self.closed, scan)
         pages = [self._pages.pop(each) for each in sorted(self._pages) if each <= scan]
-        return [page.step for page in pages if page.step]
+        return [page.filtered for page in pages if page.filtered]
 
     def _parts(self, scan: int) -> list[Part]:
         parts = self._pages[scan].parts
@@ -138,21 +129,21 @@ class OutOfSequenceBuffer:
             if page.outcome is None:
                 parts, changed = self._parts(scan), True
                 page.news = page.news or decode(parts, self._extent_sigma)
-                page.step, page.outcome = self._advance(outcome, scan, parts, page.news)
+                page.filtered, page.outcome = self._advance(outcome, scan, parts, page.news)
             outcome = page.outcome
         return outcome
 
     def _advance(
         self, before: _Outcome, scan: int, parts: list[Part], news: News
-    ) -> tuple[Step, _Outcome]:
+    ) -> tuple[Filtered, _Outcome]:
         seen: dict[str, list[IntArray]] = {}
         for part in parts:
             seen.setdefault(part.origin, []).append(part.ids[: part.confirmed])
         sightings = {o: s for o, s in before.sightings.items() if scan - s.scan <= self._lag}
         unheard = [last for origin, last in sightings.items() if origin not in seen]
         awaited = np.concatenate([NO_IDS, *(ids for s in unheard for ids in (*s.now, *s.before))])
-        step = self._filter.step(before.state, scan, news, np.sort(awaited))
+        filtered = self._filter.filter(before.state, scan, news, np.sort(awaited))
         for origin, ids in seen.items():
             earlier = sightings[origin].now if origin in sightings else []
             sightings[origin] = _Sightings(scan, ids, earlier)
-        return step, _Outcome(step.state, sightings)
+        return filtered, _Outcome(filtered.state, sightings)

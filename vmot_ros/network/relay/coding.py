@@ -8,11 +8,11 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from vmot_ros.network.graph import key_of
+from vmot_ros.network.relay.news import News
 from vmot_ros.network.relay.part import BIRTH_WIDTH, LARGEST_PART, Part
 from vmot_ros.numerics.linalg import determinant
 from vmot_ros.tracking.tracks import NO_TRACKS, Tracks
 from vmot_ros.tracking.update.contributions import TAG_BITS, Contributions
-from vmot_ros.tracking.update.news import News
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 # The columns of `values`, and the steps to the unit in each.
@@ -88,11 +88,8 @@ def decode(parts: Sequence[Part], extent_sigma: float) -> News:
     values = np.zeros((sum(counts), len(STEPS_PER_UNIT)))
     ids, confirmed = np.empty(len(values), np.int64), np.zeros(len(values), bool)
     for part, (start, end) in zip(parts, pairwise(accumulate(counts, initial=0)), strict=True):
-        middle, first, width = (
-            start + len(part.ids),
-            part.shared.bit_count(),
-            part.columns.bit_count(),
-        )
+        middle = start + len(part.ids)
+        first, width = part.shared.bit_count(), part.columns.bit_count()
         shared, columns = _columns_in(part.shared), _columns_in(part.columns)
         values[start:end, shared] = part.values[: len(shared)]
         last = first + len(part.ids) * width

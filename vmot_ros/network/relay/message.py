@@ -1,7 +1,7 @@
 """What neighbours tell each other in relay fusion. msg/RelayStatistics.msg describes the fields."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -72,7 +72,7 @@ class RelayMessage:
 
     def carrying(self, parts: Sequence[Part]) -> Iterator["RelayMessage"]:
         """Copies of this empty message that hold all `parts`. Only the first has the routes."""
-        bare = replace(self, routes=NO_ROUTES)
+        head = self.sender, self.scan, self.protocol, self.clock, self.range
         loads: list[list[Part]] = [[]]
         rooms = [LARGEST_MESSAGE - self.size]
         for part in parts:
@@ -80,8 +80,8 @@ class RelayMessage:
             place = next((i for i, room in enumerate(rooms) if room >= need), len(rooms))
             if place == len(rooms):
                 loads.append([])
-                rooms.append(LARGEST_MESSAGE - bare.size)
+                rooms.append(LARGEST_MESSAGE - RelayMessage(*head).size)
             loads[place].append(part)
             rooms[place] -= need
         for i, load in enumerate(loads):
-            yield replace(bare if i else self, parts=tuple(load))
+            yield RelayMessage(*head, NO_ROUTES if i else self.routes, tuple(load))

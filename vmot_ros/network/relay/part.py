@@ -61,6 +61,12 @@ class Part:
         """The same for every copy, whichever way it came."""
         return self.scan, self.origin, self.revision, self.part
 
+    def passed_on(self) -> "Part":
+        """With one more hop. Its size and its defect are not found again."""
+        copy = object.__new__(Part)
+        vars(copy).update(vars(self), hops=min(self.hops + 1, MOST_HOPS))
+        return copy
+
     @cached_property
     def size(self) -> int:
         """Bytes as serialised, from a start that is a multiple of 8."""

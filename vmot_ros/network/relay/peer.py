@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from vmot_ros.network.peer import Output, Peer
+from vmot_ros.network.relay.aliases import NO_ALIASES
 from vmot_ros.network.relay.arrivals import FINAL_REVISION, Arrivals
 from vmot_ros.network.relay.buffer import OutOfSequenceBuffer
 from vmot_ros.network.relay.coding import encode
 from vmot_ros.network.relay.message import NO_ROUTES, RelayMessage, RouteList
-from vmot_ros.network.relay.part import MOST_HOPS, Part
+from vmot_ros.network.relay.news import News
+from vmot_ros.network.relay.part import Part
 from vmot_ros.network.relay.poses import decode_pose, encode_pose, observations_of
 from vmot_ros.network.relay.routes import Routes
+from vmot_ros.network.relay.row_filter import Filtered, RowFilter, State
 from vmot_ros.network.relay.row_maker import RowMaker
 from vmot_ros.network.relay.surroundings import Surroundings
-from vmot_ros.tracking.management.aliases import Aliases
 from vmot_ros.tracking.tracks import NO_TRACKS
-from vmot_ros.tracking.update.news import News, Weighing
-from vmot_ros.tracking.update.row_filter import RowFilter, State
 from vmot_ros.types import scan_time
 
 # Unless the scenario says, an update waits for prompt rows so many periods for each iteration.
@@ -44,22 +44,12 @@ class RelayPeer(Peer[RelayMessage]):
         super()._start_afresh()
         team, tracker, model = self._team, self._tracker, self._sensors[self._name]
         self._lag = team.fusion.lag_scans(team.period)
-        self._pacer.allow_lag(self._lag)
         self._surroundings = Surroundings(model, team.fusion.range)
         holds = None if team.fusion.range is None else self._surroundings.holds
-        row_filter = RowFilter(
-            tracker.tuning,
-            tracker.known_sigmas,
-            2 * self._lag,
-            tracker.catalogue,
-            holds,
-            tracker.survival_map,
-        )
-        start = State(tracker.time, tracker.tracks, Aliases.empty())
-        self._buffer = OutOfSequenceBuffer(
-            row_filter, start, self._lag, tracker.tuning.extent_sigma
-        )
-        self._row_maker = RowMaker(tracker, model.kind == "points", self._terms.iterations > 1)
+        row_filter = RowFilter(tracker, 2 * self._lag, holds)
+        start = State(tracker.time, tracker.tracks, NO_ALIASES)
+        self._buffer = OutOfSequenceBuffer(row_filter, start, self._lag, team.targets.extent_sigma)
+        self._row_maker = RowMaker(tracker, self._terms.iterations > 1)
         self._routes = Routes(self._name, {n: team.neighbours(n) for n in self._neighbours})
         everyone = team.reachable_from(self._name) if holds is None else self._neighbours
         self._arrivals = Arrivals(name for name in everyone if name != self._name)
@@ -67,6 +57,7 @@ class RelayPeer(Peer[RelayMessage]):
         self._dispatch_time = math.inf
         self._catch_up_slot = -math.inf  # between the last report and the next scan
         self._catch_up_time = math.inf  # the same, once late rows have come
+        self._unlearned: Filtered | None = None  # the last update, until the rates have counted it
         self._revision: int | None = None  # that is awaited; None between updates
         self._budget = 0.0  # steady seconds for which the update under way may wait
         self._deadline = math.inf  # of the revision that is awaited
@@ -127,11 +118,16 @@ class RelayPeer(Peer[RelayMessage]):
         if now >= self._dispatch_time:
             self._send([], NO_ROUTES, now, output)
         elif now >= self._catch_up_time:
-            self._row_maker.catch_up()
             self._buffer.prediction(self._index + 1)
-            self._catch_up_time = math.inf
-            if self._is_alignment_due:
-                self._align()
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Learn from the last update what could wait until it had been reported."""
+        if filtered := self._unlearned:
+            self._tracker.learn_rates(filtered.step, filtered.state.aliases.resolve)
+        self._catch_up_time, self._unlearned = math.inf, None
+        if self._is_alignment_due:
+            self._align()
 
     def _note_pose(self, part: Part) -> None:
         if model := self._team.sensors.get(part.origin):
@@ -155,46 +151,36 @@ class RelayPeer(Peer[RelayMessage]):
         patience = min(deadline / iterations, LONGEST_WAIT * period) * pacer.pace
         self._arrivals.begin(index, now + patience)
         self._routes.begin_update()
-        self._catch_up_slot, self._catch_up_time = -math.inf, math.inf
-        self._row_maker.catch_up()
-        if self._is_alignment_due:
-            self._align()
+        self._catch_up_slot = -math.inf
+        self._catch_up()
         scans = self._start_update(index, now)
         self._surroundings.follow(scans)
-        for step in self._buffer.close(index - 1 - (self._lag if self._neighbours else 0)):
-            assert step.state.time is not None
-            self._tracker.review(step.state.tracks, step.state.time, step.posterior)
+        for step, state in self._buffer.close(index - 1 - self._lag):
+            assert state.time is not None
+            self._tracker.review(state.tracks, state.time, step.posterior)
 
         state, prior = self._buffer.state_before(index), self._buffer.prediction(index)
-        if is_reset := self._is_resetting:
+        if self._is_resetting:
             self._reset_scan, self._is_resetting = index, False
             prior = NO_TRACKS
-        news = self._row_maker.weigh(prior, state.time, index, scans, not self._arrivals.prompt)
-        if not self._neighbours and iterations == 1 and not is_reset:  # nothing is sent or coded
-            self._buffer.file_alone(index, news)
-            self._tracker.note_finds(news.births.ids, scan_time(index, period))
-            self._revision, self._deadline = FINAL_REVISION, now
-            return
-        news = news.news() if isinstance(news, Weighing) else news
+        self._tracker.is_unaided = not self._arrivals.prompt
+        news = self._row_maker.weigh(prior, index, scans)
         self._announce_classes(news.births.ids, output)
         aliases = state.aliases.take(state.aliases.wanted >= index - self._lag)
         news = replace(news, aliases=np.column_stack([aliases.old, aliases.new]))
         self._publish(news, 0, iterations == 1, now, output)
 
     def _revise(self, awaited: int, now: float, output: Output) -> None:
-        rows = self._row_maker.revise(self._buffer.draft(self._index, awaited))
+        rows = self._row_maker.revise(self._buffer.draft(self._index, awaited).step)
         is_last = awaited + 2 == self._terms.iterations or not len(rows)
         self._publish(News(rows), awaited + 1, is_last, now, output)
 
     def _publish(self, news: News, revision: int, last: bool, now: float, output: Output) -> None:
         """File and send a revision of this node's own, and turn to await the others'."""
-        index, iterations = self._index, self._terms.iterations
+        index, iterations, name = self._index, self._terms.iterations, self._name
         since_reset = math.inf if self._reset_scan is None else index - self._reset_scan
-        blank = Part(
-            index, *self._surroundings.disc(news), self._name, revision=revision, last=last
-        )
+        blank = Part(index, *self._surroundings.disc(news), name, revision=revision, last=last)
         blank.reset = int(since_reset) + 1 if since_reset < self._lag else 0
-        name = self._name
         blank.stance = encode_pose(self._aligner.poses[name], self._sensors[name], blank)
         parts = encode(blank, news)
         for part in parts:
@@ -208,7 +194,7 @@ class RelayPeer(Peer[RelayMessage]):
 
     def _send(self, own: list[Part], routes: RouteList, now: float, output: Output) -> None:
         parts = own + [
-            replace(part, hops=min(part.hops + 1, MOST_HOPS))
+            part.passed_on()
             for part, holders in self._outbox.values()
             if self._routes.is_needed(part, holders)
         ]
@@ -221,15 +207,14 @@ class RelayPeer(Peer[RelayMessage]):
             output.messages.extend(empty.carrying(parts))
 
     def _report(self, now: float, output: Output) -> None:
-        step, health, routes = self._buffer.step(self._index), self.health, self._routes
+        filtered, health, routes = self._buffer.filtered(self._index), self.health, self._routes
         self._revision = None
-        self._catch_up_slot = (
-            self._pacer.started + self._terms.period * self._pacer.pace - self._catch_up_lead
-        )
+        next_due = self._pacer.started + self._terms.period * self._pacer.pace
+        self._catch_up_slot = next_due - self._catch_up_lead
         if self._buffer.release():
             self._catch_up_time = max(self._catch_up_slot, now + BUNDLING_TIME)
-        self._row_maker.conclude(step)
-        tracks = step.state.tracks
+        self._unlearned = filtered
+        tracks = filtered.state.tracks
         if self._terms.known_targets and self._team.fusion.range is not None:
             recent = tracks.unseen <= self._tracker.tuning.coast_time
             tracks = tracks.take(recent & self._surroundings.holds(tracks.means[:, :2]))

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from vmot_ros.network.graph import key_of
 from vmot_ros.network.relay.part import POSE_WIDTH, STANCE_WIDTH, Part
+from vmot_ros.network.relay.row_filter import Filtered
 from vmot_ros.registration.observations import Observations, PoseEstimate
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.tracking.update.contributions import Contributions
-from vmot_ros.tracking.update.row_filter import Step
 from vmot_ros.types import Pose
 
 
@@ -30,12 +30,16 @@ def decode_pose(part: Part, model: SensorModel) -> PoseEstimate:
 
 
 def observations_of(
-    parts: Sequence[Part], rows: Contributions, step: Step, sensors: Mapping[str, SensorModel]
+    parts: Sequence[Part],
+    rows: Contributions,
+    filtered: Filtered,
+    sensors: Mapping[str, SensorModel],
 ) -> Iterator[Observations]:
     """Each sensor's observations, from one scan's parts, their rows, and their update."""
-    assert step.state.time is not None
+    step, state = filtered
+    assert state.time is not None
     tracks = step.prior.changed(means=step.posterior.means, covariances=step.posterior.covariances)
-    rows = rows.changed(ids=step.state.aliases.resolve(rows.ids))
+    rows = rows.changed(ids=state.aliases.resolve(rows.ids))
     for name, part in {part.origin: part for part in parts if part.origin in sensors}.items():
         own = rows.take(rows.origins == key_of(name))
-        yield Observations.of(name, step.state.time, decode_pose(part, sensors[name]), own, tracks)
+        yield Observations.of(name, state.time, decode_pose(part, sensors[name]), own, tracks)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vmot_ros.network.relay.news import News
 from vmot_ros.network.relay.part import Part
 from vmot_ros.network.relay.routes import Disc
 from vmot_ros.tracking.models import SensorModel
-from vmot_ros.tracking.update.news import News
 from vmot_ros.types import BoolArray, FloatArray, Pose, Scan
 
 

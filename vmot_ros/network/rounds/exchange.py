@@ -16,13 +16,6 @@ from vmot_ros.tracking.update import omega
 from vmot_ros.types import FloatArray
 
 
-def iterate_alone(tracker: Tracker, iterations: int) -> None:
-    """All iterations on this node's own statistics, as at a centre."""
-    for iteration in range(1, iterations + 1):
-        tracker.update(tracker.statistics())
-        tracker.settle(decisive=iteration == iterations)
-
-
 class Exchange:
     """The rounds of an update that the tracker has begun. Each is `speak`, then `listen`."""
 
@@ -120,7 +113,7 @@ class Exchange:
     def _new_mixer(self) -> Mixer:
         tracker = self._tracker
         if self._protocol.fusion == "average":
-            iterate_alone(tracker, self._protocol.iterations)
+            tracker.iterate_alone(self._protocol.iterations)
             moments = to_moments(tracker.posterior.means, tracker.posterior.covariances)
             return MomentAverage(tracker.tracks.ids, moments)
         if self._protocol.fusion == "consensus":
@@ -151,12 +144,18 @@ class Exchange:
     def _end_iteration(self) -> bool:
         """Update the tracks. Says whether that was the last iteration."""
         tracker, mixer, protocol = self._tracker, self._mixer, self._protocol
-        average = mixer.result()
+        average, iteration = mixer.result(), self.round // protocol.rounds
         if isinstance(mixer, MomentAverage):
             tracker.posterior.means, tracker.posterior.covariances = from_moments(mixer.average)
             # Some nodes' part in the average is from before they heard of the find.
             tracker.posterior.distrust(tracker.tracks, tracker.found_again)
             return True
+        if len(self.members) == 1 and not protocol.known_targets:  # nobody has been heard
+            if iteration == protocol.iterations:
+                tracker.iterate_alone(iteration)
+            return iteration == protocol.iterations
+        if protocol.iterations == 1:  # no later one could weigh the others' proposals
+            tracker.posterior.counted[:] = True
         if average is not None:
             # The paper's consensus scales by N from the first iteration on, however few its rounds.
             least = self._before.size if isinstance(mixer, Consensus) else 1
@@ -164,7 +163,6 @@ class Exchange:
             self._has_updated = True
         elif not self._has_updated:
             tracker.update(mixer.local)
-        iteration = self.round // protocol.rounds
         # Deciding one iteration early leaves the last one's rounds to spread the decisions.
         is_early = protocol.iterations > 2 and len(self.members) > 1
         if not self._has_decided:

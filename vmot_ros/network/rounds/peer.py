@@ -1,23 +1,20 @@
-"""One node's side of the methods that agree in rounds. A centre is such a node with no rounds."""
+"""One node's side of the methods that agree in rounds."""
 
 import math
-from collections.abc import Iterator
 
-from vmot_ros.network.peer import Output, Peer
-from vmot_ros.network.rounds.exchange import Exchange, iterate_alone
+from vmot_ros.network.iterating import IteratingPeer
+from vmot_ros.network.peer import Output
+from vmot_ros.network.rounds.exchange import Exchange
 from vmot_ros.network.rounds.links import Links
 from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.rounds.steering import Reach
 from vmot_ros.network.rounds.timetable import Timetable
-from vmot_ros.registration.observations import Observations, PoseEstimate
-from vmot_ros.tracking.multi_bernoulli import MultiBernoulliTracker
-from vmot_ros.tracking.update import omega
 
 STALE_PERIODS = 1.5  # since its last update, after which a node asks for its neighbours' states
 DEADLINE = 0.9  # periods from an update's first round to its last, unless the scenario says
 
 
-class RoundsPeer(Peer[Message]):
+class RoundsPeer(IteratingPeer[Message]):
     """Runs each update's rounds with the neighbours, on a timetable, and reports its tracks."""
 
     @property
@@ -37,17 +34,9 @@ class RoundsPeer(Peer[Message]):
         )
         self._exchange: Exchange | None = None
         self._timetable = Timetable(0.0, 0.0, 1)
-        self._scanned: list[str] = []  # the sensor of each scan of the update
-        if team.exit_time < math.inf:  # rounds carry no poses
-            for name in team.sensors.keys() - self._sensors.keys():
-                self._team_poses.note(name, -math.inf, PoseEstimate(team.sensors[name].pose))
         self._halfway = 0.0  # when the middle round began
         self._deadline = math.inf  # of the round under way
         self._reach = Reach(len(team.sensors), 0)  # of the last update
-
-    def _end_all_tracks(self) -> None:
-        assert isinstance(self._tracker, MultiBernoulliTracker)
-        self._tracker.end(self._tracker.tracks.ids)
 
     def _mismatch(self, message: Message) -> str | None:
         if cause := super()._mismatch(message):
@@ -75,7 +64,7 @@ class RoundsPeer(Peer[Message]):
                 if exchange.count_awaited() and now < self._deadline:
                     break
                 if exchange.listen():
-                    self._report(now, output)
+                    self._report(exchange, now, output)
                 else:
                     self._speak(exchange, now, output)
             elif (plan := self._pacer.plan()) and plan[1] <= now:
@@ -85,18 +74,13 @@ class RoundsPeer(Peer[Message]):
 
     def _begin(self, index: int, now: float, output: Output) -> None:
         pacer, period = self._pacer, self._terms.period
-        is_stale = self._tracker.periods_since(index) > STALE_PERIODS
+        last = self._tracker.time
+        is_stale = last is not None and index - last / period > STALE_PERIODS
         deadline = self._team.fusion.deadline or DEADLINE * period
         budget = deadline * pacer.pace
         self._timetable = Timetable.of(pacer.due(index), now, budget, self._rounds_per_scan)
-        scans = self._start_update(index, now)
-        self._scanned = [scan.sensor for scan in scans]
-        self._tracker.begin(index, scans)
-        if not (self._links.neighbours and self._rounds_per_scan):
-            iterate_alone(self._tracker, self._terms.iterations)
-            self.health.live_sensors = len(self._sensors)
-            self._report(now, output)
-            return
+        self._tracker.is_unaided = self._reach.size == 1
+        self._tracker.begin(index, self._start_update(index, now))
         self._links.begin(index)
         self._exchange = Exchange(
             self._tracker, self._links, self._terms, index, self._reach, is_stale
@@ -109,17 +93,10 @@ class RoundsPeer(Peer[Message]):
             self._halfway = now
         output.messages.append(exchange.speak(self._pacer.clock(now)))
 
-    def _report(self, now: float, output: Output) -> None:
-        self._tracker.finish()
-        time = self._tracker.time
-        assert time is not None
-        if self._scanned and self._aligner.wants(time):
-            self._aligner.add(time, self._observations(time))
-        output.estimates.append(self._estimate(self._tracker.tracks, time))
-        health, exchange, self._exchange = self.health, self._exchange, None
+    def _report(self, exchange: Exchange, now: float, output: Output) -> None:
+        self._finish(output)
+        health, self._exchange = self.health, None
         health.latency = now - self._pacer.started
-        if exchange is None:
-            return
         # The first rounds also wait for the neighbours' sensors, which an empty update would not.
         self._pacer.duration = 2 * (now - self._halfway)
         self._links.finish(exchange.scan)
@@ -134,17 +111,3 @@ class RoundsPeer(Peer[Message]):
         health.momentum = exchange.steering.beta
         health.disagreement = exchange.disagreement
         self._reach = Reach(len(exchange.members), exchange.hops)
-
-    def _observations(self, time: float) -> Iterator[Observations]:
-        """The observations of the update that has just ended. The other sensors count as one."""
-        tracker, poses = self._tracker, self._aligner.poses
-        rows = tracker.rows_by_scan()
-        for name, look in {name: look for look, name in enumerate(self._scanned)}.items():
-            yield Observations.of(
-                name, time, poses[name], rows.take(rows.origins == look), tracker.tracks
-            )
-        if self._neighbours:
-            supports = tracker.posterior.sums[:, omega.SUPPORT]
-            yield Observations.of_the_rest(
-                time, supports, rows, tracker.tracks, tracker.tuning.noise_variance
-            )

@@ -5,6 +5,7 @@ import statistics
 from collections import deque
 from collections.abc import Sequence
 
+from vmot_ros.network.settings import FusionSettings
 from vmot_ros.types import STAMP_TOLERANCE, Scan, scan_index, scan_time
 
 SCAN_WAIT = 0.25  # periods, unless the scenario says otherwise
@@ -62,18 +63,13 @@ class Pacer:
     """Sorts a node's scans into updates, and says when each update may start."""
 
     def __init__(
-        self,
-        sensors: Sequence[str],
-        period: float,
-        scan_wait: float | None,
-        speed: float,
-        deadline: float | None = None,
+        self, sensors: Sequence[str], period: float, fusion: FusionSettings, speed: float
     ) -> None:
         self._sensors = sensors
         self._period = period
-        self._wait = SCAN_WAIT * period if scan_wait is None else scan_wait
+        self._wait = SCAN_WAIT * period if fusion.scan_wait is None else fusion.scan_wait
         # To wait longer than the neighbours do would lose them, and a late scan is used anyway.
-        is_alone_in_waiting = len(sensors) == 1 and self._wait > (deadline or period / 2)
+        is_alone_in_waiting = len(sensors) == 1 and self._wait > (fusion.deadline or period / 2)
         self._follow_wait = (
             min(self._wait, SCAN_WAIT * period) if is_alone_in_waiting else self._wait
         )
@@ -86,6 +82,9 @@ class Pacer:
         self._most_late = MOST_LATE
         self._newest_late = max(MOST_LATE, math.floor(LATE_TIME / period + 1e-6))
         self._most_behind = self._horizon  # s by which a scan or a neighbour may trail the updates
+        if fusion.method == "relay":  # which takes whatever is up to its lag late
+            self._most_late = self._newest_late = fusion.lag_scans(period)
+            self._most_behind = max(self._horizon, (self._most_late + 1) * period)
         self._behind_since = math.inf  # when the sensor's scans began to lie far behind the updates
         self.index: int | None = None  # the update that started last
         self.started = -math.inf  # when it did
@@ -93,11 +92,6 @@ class Pacer:
         self.count = 0  # of updates started
         self.dropped = 0  # scans, since the caller last cleared this
         self.too_late: tuple[str, float] | None = None  # the sensor and the seconds, likewise
-
-    def allow_lag(self, periods: int) -> None:
-        """Take scans, and neighbours' updates, that are up to so many periods late."""
-        self._most_late = self._newest_late = periods
-        self._most_behind = max(self._horizon, (periods + 1) * self._period)
 
     @property
     def present(self) -> float:

@@ -79,7 +79,7 @@ class TrackerDiagnostics:
             lines["slow links"] = slow_link_advice(health.neighbours_slow)
         for sensor, offset in health.disagreements.items():
             lines[f"pose of {sensor}"] = disagreement_advice(sensor, offset, self._method)
-        lines |= {f"classes of {sensor}": advice for sensor, advice in health.unwanted.items()}
+        lines |= health.unwanted
         for neighbour, complaint in health.complaints.items():
             if neighbour in sensors:
                 advice = f"; {SKEW_ADVICE}" if complaint.startswith("its scans are") else ""

@@ -83,9 +83,8 @@ class ScanOdometry:
         nearest, points = min(self._scans, key=lambda scan: abs(scan[0] - time))
         if abs(nearest - time) > SAME_TIME and not (is_latched and time < self._scans[0][0]):
             return None
-        return quick_tree(
-            voxel_downsample(transform(pose, self._valid(points))[:dimensions], SCENERY_CELL)
-        )
+        placed = transform(pose, self._valid(points))[:dimensions]
+        return quick_tree(voxel_downsample(placed, SCENERY_CELL))
 
     def _valid(self, points: FloatArray) -> FloatArray:
         ranges = np.linalg.norm(points, axis=0)

@@ -69,9 +69,8 @@ def project(
         points = points.compress(keep, axis=1)
         dopplers = None if dopplers is None else dopplers[keep]
     if settings.thinning > 0:
-        dopplers = (
-            None if dopplers is None else downsample_values(points, dopplers, settings.thinning)
-        )
+        if dopplers is not None:
+            dopplers = downsample_values(points, dopplers, settings.thinning)
         points = voxel_downsample(points, settings.thinning)
     return Scan(sensor, time, points.T, pose=placement.pose, dopplers=dopplers)
 

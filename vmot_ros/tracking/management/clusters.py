@@ -13,7 +13,7 @@ from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 LEAST_UNEXPLAINED = 0.02  # chance that a point is no track's, for it to take part
-CLUSTER_POINTS = 8  # nearest points that may support a seed, with one more for every two scans
+CLUSTER_POINTS = 8  # nearest points that may support a cluster, with one more for every two scans
 CLUSTER_GATE = 3.0  # standard deviations of the difference of two points
 WORST_ABSENCE = -16.0  # no more than the nearest points can make up for
 
@@ -33,41 +33,37 @@ class Clusters(Table):
 def find_clusters(batch: MeasurementBatch, unexplained: FloatArray, tuning: Tuning) -> Clusters:
     """The unexplained points that their neighbours support better than any of those neighbours."""
     free = np.flatnonzero(unexplained > LEAST_UNEXPLAINED)
-    look, points = batch.look[free], batch.points[free]
-    detector = batch.look_detector[look]
+    scan, points = batch.scan[free], batch.points[free]
+    detector = batch.scan_detector[scan]
     noise = batch.noise[free] + np.outer(~detector, tuning.extent_sigma**2 * PACKED_IDENTITY)
-    rate = batch.look_rate / np.where(batch.look_detector, 1 - batch.look_chance, 1.0)
-    gain = np.maximum(rate[look] * unexplained[free] / batch.clutter[free], 1e-300)
+    rate = batch.scan_rate / np.where(batch.scan_detector, 1 - batch.scan_chance, 1.0)
+    gain = np.maximum(rate[scan] * unexplained[free] / batch.clutter[free], 1e-300)
 
-    if len(free) == 1 or (len(batch.looks) == 1 and batch.has_detectors):
+    if len(free) == 1 or (len(batch.scans) == 1 and batch.has_detectors):
         sizes, log_ratio, places = np.ones(len(free)), np.log(gain), points  # each stands alone
     else:
-        leads, places, sizes, log_ratio = _gathered(points, noise, gain, look, batch)
-        noise, look = noise[leads], look[leads]
+        leads, places, sizes, log_ratio = _gathered(points, noise, gain, scan, batch)
+        noise, scan = noise[leads], scan[leads]
 
     still = np.concatenate([places, np.zeros(places.shape)], axis=1)
-    absence = batch.absence(still, unpack(noise / sizes[:, None]))
-    births = [
-        each.rates.birth_rate(tuning.birth_rate, len(each.points)) / each.area
-        for each in batch.looks
-    ]
+    absence = batch.absence(batch.margins(still, unpack(noise / sizes[:, None])))
     return Clusters(
         places,
         noise,
         sizes,
-        batch.look_lag[look],
+        batch.scan_lag[scan],
         log_ratio + np.maximum(absence, WORST_ABSENCE),
-        np.array(births)[look],
+        np.array([each.births for each in batch.scans])[scan],
     )
 
 
 def _gathered(
-    points: FloatArray, noise: FloatArray, gain: FloatArray, look: IntArray, batch: MeasurementBatch
+    points: FloatArray, noise: FloatArray, gain: FloatArray, scan: IntArray, batch: MeasurementBatch
 ) -> tuple[BoolArray, FloatArray, FloatArray, FloatArray]:
     """Which points lead a cluster, and those clusters' places, sizes and log-ratios."""
-    count, detector = len(points), batch.look_detector[look]
-    first, second = _neighbours(points, noise, CLUSTER_POINTS + len(batch.looks) // 2)
-    allowed = ~detector[first] | (look[first] != look[second])
+    count, detector = len(points), batch.scan_detector[scan]
+    first, second = _neighbours(points, noise, CLUSTER_POINTS + len(batch.scans) // 2)
+    allowed = ~detector[first] | (scan[first] != scan[second])
     first, second = first[allowed], second[allowed]
     offsets = points[second] - points[first]
     odds = gain[second] * normal_density(offsets, noise[first] + noise[second])

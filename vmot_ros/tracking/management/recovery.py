@@ -27,9 +27,8 @@ WELL_SEEN = 0.8  # a track is expected to get half the points of this quantile o
 SEARCH_DOUBT, LOST_DOUBT, MOST_DOUBT = 4.0, 10.0, 15.0  # log-odds that a track has strayed
 MOST_DOUBT_STEP = 1.5  # rise of those in one update, so that no one scan puts a track in doubt
 LEAST_FIND_LOG_ODDS, MOST_FIND_LOG_ODDS = 3.0, 50.0  # that unexplained points are a track's target
-# The chance that a lost track's target is anywhere, and not near where the track was last sound:
-# if the track lies in view, and if it does not.
-ANYWHERE_CHANCES = (1e-3, 1e-6)
+# The chance that a lost track's target is anywhere, and not near where the track was last sound.
+ANYWHERE_IF_IN_VIEW, ANYWHERE_IF_OUT_OF_VIEW = 1e-3, 1e-6
 SHARING_GATE = 1.5  # σ of a point, within which two tracks may be on one target
 # Factor on a found state's covariance, since its points are about to count again.
 FOUND_SPREAD = 2.0
@@ -41,14 +40,14 @@ class Recovery:
     The tracks are always the same ones, in the same order.
     """
 
-    def __init__(self, prior: Tracks, time: float, sigmas: FloatArray, tuning: Tuning) -> None:
-        self._sigmas, self._tuning = sigmas, tuning
+    def __init__(self, prior: Tracks, time: float, tuning: Tuning) -> None:
+        self._sigmas, self._tuning = tuning.acceleration_sigmas, tuning
         self._doubts = np.zeros(len(prior))
         self._found = np.full(len(prior), -np.inf)  # when each was last found again
         self._last = prior, time
         # Each track as it was before it came into doubt, predicted to the last update.
         self._sound = prior.means, prior.covariances
-        self._births: Initiator | None = None
+        self._initiator: Initiator | None = None
 
     @property
     def doubted(self) -> BoolArray:
@@ -87,7 +86,7 @@ class Recovery:
         self._sound = predict(means, covariances, tuning.seconds_between(then, time), self._sigmas)
         self._last = tracks, time
         if not self.doubted.any():
-            self._births = None
+            self._initiator = None
 
     def search(
         self,
@@ -98,25 +97,25 @@ class Recovery:
         seconds: float,
     ) -> Tracks:
         """New priors for the tracks that are found again, with the log-odds of each find."""
-        self._births = self._births or Initiator(self._tuning, MOST_FIND_LOG_ODDS)
-        self._births.propose(batch, unexplained, seconds, math.inf)
-        self._births.catch_up()
-        seeds = self._births.seeds
-        seeds, rows = seeds.take(seeds.ages == 0), np.flatnonzero(self.doubted)
+        self._initiator = self._initiator or Initiator(self._tuning, MOST_FIND_LOG_ODDS)
+        self._initiator.propose(batch, unexplained, seconds, is_unaided=True)
+        finds = self._initiator.intensity
+        finds, rows = finds.take(finds.ages == 0), np.flatnonzero(self.doubted)
         since = self._tuning.seconds_between(self._last[1], time)
         means, covariances = predict(*self._sound, since, self._sigmas)
-        spreads = position_spreads(covariances[rows])[:, None] + position_spreads(seeds.covariances)
-        near = normal_density(seeds.means[:, :2] - means[rows, None, :2], spreads)
-        in_view = batch.visibility(prior.means[rows], prior.covariances[rows]).max(axis=0) > 0.5
-        anywhere = np.where(in_view, *ANYWHERE_CHANCES) * (self._doubts[rows] >= LOST_DOUBT)
-        # A seed's odds are those of a birth. Each track's own density takes the place of that one.
-        area = max(look.area for look in batch.looks)
+        spreads = position_spreads(covariances[rows])[:, None] + position_spreads(finds.covariances)
+        near = normal_density(finds.means[:, :2] - means[rows, None, :2], spreads)
+        in_view = batch.margins(prior.means[rows], prior.covariances[rows]).max(axis=0) > 0
+        anywhere = np.where(in_view, ANYWHERE_IF_IN_VIEW, ANYWHERE_IF_OUT_OF_VIEW)
+        anywhere *= self._doubts[rows] >= LOST_DOUBT
+        # A find's odds are those of a birth. Each track's own density takes the place of that one.
+        area = max(scan.area for scan in batch.scans)
         gain = (near * area + anywhere[:, None]) / self._tuning.birth_rate
-        log_odds = seeds.log_odds + np.log(np.maximum(gain, 1e-300))
+        log_odds = finds.log_odds + np.log(np.maximum(gain, 1e-300))
         log_odds[log_odds < LEAST_FIND_LOG_ODDS] = 0.0
-        lost, seed = linear_sum_assignment(log_odds, maximize=True)
-        lost, seed = (each[log_odds[lost, seed] > 0] for each in (lost, seed))
-        rows, seeds = rows[lost], seeds.take(seed).changed(log_odds=log_odds[lost, seed])
-        priors = prior.take(rows).changed(means=seeds.means, log_odds=seeds.log_odds)
-        priors.covariances = FOUND_SPREAD * seeds.covariances
+        lost, find = linear_sum_assignment(log_odds, maximize=True)
+        lost, find = (each[log_odds[lost, find] > 0] for each in (lost, find))
+        rows, finds = rows[lost], finds.take(find).changed(log_odds=log_odds[lost, find])
+        priors = prior.take(rows).changed(means=finds.means, log_odds=finds.log_odds)
+        priors.covariances = FOUND_SPREAD * finds.covariances
         return priors.take(priors.is_possible())

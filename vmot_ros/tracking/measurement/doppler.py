@@ -52,14 +52,14 @@ def ghost_density(batch: MeasurementBatch, tracks: Tracks, point_variance: float
     fainter, and with about its source's speed. A target with such a speed needs more points.
     """
     means = tracks.means[tracks.status == CONFIRMED]
-    poses = np.array([look.pose[:2] for look in batch.looks])
+    poses = np.array([scan.pose[:2] for scan in batch.scans])
     may_be_ghost = np.zeros(len(batch.points), bool)
     for mean in means:
         towards = mean[:2] - poses
         speeds = towards @ mean[2:] / np.maximum(np.hypot(*towards.T), 1e-9)
-        errors = batch.dopplers - speeds[batch.look]
+        errors = batch.dopplers - speeds[batch.scan]
         follows = np.abs(errors) < GHOST_SPEED_GATE * np.sqrt(batch.doppler_noise)
         apart = np.hypot(*(batch.points - mean[:2]).T)
         may_be_ghost |= follows & (apart > GHOST_CLEARANCE * math.sqrt(point_variance))
-    points = GHOST_POINTS * batch.look_rate * ~batch.look_detector
-    return may_be_ghost * points[batch.look] / (2 * math.tau * point_variance)
+    points = GHOST_POINTS * batch.scan_rate * ~batch.scan_detector
+    return may_be_ghost * points[batch.scan] / (2 * math.tau * point_variance)

@@ -1,12 +1,11 @@
-"""A sensor's clutter and detection rates: the scenario's where it gives them, else learned."""
-
-import math
+"""A sensor's rates of true, false and new points: the scenario's, or else learned."""
 
 import numpy as np
 
-from vmot_ros.tracking.measurement.markov_detection import MarkovDetection
 from vmot_ros.tracking.models import SensorModel
-from vmot_ros.types import FloatArray
+from vmot_ros.tracking.tracks import CONFIRMED, Tracks
+from vmot_ros.tracking.tuning import Tuning
+from vmot_ros.types import FloatArray, IntArray
 
 FORGETTING = 0.98  # weight left to the past at each scan
 FIRST_TARGET_RATE = 1.0  # points per scan, until tracks tell better
@@ -17,18 +16,21 @@ LEAST_GIVEN_CLUTTER = 1e-6
 LEAST_DETECTION = 0.05
 MOST_DETECTION = 0.99  # so that one miss is never proof
 LEAST_SIDE = 100.0  # of a learned area, in standard deviations of a point
-MOST_ADAPTIVE_DETECTION = 0.95
+
+# Full start: a scene has its targets before the first scan, and they are found over the next few.
 FULL_START = 0.6  # share of the first scan's points that are taken to be targets'
 STILL_UNFOUND = 0.3  # share of those targets that each scan leaves to the next
-FIRST_POINTS_A_HIT = 3.0
 
 
 class Rates:
-    """Gives one sensor's rates of true and false points, and learns those that are left open."""
+    """Gives one sensor's rates, and learns those that are left open. Misses are independent."""
 
-    def __init__(self, model: SensorModel) -> None:
+    border_caution = 1.5  # σ of a track inside a view at which a miss counts by half
+
+    def __init__(self, model: SensorModel, tuning: Tuning) -> None:
         self.model = model
-        self.misses: MarkovDetection | None = None  # None: they are independent of each other
+        self._tuning = tuning
+        self._unfound = FULL_START if tuning.additions.full_start else 0.0
         self._scans = self._false_points = 0.0
         self._sightings = self._true_points = 0.0
         self._low = np.full(2, np.inf)
@@ -38,7 +40,7 @@ class Rates:
     def is_learning(self) -> bool:
         model = self.model
         given = model.target_rate if model.kind == "points" else model.detection_probability
-        return given is None or model.clutter_rate is None
+        return given is None or model.clutter_rate is None or self._unfound > 0
 
     @property
     def detection_probability(self) -> float:
@@ -55,34 +57,51 @@ class Rates:
             return self.detection_probability
         if self.model.target_rate is not None:
             return self.model.target_rate
-        return self._points_per_sighting(FIRST_TARGET_RATE) / max(
-            self.detection_probability, LEAST_DETECTION
-        )
+        unhidden = max(self.detection_probability, LEAST_DETECTION)
+        return self._points_per_sighting(FIRST_TARGET_RATE) / unhidden
+
+    def exposure(self, ids: IntArray) -> FloatArray:
+        """The factor by which earlier misses lower the chance of seeing each track."""
+        return np.ones(len(ids))
 
     def clutter_rate(self, point_count: int) -> float:
-        """Expected false points; in the first scan, all `point_count` are taken to be false."""
+        """Expected false points. The first scan's `point_count` stands in for their mean."""
         if self.model.clutter_rate is not None:
             return max(self.model.clutter_rate, LEAST_GIVEN_CLUTTER)
-        mean = self._false_points / self._scans if self._scans else point_count
+        first = (1 - self._unfound) * point_count
+        mean = self._false_points / self._scans if self._scans else first
         return max(mean, LEAST_CLUTTER, 1 / (1 + self._scans))
 
-    def birth_rate(self, given: float, point_count: int) -> float:
+    def birth_rate(self, point_count: int) -> float:
         """Expected targets that are seen for the first time in a scan of so many points."""
-        return given
+        each = 1.0 if self.model.kind == "detector" else max(self.target_rate, 1.0)
+        return self._tuning.birth_rate + self._unfound * point_count / each
 
-    def area(self, points: FloatArray, sigma: float) -> float:
+    def area(self, points: FloatArray, noise_variance: float) -> float:
         """The m² on which clutter falls: as given, or else the box around all points so far."""
         if region := self.model.area or self.model.view:
             return region.area
         if len(points):
             self._low = np.minimum(self._low, points.min(axis=0))
             self._high = np.maximum(self._high, points.max(axis=0))
+        sigma = (noise_variance + self._tuning.extent_sigma**2) ** 0.5
         return float(np.maximum(self._high - self._low, LEAST_SIDE * sigma).prod())
 
-    def learn(self, false_points: float, true_points: float, sightings: float) -> None:
-        """Count one scan, in which `sightings` tracks were in view and gave `true_points`."""
+    def learn_clutter(self, false_points: float) -> None:
+        """Count one scan, and the points in it that no target made."""
         self._scans = FORGETTING * self._scans + 1
         self._false_points = FORGETTING * self._false_points + false_points
+        self._unfound *= STILL_UNFOUND
+
+    def learn_detection(
+        self, prior: Tracks, existence: FloatArray, supports: FloatArray, visibility: FloatArray
+    ) -> None:
+        """Count each track's points in one scan, by its chances of existing and being in view."""
+        # Tracks that were confirmed before this scan, so that its misses are counted too.
+        trusted = visibility * existence * (prior.status == CONFIRMED)
+        self._count(float(supports @ trusted), float(visibility @ trusted))
+
+    def _count(self, true_points: float, sightings: float) -> None:
         fade = FORGETTING ** min(sightings, 1.0)
         self._sightings = fade * self._sightings + sightings
         self._true_points = fade * self._true_points + true_points
@@ -90,54 +109,3 @@ class Rates:
     def _points_per_sighting(self, guess: float) -> float:
         points = self._true_points + guess * FIRST_GUESS_SIGHTINGS
         return max(points / (self._sightings + FIRST_GUESS_SIGHTINGS), LEAST_DETECTION)
-
-
-class AdaptiveRates(Rates):
-    """Also learns the runs of misses, and takes the first scans to be full of targets."""
-
-    def __init__(self, model: SensorModel) -> None:
-        super().__init__(model)
-        self.misses: MarkovDetection = MarkovDetection()
-        self._unfound = FULL_START
-        self._hits = self._hit_points = 0.0
-
-    @property
-    def is_learning(self) -> bool:
-        return True
-
-    @property
-    def detection_probability(self) -> float:
-        if self.model.detection_probability is not None:
-            return super().detection_probability
-        chance = min(self.misses.chance, MOST_ADAPTIVE_DETECTION)
-        if self.model.kind == "detector":
-            return chance
-        return min(chance / -math.expm1(-max(self.target_rate, LEAST_DETECTION)), 1.0)
-
-    @property
-    def target_rate(self) -> float:
-        if self.model.kind == "detector" or self.model.target_rate is not None:
-            return super().target_rate
-        guess = FIRST_POINTS_A_HIT * FIRST_GUESS_SIGHTINGS
-        mean = (self._hit_points + guess) / (self._hits + FIRST_GUESS_SIGHTINGS)
-        # The Poisson rate whose draws above zero have this mean: within 8%, from a rate of 1 up.
-        return max(mean - mean**-1.5, LEAST_DETECTION)
-
-    def clutter_rate(self, point_count: int) -> float:
-        if self._scans or self.model.clutter_rate is not None:
-            return super().clutter_rate(point_count)
-        return max((1 - FULL_START) * point_count, 1.0)
-
-    def birth_rate(self, given: float, point_count: int) -> float:
-        each = 1.0 if self.model.kind == "detector" else max(self.target_rate, 1.0)
-        return given + self._unfound * point_count / each
-
-    def learn(self, false_points: float, true_points: float, sightings: float) -> None:
-        super().learn(false_points, true_points, sightings)
-        self._unfound *= STILL_UNFOUND
-
-    def learn_hits(self, points: FloatArray) -> None:
-        """Count the numbers of points that real tracks gave in a scan that saw them."""
-        fade = FORGETTING ** min(len(points), 1)
-        self._hits = fade * self._hits + len(points)
-        self._hit_points = fade * self._hit_points + float(points.sum())

@@ -5,7 +5,6 @@ from functools import lru_cache
 import numpy as np
 
 from vmot_ros.numerics.linalg import pack, position_spreads
-from vmot_ros.tracking.tracks import Tracks
 from vmot_ros.types import FloatArray
 
 _VELOCITY_TO_POSITION = np.eye(4, k=2)
@@ -18,16 +17,10 @@ def predict(
     means: FloatArray, covariances: FloatArray, seconds: float, sigmas: FloatArray | float
 ) -> tuple[FloatArray, FloatArray]:
     """(Fμ, FΣFᵀ + Q) for (n, 4) means, with one σ for all or one for each."""
-    transition, noise = _matrices(seconds)
-    spread = transition @ covariances @ transition.T
-    return means @ transition.T, spread + np.square(sigmas).reshape(-1, 1, 1) * noise
-
-
-def predict_tracks(tracks: Tracks, seconds: float, sigmas: FloatArray | float) -> Tracks:
-    means, covariances = predict(
-        tracks.means, tracks.covariances, seconds, sigmas * np.exp(tracks.noise_scale)
-    )
-    return tracks.changed(means=means, covariances=covariances)
+    transition, of_covariance, noise = _matrices(seconds)
+    spread = covariances.reshape(-1, 16).dot(of_covariance)
+    spread += np.square(sigmas).reshape(-1, 1) * noise
+    return means.dot(transition), spread.reshape(-1, 4, 4)
 
 
 def earlier_position(
@@ -43,7 +36,8 @@ def earlier_position(
 
 
 @lru_cache(maxsize=64)
-def _matrices(seconds: float) -> tuple[FloatArray, FloatArray]:
-    """F, and Q for σ = 1."""
+def _matrices(seconds: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Fᵀ; (F ⊗ F)ᵀ, which does the same for a flat covariance; and the flat Q for σ = 1."""
+    transition = np.eye(4) + seconds * _VELOCITY_TO_POSITION.T
     noise = seconds**3 / 3 * _POSITION + seconds**2 / 2 * _CROSS + seconds * _VELOCITY
-    return np.eye(4) + seconds * _VELOCITY_TO_POSITION, noise
+    return transition, np.kron(transition, transition).astype(np.float64), noise.ravel()

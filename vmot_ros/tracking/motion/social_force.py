@@ -11,8 +11,7 @@ YIELDED_SHARE = 0.7
 
 def social_force(predicted: Tracks, seconds: float, personal_space: float) -> Tracks:
     """The tracks, just predicted by `seconds`, with those that would meet turned aside."""
-    shown = (predicted.status == CONFIRMED).nonzero()[0]
-    if not personal_space or len(shown) < 2:
+    if not personal_space or len(shown := (predicted.status == CONFIRMED).nonzero()[0]) < 2:
         return predicted
     places = predicted.means[shown, :2]
     first, second = pairs_within(places, places, np.zeros(len(shown)) + personal_space)

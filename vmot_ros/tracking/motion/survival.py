@@ -6,7 +6,7 @@ A track that is missed at a door has probably left. One that is missed in mid-ro
 import numpy as np
 
 from vmot_ros.numerics.table import locate
-from vmot_ros.tracking.tracks import CONFIRMED, NO_TRACKS, TENTATIVE, Tracks
+from vmot_ros.tracking.tracks import CONFIRMED, NO_IDS, NO_TRACKS, TENTATIVE, Tracks
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.types import FloatArray, IntArray
 
@@ -14,7 +14,7 @@ MEAN_STAY = 20.0  # s, until a place has taught otherwise
 FIRST_GUESS_TIME = 3.0  # s of tracks in one cell that this guess is worth
 CELL_TIME = 1.2  # s in which a target of the usual speed crosses a cell
 LEAST_CELL = 0.1  # m
-CELLS = 128  # along a side. The grid wraps round, so that its memory is fixed.
+CELLS = 128  # along a side, and a power of two. The grid wraps round, so that its memory is fixed.
 _STRIDES = np.array([CELLS, 1.0])
 
 
@@ -27,21 +27,23 @@ class SurvivalMap:
         self._ends = np.full(CELLS**2, FIRST_GUESS_TIME / MEAN_STAY)
         self._seconds = np.full(CELLS**2, FIRST_GUESS_TIME)
         self._last = NO_TRACKS
+        self._last_cells = self._fading = NO_IDS  # of those tracks; and the rows of the unseen
 
-    def survival(self, places: FloatArray, seconds: float) -> FloatArray:
-        """The chance that a target at each of (n, 2) places is still there `seconds` later."""
-        cells = self._cells(places)
+    def survival(self, tracks: Tracks, seconds: float) -> FloatArray:
+        """The chance that each track's target is still there `seconds` later."""
+        cells = self._last_cells if tracks is self._last else self._cells(tracks.means[:, :2])
         return np.exp(self._ends[cells] / self._seconds[cells] * -seconds)
 
     def note(self, tracks: Tracks) -> None:
         """Count the tracks after an update."""
         last, self._last = self._last, tracks
-        seen = (tracks.status == CONFIRMED) & (tracks.unseen == 0)
-        self._seconds[self._cells(tracks.means[seen, :2])] += self._period
-        fading = ((last.status != TENTATIVE) & (last.unseen > 0)).nonzero()[0]
+        is_seen = tracks.unseen == 0
+        self._last_cells = cells = self._cells(tracks.means[:, :2])
+        self._seconds[cells[is_seen & (tracks.status == CONFIRMED)]] += self._period
+        fading, self._fading = self._fading, (~is_seen & (tracks.status != TENTATIVE)).nonzero()[0]
         if len(fading) and len(gone := fading[~locate(tracks.ids, last.ids[fading])[1]]):
             means = last.means[gone]
             self._ends[self._cells(means[:, :2] - last.unseen[gone, None] * means[:, 2:])] += 1
 
     def _cells(self, places: FloatArray) -> IntArray:
-        return (np.floor(places / self._side) @ _STRIDES).astype(np.int64) % CELLS**2
+        return np.floor(places / self._side).dot(_STRIDES).astype(np.int64) & (CELLS**2 - 1)

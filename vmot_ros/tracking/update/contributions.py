@@ -17,10 +17,9 @@ from vmot_ros.numerics.linalg import (
     determinant,
     inverse,
     outer,
+    product,
     product_trace,
     quadratic,
-    transform,
-    unpack,
     widest_axes,
 )
 from vmot_ros.numerics.table import Table, locate
@@ -58,14 +57,11 @@ class Contributions(Table):
     speeds: FloatArray  # (rows, 3): the radial speed's ray (x, y) and its value, each over its σ
 
     @classmethod
-    def misses(cls, ids: IntArray, origins: IntArray, absences: FloatArray) -> "Contributions":
-        zeros, packed = np.zeros(len(ids)), np.zeros((len(ids), 3))
+    def misses(cls, ids: IntArray, absences: FloatArray | float = 0.0) -> "Contributions":
+        zeros, packed, origins = np.zeros(len(ids)), np.zeros((len(ids), 3)), np.zeros_like(ids)
+        absences = zeros + absences
         state = packed[:, :2], packed, zeros, zeros, absences, absences
         return cls(ids, origins, *state, packed, zeros, np.zeros(len(ids), bool), packed)
-
-    @classmethod
-    def empty(cls) -> "Contributions":
-        return cls.misses(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
     @classmethod
     def of(
@@ -78,14 +74,13 @@ class Contributions(Table):
         predicted: BoolArray,
     ) -> "Contributions":
         """From one sensor's `statistics`, weighed against these states as in Association.weigh."""
-        has_evidence = statistics[:, omega.EVIDENCE].any()
         statistics = omega.widen(statistics, omega.FULL_WIDTH)
         is_hit = statistics[:, omega.SUPPORT] >= LEAST_WEIGHT
         hit = np.flatnonzero(is_hit)
         own = statistics[hit]
         matrices, supports = own[:, omega.MATRIX], own[:, omega.SUPPORT]
         noise = inverse(matrices)
-        places = transform(unpack(noise), own[:, omega.VECTOR])
+        places = product(noise, own[:, omega.VECTOR])
         lags = own[:, omega.LAG_MATRIX] @ PACKED_IDENTITY / (matrices @ PACKED_IDENTITY)
 
         # The evidence is a mean over the state: of the ratio if predicted, else of its logarithm.
@@ -104,16 +99,21 @@ class Contributions(Table):
             matrices,
             lags,
             supports,
-            (own[:, omega.EVIDENCE] + misfit / 2) * has_evidence,
+            own[:, omega.EVIDENCE] + misfit / 2,
             own[:, omega.ABSENCE],
             own[:, omega.SCATTER] * (~predicted / supports)[:, None],
             own[:, omega.SCORE],
-            (prior.status[hit] == CONFIRMED) & has_evidence,
+            prior.status[hit] == CONFIRMED,
             np.zeros((len(hit), 3)) if speed_sums is None else _radial_speeds(speed_sums[hit]),
         )
         missed = np.flatnonzero(~is_hit & (statistics[:, omega.ABSENCE] <= -LEAST_ABSENCE))
-        origins = np.zeros(len(missed), np.int64)
-        return hits.join(cls.misses(prior.ids[missed], origins, statistics[missed, omega.ABSENCE]))
+        return hits.join(cls.misses(prior.ids[missed], statistics[missed, omega.ABSENCE]))
+
+    def without_existence(self) -> "Contributions":
+        """The hits, with only what is of use for known targets."""
+        hits = self.take(self.supports > 0)
+        unused = ("peaks", "absences", "scatters", "scores", "confirmed")
+        return hits.changed(**{name: np.zeros_like(getattr(hits, name)) for name in unused})
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -147,21 +147,14 @@ class Contributions(Table):
 
         A row that has not measured the extent votes for the tracks' `extents` as they stand.
         """
-        has_speeds = np.count_nonzero(self.speeds)
-        width = omega.FULL_WIDTH if has_speeds or np.count_nonzero(self.lags) else omega.SCORE + 1
-        terms = np.zeros((len(self), width))
-        terms[:, omega.MATRIX] = self.matrices
-        terms[:, omega.VECTOR] = transform(unpack(self.matrices), self.places)
+        terms = omega.terms(self.matrices, self.places, self.lags, self.supports, self.scores)
         terms[:, omega.ABSENCE] = self.absences
-        terms[:, omega.SUPPORT] = self.supports
         scatters = np.where(self.scatters.any(axis=1, keepdims=True), self.scatters, extents[track])
         terms[:, omega.SCATTER] = self.supports[:, None] * scatters
-        terms[:, omega.SCORE] = self.scores
-        if width == omega.FULL_WIDTH:
-            terms[:, omega.LAG_COLUMNS] = omega.lag_terms(terms, self.lags[:, None])
-        if has_speeds:
+        if np.count_nonzero(self.speeds):
             rays = self.speeds[:, :2]
             terms = omega.with_speeds(terms, np.hstack([outer(rays), self.speeds[:, 2:] * rays]))
+        width = terms.shape[1]
         cells = (track[:, None] * width + np.arange(width)).ravel()
         sums = np.bincount(cells, terms.ravel(), len(extents) * width)
         return sums.astype(np.float64, copy=False).reshape(-1, width)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from vmot_ros.numerics.linalg import is_semidefinite, transform, unpack
+from vmot_ros.numerics.linalg import all_semidefinite, is_semidefinite, product, transform, unpack
 from vmot_ros.types import FloatArray
 
 # With w a point's weight, R its noise, A = w R⁻¹, and d its lag behind the update in seconds:
@@ -40,9 +40,22 @@ def widen(statistics: FloatArray, width: int) -> FloatArray:
     return wide
 
 
-def lag_terms(terms: FloatArray, lags: FloatArray | float) -> FloatArray:
-    """The LAG_COLUMNS (n, 8) that go with the Ω1 and Ω2 in `terms`. `lags` is (n, 1) or one."""
-    return np.hstack([lags * terms[:, :PAPER_WIDTH], lags**2 * terms[:, MATRIX]])
+def terms(
+    matrices: FloatArray,
+    places: FloatArray,
+    lags: FloatArray,
+    supports: FloatArray | float,
+    scores: FloatArray,
+) -> FloatArray:
+    """The statistics of n measurements, each with its packed information A, place y and lag d."""
+    has_lags = np.count_nonzero(lags)
+    table = np.zeros((len(lags), FULL_WIDTH if has_lags else SCORE + 1))
+    table[:, MATRIX], table[:, VECTOR] = matrices, product(matrices, places)
+    table[:, SUPPORT], table[:, SCORE] = supports, scores
+    if has_lags:
+        lags = lags[:, None]
+        table[:, LAG_COLUMNS] = np.hstack([lags * table[:, :PAPER_WIDTH], lags**2 * matrices])
+    return table
 
 
 def with_speeds(statistics: FloatArray, speeds: FloatArray) -> FloatArray:
@@ -58,8 +71,9 @@ def with_speeds(statistics: FloatArray, speeds: FloatArray) -> FloatArray:
 
 def update(
     means: FloatArray, covariances: FloatArray, sums: FloatArray, gate: float = math.inf
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Posterior means (n, 4) and covariances (n, 4, 4), and each one's KL from its prior.
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Posterior means (n, 4) and covariances (n, 4, 4); each one's KL from its prior, and the
+    squared Mahalanobis distance of its mean from that.
 
     With J and h the information about the state's first d components, measured from the prior
     mean: Σ = P − P (I + JP)⁻¹ J P, and μ = m + P (I + JP)⁻¹ h. J itself is never inverted.
@@ -72,18 +86,19 @@ def update(
     if np.count_nonzero(strength > MOST_INFORMATION):
         scale = (MOST_INFORMATION / np.maximum(strength, MOST_INFORMATION))[:, None]
         matrix, vector = matrix * scale[:, None], vector * scale
-    product = matrix @ top
-    system = _IDENTITY[size] + product[:, :, :size]
-    solved, volume = _solve(system, np.concatenate([product, vector[:, :, None]], axis=2))
+    pulled = matrix @ top
+    system = _IDENTITY[size] + pulled[:, :, :size]
+    solved, volume = _solve(system, np.concatenate([pulled, vector[:, :, None]], axis=2))
     change = top.swapaxes(1, 2) @ solved
     shift = change[:, :, 4]
     posterior = covariances - change[:, :, :4]
     gain = _trace(solved[:, :, :size])  # tr(JΣ)
-    distance = np.einsum("na,na->n", shift[:, :size], solved[:, :, 4])  # of the shift, squared
+    distance = np.add.reduce(shift[:, :size] * solved[:, :, 4], 1)
     divergence = 0.5 * (np.log(np.maximum(volume, 1.0)) - gain + distance)
     if gate < math.inf and (wild := (distance > gate**2 * gain) & (gain < 1)).any():
-        shift[wild], posterior[wild], divergence[wild] = 0.0, covariances[wild], 0.0
-    return means + shift, (posterior + posterior.swapaxes(1, 2)) / 2, divergence
+        posterior[wild] = covariances[wild]
+        shift[wild] = divergence[wild] = distance[wild] = 0.0
+    return means + shift, (posterior + posterior.swapaxes(1, 2)) / 2, divergence, distance
 
 
 def _trace(matrices: FloatArray) -> FloatArray:
@@ -105,7 +120,9 @@ def _information(means: FloatArray, sums: FloatArray) -> tuple[FloatArray, Float
     """J and h − J m: about the position or, where points are older than the update, the state."""
     matrix = unpack(sums[:, MATRIX])
     if not np.count_nonzero(sums[:, LAG_COLUMNS]):
-        vector = sums[:, VECTOR] - transform(matrix, means[:, :2])
+        vector = sums[:, VECTOR] - product(sums[:, MATRIX], means)
+        if all_semidefinite(sums):
+            return matrix, vector
         doubtful = ~is_semidefinite(sums[:, MATRIX])
     else:
         sums = widen(sums, FULL_WIDTH)
@@ -113,8 +130,7 @@ def _information(means: FloatArray, sums: FloatArray) -> tuple[FloatArray, Float
         matrix = np.block([[matrix, cross], [cross, unpack(sums[:, LAG_SQUARED_MATRIX])]])
         vector = np.hstack([sums[:, VECTOR], -sums[:, LAG_VECTOR]]) - transform(matrix, means)
         doubtful = np.ones(len(sums), bool)
-    if np.count_nonzero(doubtful):
-        matrix[doubtful], vector[doubtful] = _project(matrix[doubtful], vector[doubtful])
+    matrix[doubtful], vector[doubtful] = _project(matrix[doubtful], vector[doubtful])
     return matrix, vector
 
 

@@ -3,21 +3,20 @@
 import numpy as np
 
 from vmot_ros.numerics.linalg import inverse
-from vmot_ros.tracking.management.initiator import PROPOSAL_LOG_ODDS, first_sight
+from vmot_ros.tracking.management.initiator import PROPOSAL_ODDS, initial_states
 from vmot_ros.tracking.tracks import CONFIRMED, Tracks
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update.contributions import Contributions
-from vmot_ros.tracking.update.posterior import LEAST_SUPPORT
+from vmot_ros.tracking.update.posterior import LEAST_SUPPORT, VALIDATION_GATE
 from vmot_ros.types import BoolArray, IntArray
 
-WILD_GATE = 6.0  # σ from the prediction, beyond which a row is about another place
 CASTING_VOTE = 1.5  # the weight of the lowest origin's vote, which breaks a tie
 DISPUTED_SCANS = 3  # for which most sensors must see a track elsewhere, before it is moved there
 
 
 def is_wild(rows: Contributions, prior: Tracks, track: IntArray) -> BoolArray:
     """Which rows are about another place than their `track`'s."""
-    return rows.distances(prior.means[track], prior.covariances[track]) > WILD_GATE**2
+    return rows.distances(prior.means[track], prior.covariances[track]) > VALIDATION_GATE**2
 
 
 def settled(
@@ -26,11 +25,10 @@ def settled(
     track: IntArray,
     wild: BoolArray,
     tuning: Tuning,
-    are_known: bool,
 ) -> Tracks:
     """The tracks, each moved to where most sensors see it or, in a tie, the lowest origin does."""
     # A track that nobody reports is not worth moving: it would collect each node's clutter.
-    sure = (rows.supports >= LEAST_SUPPORT) & (rows.confirmed | ~wild | are_known)
+    sure = (rows.supports >= LEAST_SUPPORT) & (rows.confirmed | ~wild | tuning.are_known)
     order = np.flatnonzero(sure)[np.argsort(rows.origins[sure], kind="stable")]
     votes = np.where(wild[order], 1.0, -1.0)
     votes[np.unique(track[order], return_index=True)[1]] *= CASTING_VOTE
@@ -46,8 +44,8 @@ def settled(
 def sighted(rows: Contributions, tuning: Tuning) -> Tracks:
     """Tracks of which nothing is known but these rows."""
     noise = inverse(rows.matrices) * np.maximum(rows.supports, 1.0)[:, None]
-    state = first_sight(rows.places, noise, rows.lags, tuning)
-    return Tracks.new(rows.ids, *state, PROPOSAL_LOG_ODDS, tuning.extent_sigma)
+    state = initial_states(rows.places, noise, rows.lags, tuning)
+    return Tracks.new(rows.ids, *state, np.log(PROPOSAL_ODDS), tuning.extent_sigma)
 
 
 def moved(tracks: Tracks, rows: IntArray, states: Tracks) -> Tracks:

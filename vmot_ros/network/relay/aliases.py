@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmot_ros.numerics.table import Table, locate
+from vmot_ros.tracking.tracks import Tracks
+from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.types import IntArray
 
 NEVER = -(2**62)
@@ -22,10 +24,6 @@ class Aliases(Table):
     touched: IntArray  # the last scan in which it was made or used
     wanted: IntArray  # the last scan that showed that other nodes may not know it
 
-    @classmethod
-    def empty(cls) -> "Aliases":
-        return cls(*np.empty((4, 0), np.int64))
-
     def __len__(self) -> int:
         return len(self.old)
 
@@ -34,6 +32,19 @@ class Aliases(Table):
             return ids
         rows, found = locate(self.old, ids)
         return np.where(found, self.new[rows], ids)
+
+    def rename_rows(self, rows: Contributions) -> Contributions:
+        """Under their present ids. A sensor that weighed two ids of one track counts once."""
+        ids = self.resolve(rows.ids)
+        if ids is rows.ids or (ids == rows.ids).all():
+            return rows
+        return rows.changed(ids=ids).last_of_each(rows.peaks)
+
+    def rename_tracks(self, tracks: Tracks) -> Tracks:
+        """Under their present ids. Of two that then share one, the last seen stays."""
+        ids = self.resolve(tracks.ids)
+        order = np.lexsort((tracks.unseen, ids))
+        return tracks.changed(ids=ids).take(order[np.unique(ids[order], return_index=True)[1]])
 
     def with_use_of(self, ids: IntArray, scan: int) -> "Aliases":
         """After some sensor has sent rows under these ids."""
@@ -59,4 +70,4 @@ class Aliases(Table):
         return Aliases(*np.array(table, np.int64).reshape(-1, 4).T)
 
 
-NO_ALIASES = Aliases.empty()
+NO_ALIASES = Aliases(*np.empty((4, 0), np.int64))

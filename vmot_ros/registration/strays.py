@@ -21,23 +21,24 @@ def stray_rows(
 ) -> Contributions:
     """A row for each object among the unexplained points.
 
-    Its origin is the look's number, and its id is negative and its own.
+    Its origin is the scan's number, and its id is negative and its own.
     """
     free = np.flatnonzero((unexplained > 0.5) & (batch.scores >= 0))
     if not 0 < len(free) <= MOST_POINTS:
-        return Contributions.empty()
-    look, points = batch.look[free], batch.points[free]
-    is_raw = ~batch.look_detector[look]
+        return Contributions.misses(free[:0])
+    scan, points = batch.scan[free], batch.points[free]
+    is_raw = ~batch.scan_detector[scan]
     noise = batch.noise[free] + np.outer(is_raw, extent_sigma**2 * PACKED_IDENTITY)
     reach = OBJECT_GAP * math.sqrt(np.median(largest_variance(noise)))
-    apart = np.column_stack([points, 2 * reach * look])
+    apart = np.column_stack([points, 2 * reach * scan])
     pairs = cKDTree(apart).query_pairs(reach, output_type="ndarray")
     labels = group_labels(len(free), *pairs[is_raw[pairs[:, 0]]].T)
     _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
-    rows = Contributions.misses(-1 - first, look[first], np.zeros(len(first))).changed(
+    rows = Contributions.misses(-1 - first).changed(
+        origins=scan[first],
         places=np.column_stack([np.bincount(labels, axis) / sizes for axis in points.T]),
         matrices=inverse(noise[first]) * sizes[:, None],
-        lags=batch.look_lag[look[first]],
+        lags=batch.scan_lag[scan[first]],
         supports=sizes.astype(np.float64),
     )
     return rows.take(~is_raw[first] | (sizes >= FEWEST_POINTS))

@@ -1,0 +1,89 @@
+"""One scan as the tracker takes it: its wanted points, their noise, and its sensor's rates."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logit
+
+from vmot_ros.numerics.linalg import PACKED_IDENTITY, largest_variance, pack
+from vmot_ros.tracking.measurement.rates import MOST_DETECTION, Rates
+from vmot_ros.tracking.models import SensorModel
+from vmot_ros.types import STAMP_TOLERANCE, FloatArray, Pose, Scan
+
+LEAST_SCORE = 1e-3  # and 1 minus this is the most, so that no score is proof
+LEAST_NOISE_RATIO = 1e-6  # of a detection's smallest variance to its largest
+
+
+class PreparedScan(NamedTuple):
+    """One scan, with its sensor's rates as they stood."""
+
+    source: Scan  # with only the wanted points
+    rates: Rates
+    pose: Pose
+    lag: float  # s before the update
+    noise: FloatArray  # (n, 3), packed
+    scores: FloatArray  # (n,), log-odds
+    is_detector: bool
+    target_rate: float  # Λ
+    detection_probability: float
+    area: float  # m²
+    clutter: float  # 1/m², of false points
+    births: float  # 1/m², of new targets
+
+    @classmethod
+    def of(cls, scan: Scan, rates: Rates, time: float) -> "PreparedScan":
+        model = rates.model
+        pose, scan = scan.pose or model.pose, wanted_part(scan, model)
+        count, noise = len(scan.points), noise_of(scan, model, pose)
+        variance = noise[0, 0] + noise[0, 2] if count else model.noise.trace()
+        area = rates.area(scan.points, variance / 2)
+        return cls(
+            scan,
+            rates,
+            pose,
+            time - scan.time if time - scan.time > STAMP_TOLERANCE else 0.0,
+            noise,
+            np.zeros(count) if scan.scores is None else _log_odds(scan.scores, model),
+            model.kind == "detector",
+            rates.target_rate,
+            rates.detection_probability,
+            area,
+            rates.clutter_rate(count) / area,
+            rates.birth_rate(count) / area,
+        )
+
+    @property
+    def hit_chance(self) -> float:
+        """The chance that a target in view gives at least one point."""
+        any_point = 1.0 if self.is_detector else -math.expm1(-self.target_rate)
+        return min(self.detection_probability * any_point, MOST_DETECTION)
+
+
+def wanted_part(scan: Scan, model: SensorModel) -> Scan:
+    """The scan without the detections that score too little, or are of another class."""
+    if scan.scores is not None and model.min_score:
+        scan = scan.take(~(scan.scores < model.min_score))
+    if scan.classes is not None and model.classes is not None:
+        scan = scan.take(np.isin(np.char.lower(scan.classes), ["", *map(str.lower, model.classes)]))
+    return scan
+
+
+def noise_of(scan: Scan, model: SensorModel, pose: Pose) -> FloatArray:
+    """The packed covariance (n, 3) of each point: its own if it has one, or else its sensor's."""
+    if model.polar_noise is None:
+        noise = model.packed_noise.repeat(len(scan.points), axis=0)
+    else:
+        noise = pack(model.noise_at(scan.points, pose))
+    if scan.covariances is None:
+        return noise
+    given = pack(scan.covariances)
+    size = largest_variance(given)[:, None]
+    return np.where(size > 1e-18, given + LEAST_NOISE_RATIO * size * PACKED_IDENTITY, noise)
+
+
+def _log_odds(scores: FloatArray, model: SensorModel) -> FloatArray:
+    even = min(max(model.even_score, LEAST_SCORE), 1 - LEAST_SCORE)
+    odds = logit(np.minimum(np.maximum(scores, LEAST_SCORE), 1 - LEAST_SCORE)) - logit(even)
+    odds[np.isnan(odds)] = 0.0
+    return odds if model.score_gain == 1 else (model.score_gain * odds).clip(-30.0, 30.0)
