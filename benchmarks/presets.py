@@ -1,6 +1,6 @@
 """The presets on public data, with the short scenarios as they stand, beside a Kalman tracker.
 
-python benchmarks/presets.py [SET ...] [--repeats N]
+python benchmarks/presets.py [SET ...] [--repeats N] [--fusion F]
 
 It needs ../shared/real and ../shared/peer. Times are processor time for one update at one node,
 reading excluded: the least of N runs, which alternate between the two trackers.
@@ -17,9 +17,10 @@ import numpy as np
 import yaml
 from scipy.spatial.distance import cdist
 
-from vmot_ros import load_scenario, read_detections, read_truth, track
+from vmot_ros import Estimate, Scenario, load_scenario, read_detections, read_truth, track
 from vmot_ros.evaluation.metrics_identity import IdentityCounts
 from vmot_ros.io.bags.reader import read_bag
+from vmot_ros.network.settings import FUSIONS
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 NOTHING = [], np.empty((0, 2))
@@ -61,13 +62,27 @@ def errors(total: np.ndarray) -> np.ndarray:
     return 100 * np.array([mistakes / truth_rows, 1 - identity_matches / all_rows])
 
 
-def run_sequence(root: Path, name: str, gate: float, repeats: int) -> tuple[dict, np.ndarray]:
+def scenario_of(root: Path, folder: Path) -> Scenario:
+    own = folder / "scenario.yaml"
+    return load_scenario(own if own.exists() else root / "scenario.yaml")
+
+
+def frames_of(scenario: Scenario, estimates: list[Estimate]) -> dict[str, dict]:
+    """By node and by time, the ids and the places."""
+    frames = {node: {} for node in scenario.nodes}
+    for each in estimates:
+        frames[each.node][round(each.time, 3)] = each.ids.tolist(), each.means[:, :2]
+    return frames
+
+
+def run_sequence(
+    root: Path, name: str, gate: float, repeats: int, fusion: str
+) -> tuple[dict, np.ndarray]:
     """The tallies of each of our nodes and of the peer; and both trackers' seconds, and updates."""
     import kalman
 
     folder = root / name
-    own = folder / "scenario.yaml"
-    scenario = load_scenario(own if own.exists() else root / "scenario.yaml")
+    scenario = scenario_of(root, folder).with_fusion(fusion)
     scans = list(read_detections(folder / "detections.csv", scenario))
     peer_scans = kalman.read(folder / "detections.csv")
     settings = yaml.safe_load((root / "peer.yaml").read_text())
@@ -79,10 +94,7 @@ def run_sequence(root: Path, name: str, gate: float, repeats: int) -> tuple[dict
         rows = list(kalman.track(peer_scans, **settings))
         times.append([(middle - start) / len(scenario.nodes), time.process_time() - middle])
 
-    frames = {node: {} for node in scenario.nodes}
-    for each in estimates:
-        frames[each.node][round(each.time, 3)] = each.ids.tolist(), each.means[:, :2]
-    by_time = defaultdict(list)
+    frames, by_time = frames_of(scenario, estimates), defaultdict(list)
     for stamp, *row in rows:
         by_time[round(stamp, 3)].append(row)
     frames["peer"] = {t: ([int(r[0]) for r in v], np.array(v)[:, 1:]) for t, v in by_time.items()}
@@ -90,9 +102,10 @@ def run_sequence(root: Path, name: str, gate: float, repeats: int) -> tuple[dict
     return tallies, np.append(np.min(times, axis=0), len(peer_scans))
 
 
-def report(name: str, repeats: int) -> None:
+def report(name: str, repeats: int, fusion: str) -> None:
     data, root = SETS[name], SHARED / "real" / name
-    runs = {s: run_sequence(root, s, data.gate, repeats) for s in data.tuned + data.held_out}
+    sequences = data.tuned + data.held_out
+    runs = {s: run_sequence(root, s, data.gate, repeats, fusion) for s in sequences}
     groups = {"tuned": data.tuned, "held out": data.held_out, "all": tuple(runs)}
     for label, group in groups.items() if data.held_out else [("tuned", data.tuned)]:
         nodes = runs[group[0]][0]
@@ -126,9 +139,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="*", default=[*SETS, "radar"], metavar="SET")
     parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--fusion", choices=FUSIONS, default="relay", help="except for the radars")
     arguments = parser.parse_args()
     if not (SHARED / "peer").is_dir():
         parser.error(f"the recordings and the peer are not in {SHARED}")
     sys.path.append(str(SHARED / "peer"))
     for each in arguments.sets:
-        radars() if each == "radar" else report(each, arguments.repeats)
+        radars() if each == "radar" else report(each, arguments.repeats, arguments.fusion)
