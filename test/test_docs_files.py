@@ -19,6 +19,7 @@ from vmot_ros.scenario.reader import KNOWN_TARGET_KEYS, SECTIONS, parse_scenario
 from vmot_ros.scenario.sensors import SENSOR_KEYS
 from vmot_ros.sim.network import track
 from vmot_ros.sim.scene import simulate
+from vmot_ros.tracking.additions import Additions
 from vmot_ros.tracking.measurement.views import Sector
 from vmot_ros.tracking.models import TargetModel
 
@@ -63,6 +64,20 @@ def test_two_agents_driven_by_hand_agree():
 def test_the_commands_run(lines, checkout):
     assert {main(line.split()[1:]) for line in lines.splitlines()} == {0}
     assert Path("out/tracks.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("page", ["method.md", "architecture.md"])
+def test_every_file_that_a_page_names_is_there(page):
+    paths = re.findall(r"\]\(\.\./([^)#]+)", (ROOT / "docs" / page).read_text("utf-8"))
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_every_addition_to_the_model_is_described():
+    page = (ROOT / "docs/method.md").read_text("utf-8").lower()
+    assert [
+        f.name for f in fields(Additions) if f"| {f.name.replace('_', ' ')} |" not in page
+    ] == []
 
 
 def test_every_scenario_key_is_described():
