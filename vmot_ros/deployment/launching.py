@@ -2,7 +2,7 @@
 
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,26 +21,31 @@ RESPAWN_DELAY = 2.0  # s
 END_WITH_LAUNCH = "setpriv --pdeathsig TERM"  # SIGTERM ends ros2 launch, but not its children
 
 
+def _scenario_argument(default: Path) -> DeclareLaunchArgument:
+    text = "Path of the scenario's YAML file."
+    return DeclareLaunchArgument("scenario", default_value=str(default), description=text)
+
+
 def network_launch(scenario: Path) -> LaunchDescription:
     """Every process of a scenario, on this machine. `scenario` is the argument's default."""
-    return _description(scenario, NETWORK_ARGUMENTS, _start_network)
+    arguments = _declare(NETWORK_ARGUMENTS | COMMON_ARGUMENTS)
+    start = OpaqueFunction(function=_start_network)
+    return LaunchDescription([_scenario_argument(scenario), *arguments, start])
 
 
 def sensor_launch(scenario: Path) -> LaunchDescription:
     """The processes of one sensor. `scenario` is the argument's default."""
     text = "The sensor's name in the scenario, or centre. Empty: the scenario's only sensor."
-    return _description(scenario, {"sensor": ("", text)}, _start_sensor)
+    arguments = _declare({"sensor": ("", text)} | COMMON_ARGUMENTS)
+    start = OpaqueFunction(function=_start_sensor)
+    return LaunchDescription([_scenario_argument(scenario), *arguments, start])
 
 
-def _description(
-    scenario: Path, own: dict[str, tuple[str, str]], start: Callable[[LaunchContext], list[Action]]
-) -> LaunchDescription:
-    first = {"scenario": (str(scenario), "Path of the scenario's YAML file.")}
-    arguments = [
+def _declare(arguments: Mapping[str, tuple[str, str]]) -> list[DeclareLaunchArgument]:
+    return [
         DeclareLaunchArgument(name, default_value=default, description=text)
-        for name, (default, text) in (first | own | COMMON_ARGUMENTS).items()
+        for name, (default, text) in arguments.items()
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
 
 
 def _start_network(context: LaunchContext) -> list[Action]:
