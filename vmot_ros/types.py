@@ -29,6 +29,7 @@ STAMP_TOLERANCE = 1e-6  # s; above the rounding of a Unix time in float64
 # A box: its sides in m, the direction of its length in rad, and the z of its centre in m.
 BOX_FIELDS = ("length", "width", "height", "heading", "z")
 BOX_SIDES, BOX_HEADING = slice(0, 3), 3
+_NO_BOX = np.full((1, len(BOX_FIELDS)), np.nan)
 _POINT_SHAPES = {
     "points": (2,), "covariances": (2, 2), "scores": (), "dopplers": (),
     "boxes": (len(BOX_FIELDS),),
@@ -169,9 +170,9 @@ class Estimate:
 
     def __post_init__(self) -> None:
         if not len(self.classes):
-            object.__setattr__(self, "classes", np.zeros(len(self.ids), np.str_))
+            object.__setattr__(self, "classes", np.zeros(len(self.ids), "U1"))
         if not len(self.boxes):
-            object.__setattr__(self, "boxes", np.zeros((len(self.ids), len(BOX_FIELDS))) + np.nan)
+            object.__setattr__(self, "boxes", _NO_BOX.repeat(len(self.ids), 0))
 
     def uncorrected(self, correction: Correction) -> "Estimate":
         """The tracks in the frame in which that sensor's reported pose is right."""

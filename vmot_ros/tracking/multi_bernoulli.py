@@ -43,8 +43,9 @@ class MultiBernoulliTracker(Tracker):
     def statistics(self) -> FloatArray:
         self.posterior.counted[:] = True
         statistics = self.weighing().statistics
-        is_narrow = not np.count_nonzero(statistics[:, omega.SCORE :])  # and so takes fewer bytes
-        return statistics[:, : omega.SCORE] if is_narrow else statistics
+        if self._is_alone or np.count_nonzero(statistics[:, omega.SCORE :]):
+            return statistics
+        return statistics[:, : omega.SCORE]  # which takes fewer bytes
 
     def iterate_alone(self, iterations: int) -> None:
         # Further passes over one detector's scan would only weigh it against its own outcome.

@@ -130,7 +130,7 @@ class Tracker:
         Sums that are not `is_sound`, as after lost messages, must be strong to move a track far.
         """
         posterior, prior = self.posterior, self.step.prior
-        counted = sums * posterior.counted[:, None]
+        counted = sums if self._is_alone else sums * posterior.counted[:, None]
         if not self.tuning.are_known:
             posterior.update_existence(prior, counted)
         elif self._recovery:
