@@ -19,7 +19,6 @@ class Additions:
     survival_map: bool = False  # motion/survival.py
     first_sight: bool = False  # management/first_sight.py
     double_detections: bool = False  # management/first_sight.py
-    seen_apart: bool = False  # management/merging.py
     splitting: bool = False  # management/splitting.py
     lasting_quality: bool = False  # management/quality.py
     hit_streak: bool = False  # management/confirmation.py

@@ -47,7 +47,7 @@ class Step:
         if not len(pairs[0]):
             prior.crowded = prior.crowded * (not is_final)
             return {}
-        merges = merging.newborn_duplicates(prior, posterior, pairs, newborn, tuning, witnesses)
+        merges = merging.newborn_duplicates(prior, posterior, pairs, newborn, tuning)
         if not is_final:
             return merges
         twins, crowded = merging.twins(prior, posterior, pairs, tuning, witnesses)

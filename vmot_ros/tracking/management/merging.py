@@ -23,8 +23,6 @@ TWIN_GATE = 9.0  # squared Mahalanobis distance of two states
 REFUTING_EVIDENCE = -4.0  # mean over two twins, at which one scan shows that one of them suffices
 WEAK_EVIDENCE = 1.0  # the same, where they have been twins for CROWDED_SCANS
 CROWDED_SCANS = 3
-# Seen apart: two tracks that one sensor saw as two are two, however close people walk.
-UNWITNESSED_GATE = 6.0  # in place of NEWBORN_GATE, for those that no sensor saw so
 
 
 Merges = dict[int, int]  # the row of each duplicate that is to go, and that of the track that stays
@@ -62,7 +60,6 @@ def newborn_duplicates(
     pairs: tuple[IntArray, IntArray],
     newborn: BoolArray,
     tuning: Tuning,
-    witnesses: Witnesses | None,
 ) -> Merges:
     """Where a proposal stands on an earlier one, or on a track that has points."""
     old, young = pairs
@@ -74,11 +71,7 @@ def newborn_duplicates(
     spreads = position_spreads(posterior.covariances)
     spread = spreads[old] + spreads[young] + tuning.point_variance * PACKED_IDENTITY
     distance = quadratic(inverse(spread), offsets)
-    if witnesses and tuning.additions.seen_apart:
-        same = (distance < UNWITNESSED_GATE) & ~witnesses.saw_both(old, young)
-    else:
-        same = distance < NEWBORN_GATE
-    same |= np.hypot(*offsets.T) < tuning.separation
+    same = (distance < NEWBORN_GATE) | (np.hypot(*offsets.T) < tuning.separation)
     old, young = old[same], young[same]
     # A stray point's track must not take a new target by chance, and give it a wrong velocity.
     misfit = (prior.status[old] == TENTATIVE) & ~newborn[old]
@@ -105,14 +98,11 @@ def twins(
     (old, young), claims, crowded = pairs, posterior.claims, np.zeros(len(prior), bool)
     offsets = posterior.means[young] - posterior.means[old]
     overlap = np.hypot(*offsets[:, :2].T) < tuning.separation
-    close = claims[old] & claims[young]
-    if witnesses and tuning.additions.seen_apart:
-        close &= overlap | ~witnesses.saw_both(old, young)
-    if not np.count_nonzero(close):
-        return {}, crowded
     spread = posterior.covariances[old] + posterior.covariances[young]
     distance = (offsets * np.linalg.solve(spread, offsets[:, :, None])[:, :, 0]).sum(axis=1)
-    close &= overlap | (distance < TWIN_GATE)
+    close = claims[old] & claims[young] & (overlap | (distance < TWIN_GATE))
+    if not np.count_nonzero(close):
+        return {}, crowded
     crowded[old[close]] = crowded[young[close]] = True
 
     confirmed = prior.status == CONFIRMED

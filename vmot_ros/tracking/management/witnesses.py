@@ -13,10 +13,6 @@ class Witnesses(NamedTuple):
     weighed: BoolArray  # the sensor knew of the track, and saw it or should have
     saw: BoolArray
 
-    def saw_both(self, first: IntArray, second: IntArray) -> BoolArray:
-        """For each pair of tracks, whether some sensor saw them as two."""
-        return np.logical_or.reduce(self.saw[:, first] & self.saw[:, second])
-
     def weighed_both(self, first: IntArray, second: IntArray) -> BoolArray:
         """For each pair of tracks, whether some sensor could have told if one would do."""
         return np.logical_or.reduce(self.weighed[:, first] & self.weighed[:, second])
