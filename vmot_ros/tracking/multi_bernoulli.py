@@ -13,7 +13,6 @@ from vmot_ros.tracking.management import first_sight, splitting
 from vmot_ros.tracking.management.confirmation import expired
 from vmot_ros.tracking.management.ids import new_ids
 from vmot_ros.tracking.management.initiator import NO_COMPONENTS, BirthIntensity, Initiator
-from vmot_ros.tracking.management.witnesses import Witnesses
 from vmot_ros.tracking.measurement.doppler import ghost_density
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.tracking.step import Step
@@ -54,12 +53,12 @@ class MultiBernoulliTracker(Tracker):
 
     def settle(self, is_final: bool) -> None:
         step, passes, is_alone = self.step, self.posterior.passes, self._is_alone
-        witnesses = self._own_witnesses() if is_alone else None
-        for loser in step.duplicates(witnesses, is_final):
+        for loser in step.duplicates(is_final):
             step.ended[loser] = True
         if is_final:
             # A track that arrived late has had too few iterations here; other nodes will judge it.
-            step.decide(witnesses, is_alone or passes >= min(2, max(passes.max(initial=0), 1)))
+            is_ripe = is_alone or passes >= min(2, max(passes.max(initial=0), 1))
+            step.decide(self._witnesses() if is_alone and len(self.rates) > 1 else 0, is_ripe)
         if not (is_final and is_alone):  # the next iteration is to go without them
             self._end(step.ended)
 
@@ -79,13 +78,12 @@ class MultiBernoulliTracker(Tracker):
             self._tombstones.update(dict.fromkeys(self.tracks.ids[rows].tolist(), self.step.index))
             self._edit(~rows)
 
-    def _own_witnesses(self) -> Witnesses:
+    def _witnesses(self) -> IntArray:
+        """At a centre: how many of its sensors saw each track."""
         assert self._weighing is not None
-        supports = self._weighing.supports
-        if len(supports) > 1:
-            names = np.array([scan.source.sensor for scan in self.batch.scans])
-            supports = (np.unique(names)[:, None] == names) @ supports
-        return Witnesses(supports >= 0, supports >= LEAST_SUPPORT)
+        names = np.array([scan.source.sensor for scan in self.batch.scans])
+        supports = (np.unique(names)[:, None] == names) @ self._weighing.supports
+        return (supports >= LEAST_SUPPORT).sum(axis=0)
 
     def _basis(self) -> Basis:
         """As the Tracker's, but wider in the second pass for a track whose prediction is vague.

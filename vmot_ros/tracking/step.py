@@ -10,14 +10,13 @@ from vmot_ros.tracking.management import confirmation, merging
 from vmot_ros.tracking.management.ids import age
 from vmot_ros.tracking.management.quality import updated_quality
 from vmot_ros.tracking.management.splitting import updated_width
-from vmot_ros.tracking.management.witnesses import Witnesses
 from vmot_ros.tracking.measurement.catalogue import Catalogue
 from vmot_ros.tracking.measurement.extent import learned_extents, occlusion_spread
 from vmot_ros.tracking.motion.process_noise import adapted_noise_scale
 from vmot_ros.tracking.tracks import CERTAIN_LOG_ODDS, Tracks, is_possible_state
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update.posterior import Posterior
-from vmot_ros.types import BoolArray
+from vmot_ros.types import BoolArray, IntArray
 
 
 class Step:
@@ -37,7 +36,9 @@ class Step:
         self.ended = np.zeros(len(prior), bool)
         self._tuning, self._catalogue = tuning, catalogue
 
-    def duplicates(self, witnesses: Witnesses | None, is_final: bool = True) -> merging.Merges:
+    def duplicates(
+        self, is_final: bool = True, never_together: merging.PairTest | None = None
+    ) -> merging.Merges:
         """The tracks to merge. Until the sums are final, only proposals are judged."""
         prior, posterior, tuning = self.prior, self.posterior, self._tuning
         newborn = age(prior.ids, self.index) == 0
@@ -50,12 +51,12 @@ class Step:
         merges = merging.newborn_duplicates(prior, posterior, pairs, newborn, tuning)
         if not is_final:
             return merges
-        twins, crowded = merging.twins(prior, posterior, pairs, tuning, witnesses)
+        twins, crowded = merging.twins(prior, posterior, pairs, tuning, never_together)
         prior.crowded = (prior.crowded + 1) * crowded
         return {loser: winner for loser, winner in twins.items() if winner not in merges} | merges
 
-    def decide(self, witnesses: Witnesses | None, is_ripe: BoolArray | bool = True) -> None:
-        """Confirm and end those of the ripe tracks that deserve it."""
+    def decide(self, witnesses: IntArray | int, is_ripe: BoolArray | bool = True) -> None:
+        """Confirm and end the ripe tracks that deserve it. So many `witnesses` saw each."""
         posterior = self.posterior
         confirmed, refuted = confirmation.judge(
             self.prior, posterior, self.index, self._tuning, witnesses

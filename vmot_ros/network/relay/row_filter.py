@@ -5,6 +5,7 @@ under common ids and summed, for the Step that every fusion method takes.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from vmot_ros.network.relay.aliases import NEVER, Aliases
 from vmot_ros.network.relay.news import News
 from vmot_ros.numerics.table import locate
 from vmot_ros.tracking.management.ids import age
-from vmot_ros.tracking.management.witnesses import Witnesses
 from vmot_ros.tracking.motion.prediction import predicted
 from vmot_ros.tracking.step import Step
 from vmot_ros.tracking.tracker import Tracker
@@ -82,9 +82,9 @@ class RowFilter:
         prior = self._with_newcomers(prior, news.births, rows, aliases)
         if news.reset is not None:
             prior = prior.take(age(prior.ids, scan) <= scan - news.reset)
-        step, rows, witnesses = self._update(scan, prior, rows.named(prior.ids))
+        step, rows, track = self._update(scan, prior, rows.named(prior.ids))
 
-        if merges := step.duplicates(witnesses):
+        if merges := step.duplicates(never_together=partial(_never_together, rows, track)):
             # A loser with the lower id just ends. Its rows are those of a track that did not fit.
             prior, (losers, winners) = step.prior, np.array([*merges.items()]).T
             named = prior.ids[winners] < prior.ids[losers]
@@ -92,9 +92,9 @@ class RowFilter:
             wanted = np.where(prior.status[losers[named]] == CONFIRMED, scan, NEVER)
             aliases = aliases.with_pairs(pairs, scan, wanted)
             prior = prior.take(np.delete(np.arange(len(prior)), losers))
-            step, rows, witnesses = self._update(scan, prior, aliases.rename_rows(rows))
+            step, rows, track = self._update(scan, prior, aliases.rename_rows(rows))
 
-        step.decide(witnesses)
+        step.decide(np.bincount(track[rows.supports >= LEAST_SUPPORT], minlength=len(step.prior)))
         prior = step.prior
         spared = locate(awaited, prior.ids)[1] & (prior.status == CONFIRMED)
         step.posterior.confirmed |= spared
@@ -106,8 +106,8 @@ class RowFilter:
 
     def _update(
         self, scan: int, prior: Tracks, rows: Contributions
-    ) -> tuple[Step, Contributions, Witnesses]:
-        """The step with the rows' sums taken in, the rows that went into it, and their sensors."""
+    ) -> tuple[Step, Contributions, IntArray]:
+        """The step with the rows' sums taken in, the rows that went into it, and their tracks."""
         track, held = locate(prior.ids, rows.ids)
         if not held.all():
             rows, track = rows.take(held), track[held]
@@ -126,11 +126,7 @@ class RowFilter:
             evidence = rows.evidence(posterior.means[track], posterior.covariances[track])
             sums[:, omega.EVIDENCE] = np.bincount(track, evidence, len(prior))
             posterior.update_existence(prior, sums)
-        origins = np.unique(rows.origins)
-        cells = origins.searchsorted(rows.origins), track
-        weighed, saw = np.zeros((2, len(origins), len(prior)), bool)
-        weighed[cells], saw[cells] = True, rows.supports >= LEAST_SUPPORT
-        return step, rows, Witnesses(weighed, saw)
+        return step, rows, track
 
     def _follow_known(
         self, scan: int, prior: Tracks, news: News, seconds: float
@@ -185,3 +181,11 @@ class RowFilter:
         if self._holds is not None:
             wanted &= self._holds(added.means[:, :2])
         return prior.join(added.take(wanted.nonzero()[0][: MAX_TRACKS - len(prior)])).in_order()
+
+
+def _never_together(
+    rows: Contributions, track: IntArray, one: IntArray, other: IntArray
+) -> BoolArray:
+    """For each pair of tracks, whether no sensor has a row for both."""
+    origins = {each: set(rows.origins[track == each].tolist()) for each in {*one, *other}}
+    return np.array([origins[a].isdisjoint(origins[b]) for a, b in zip(one, other, strict=True)])

@@ -50,7 +50,9 @@ class RowMaker:
             ended = np.setdiff1d(held, np.concatenate([tracker.tracks.ids, proposed.ids]))
             rows = rows.join(Contributions.misses(ended, REFUTING_MISS))
         self._sent = rows
-        return News(rows, proposed.take(locate(tracker.tracks.ids, proposed.ids)[1]).possible())
+        proposed = proposed.take(locate(tracker.tracks.ids, proposed.ids)[1])
+        # Carried over a lag, a very sharp first sight may be too nearly singular to code.
+        return News(rows, proposed.possible() if tracker.batch.has_lags else proposed)
 
     def revise(self, step: Step) -> Contributions:
         """The rows that change, now that `step` holds the other sensors' too."""

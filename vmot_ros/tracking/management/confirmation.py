@@ -4,7 +4,6 @@ import numpy as np
 
 from vmot_ros.tracking.management.ids import age
 from vmot_ros.tracking.management.quality import is_good_enough
-from vmot_ros.tracking.management.witnesses import Witnesses
 from vmot_ros.tracking.tracks import CONFIRMED, LOST, TENTATIVE, Tracks
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update.posterior import Posterior
@@ -26,9 +25,9 @@ MISS_PENALTY = 2  # sightings that a miss undoes
 
 
 def judge(
-    prior: Tracks, posterior: Posterior, scan: int, tuning: Tuning, witnesses: Witnesses | None
+    prior: Tracks, posterior: Posterior, scan: int, tuning: Tuning, witnesses: IntArray | int
 ) -> tuple[BoolArray, BoolArray]:
-    """Which tracks to report in this update, and which to end."""
+    """Which tracks to report in this update, and which to end. So many `witnesses` saw each."""
     additions, seen, was_shown = tuning.additions, posterior.seen, prior.status == CONFIRMED
     log_odds = prior.log_odds + posterior.evidence
     may_start, may_stay = is_good_enough(prior, posterior, tuning)
@@ -40,8 +39,8 @@ def judge(
         is_proven = age(prior.ids, scan) >= tuning.confirm_scans
         if additions.hit_streak:
             is_proven &= prior.streak >= LEAST_STREAK * tuning.confirm_scans
-        if additions.second_witness and witnesses:
-            is_proven |= witnesses.saw.sum(axis=0) > 1
+        if additions.second_witness:
+            is_proven |= witnesses > 1
         starts &= is_proven | (prior.status != TENTATIVE)
     may_end = ~was_shown if additions.early_deletion else prior.status == TENTATIVE
     return stays | starts, may_end & (log_odds < END_LOG_ODDS)

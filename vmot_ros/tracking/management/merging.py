@@ -1,5 +1,7 @@
 """Finding the tracks that follow the same target as another."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from vmot_ros.numerics.linalg import (
@@ -11,7 +13,6 @@ from vmot_ros.numerics.linalg import (
     quadratic,
 )
 from vmot_ros.numerics.proximity import pairs_within
-from vmot_ros.tracking.management.witnesses import Witnesses
 from vmot_ros.tracking.measurement.catalogue import Catalogue
 from vmot_ros.tracking.tracks import CONFIRMED, NO_IDS, TENTATIVE, Tracks
 from vmot_ros.tracking.tuning import Tuning
@@ -25,6 +26,7 @@ WEAK_EVIDENCE = 1.0  # the same, where they have been twins for CROWDED_SCANS
 CROWDED_SCANS = 3
 
 
+PairTest = Callable[[IntArray, IntArray], BoolArray]
 Merges = dict[int, int]  # the row of each duplicate that is to go, and that of the track that stays
 
 
@@ -87,13 +89,13 @@ def twins(
     posterior: Posterior,
     pairs: tuple[IntArray, IntArray],
     tuning: Tuning,
-    witnesses: Witnesses | None,
+    never_together: PairTest | None,
 ) -> tuple[Merges, BoolArray]:
     """The duplicates, and all tracks that have a near twin.
 
     Being close is not enough to end a confirmed track, since targets do pass each other. Each
     track's evidence is weighed with the other present, so it is poor only if one would do. That
-    fails where no sensor has weighed both, and those do merge.
+    fails for those that sensors have weighed `never_together`, and they do merge.
     """
     (old, young), claims, crowded = pairs, posterior.claims, np.zeros(len(prior), bool)
     offsets = posterior.means[young] - posterior.means[old]
@@ -109,8 +111,8 @@ def twins(
     evidence = (posterior.evidence[old] + posterior.evidence[young]) / 2
     lasting = np.minimum(prior.crowded[old], prior.crowded[young]) + 1 >= CROWDED_SCANS
     needless = (evidence < REFUTING_EVIDENCE) | (lasting & (overlap | (evidence < WEAK_EVIDENCE)))
-    if witnesses:
-        needless |= ~witnesses.weighed_both(old, young)
     same = close & (needless | ~(confirmed[old] & confirmed[young]))
+    if never_together and np.count_nonzero(doubtful := close & ~same):
+        same[doubtful] = never_together(old[doubtful], young[doubtful])
     swap = confirmed[young] & ~confirmed[old]
     return _merges(np.where(swap, young, old)[same], np.where(swap, old, young)[same]), crowded
