@@ -37,6 +37,7 @@ class TrackWriter:
 
     def __init__(self, path: FilePath) -> None:
         self._path = path
+        self.rows = 0
 
     def __enter__(self) -> "TrackWriter":
         with ExitStack() as stack:
@@ -67,6 +68,7 @@ class TrackWriter:
                 lap += 1
         except sqlite3.OperationalError as error:
             raise InputError(f"{self._path}: cannot be written: {error}") from error
+        self.rows += len(tracks)
 
     def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
         if kind is not None:
