@@ -56,7 +56,7 @@ class Association:
             self._absence = batch.absence(
                 self._margins, prior.status != TENTATIVE, self._pairs.hit_chances
             )
-        is_prior = basis.means is prior.means and basis.covariances is prior.covariances
+        is_prior = basis.has_states_of(prior)
         margins = self._margins if is_prior else batch.margins(basis.means, basis.covariances)
         visibility, fit = ndtr(margins), pairs.fit(basis)
         rules = self._rules(fit, basis, self._pairs.hit_chances * visibility)

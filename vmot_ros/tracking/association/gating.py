@@ -38,6 +38,10 @@ class Basis(NamedTuple):
     is_predicted: BoolArray  # whether the state is yet to take in these points
     presence: FloatArray  # the chance of existence, with which a track competes for points
 
+    def has_states_of(self, tracks: Tracks) -> bool:
+        """Whether it holds their very arrays, so that what was computed from them still holds."""
+        return self.means is tracks.means and self.covariances is tracks.covariances
+
 
 class Fit(NamedTuple):
     """How well the point of each pair fits its track."""
@@ -89,7 +93,7 @@ class Pairs:
 
     def fit(self, basis: Basis) -> Fit:
         """Λ N(y; Hμ, HΣHᵀ + R) for a prediction, and else Λ N(y; Hμ, R) exp(−½ tr(R⁻¹HΣHᵀ))."""
-        is_prior = basis.means is self.prior.means and basis.covariances is self.prior.covariances
+        is_prior = basis.has_states_of(self.prior)
         residuals, spreads = self.innovations if is_prior else self._residuals(*basis[:2])
         predictions = np.count_nonzero(basis.is_predicted)
         if predictions == len(self.prior):

@@ -30,6 +30,6 @@ def is_another_object(
     spreads = spreads + pairs.noise / counts[:, None] + SIDE_BIAS**2 * extents
     # A tentative track is the hypothesis of a newcomer, and need not beat it.
     existence = np.where(pairs.prior.status == TENTATIVE, 1.0, presence)
-    births = np.array([scan.births for scan in pairs.batch.scans])[:, None]
+    births = pairs.batch.scan_births[:, None]
     own = (existence * pairs.hit_chances).take(group) * normal_density(offsets, spreads)
     return (own < (births * (1 - existence * chances)).take(group)) & (counts > LEAST_SUPPORT)

@@ -53,7 +53,7 @@ def find_clusters(batch: MeasurementBatch, unexplained: FloatArray, tuning: Tuni
         sizes,
         batch.scan_lag[scan],
         log_ratio + np.maximum(absence, WORST_ABSENCE),
-        np.array([each.births for each in batch.scans])[scan],
+        batch.scan_births[scan],
     )
 
 

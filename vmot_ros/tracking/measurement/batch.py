@@ -44,6 +44,11 @@ class MeasurementBatch:
             self._caution = max(self._caution, scan.rates.border_caution)
 
     @cached_property
+    def scan_births(self) -> FloatArray:
+        """The density of new targets, in 1/m²."""
+        return np.array([scan.births for scan in self.scans])
+
+    @cached_property
     def families(self) -> IntArray:
         """Of each point's class."""
         classes = [(scan.source.classes, len(scan.noise)) for scan in self.scans]
