@@ -110,6 +110,8 @@ class MultiBernoulliTracker(Tracker):
         batch, tuning, index = self.batch, self.tuning, self.step.index
         oldest = index - TOMBSTONE_SCANS
         self._tombstones = {k: scan for k, scan in self._tombstones.items() if scan > oldest}
+        if not (len(batch.points) or len(self.tracks) or len(self._initiator.intensity)):
+            return
         if tuning.additions.multipath_ghosts and batch.has_dopplers:
             batch.clutter += ghost_density(batch, self.tracks, tuning.point_variance)
         births = [s.births * first_sight.suffices(s, tuning) for s in batch.scans]

@@ -77,6 +77,11 @@ class Tracker:
         return self.step.posterior
 
     @property
+    def is_idle(self) -> bool:
+        """Whether it is alone with neither a track nor a point, as a robot mostly is."""
+        return self._is_alone and not (len(self.tracks) or len(self.batch.points))
+
+    @property
     def own_passes(self) -> int:
         """How many iterations the node's own scans need, whatever other sensors may add.
 
@@ -120,6 +125,11 @@ class Tracker:
 
     def weighing(self) -> Weighing:
         """All that association makes of the node's own points, against the current states."""
+        if self.is_idle:
+            none = np.empty((len(self.batch.scans), 0))
+            return Weighing(
+                self.tracks, np.empty((0, omega.SCORE + 1)), None, none, none, np.empty(0)
+            )
         if self._weighing is None or not self._is_weighed:
             self._weighing, self._is_weighed = self._associated().weigh(self._basis()), True
         return self._weighing
@@ -145,7 +155,7 @@ class Tracker:
     def iterate_alone(self, iterations: int) -> None:
         """All iterations on this node's own statistics, as at a centre."""
         self._is_alone = True
-        for iteration in range(1, iterations + 1):
+        for iteration in range(1, iterations + 1) if not self.is_idle else ():
             self.update(self.statistics())
             self.settle(iteration == iterations)
 
@@ -155,6 +165,8 @@ class Tracker:
         if self._recovery:
             self.note_finds(self.tracks.ids[self.found_again], self.time)
         self.learn_rates(step := self.step)
+        if self.is_idle:
+            return
         self.tracks = step.survivors(step.conclude(has_scatter=step.posterior.passes > 1))
         is_mild = not np.count_nonzero(step.posterior.divergence > MILD_DIVERGENCE)
         if not (self.tuning.are_known or (self._is_alone and is_mild)):

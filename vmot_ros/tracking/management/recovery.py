@@ -9,7 +9,6 @@ track in doubt.
 import math
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from vmot_ros.numerics.linalg import PACKED_IDENTITY, normal_density, position_spreads
 from vmot_ros.numerics.proximity import pairs_within
@@ -113,6 +112,8 @@ class Recovery:
         gain = (near * area + anywhere[:, None]) / self._tuning.birth_rate
         log_odds = finds.log_odds + np.log(np.maximum(gain, 1e-300))
         log_odds[log_odds < LEAST_FIND_LOG_ODDS] = 0.0
+        from scipy.optimize import linear_sum_assignment  # slow to load, and seldom needed
+
         lost, find = linear_sum_assignment(log_odds, maximize=True)
         lost, find = (each[log_odds[lost, find] > 0] for each in (lost, find))
         rows, finds = rows[lost], finds.take(find).changed(log_odds=log_odds[lost, find])
