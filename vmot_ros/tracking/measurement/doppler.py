@@ -12,6 +12,7 @@ from vmot_ros.types import FloatArray, IntArray
 
 WILD_SHARE = 0.1  # of a target's points whose speed is not its own: limbs, wheels, aliasing
 GHOST_POINTS = 0.3  # a multipath ghost's, for each of its source's
+FAINT_POINTS = 2.0  # of a source that is itself barely seen, and has no ghost
 GHOST_SPEED_GATE = 2.0  # σ of a point's speed, within which a ghost's follows its source's
 GHOST_CLEARANCE = 4.0  # σ of a point, within which it may be the source's own
 
@@ -48,18 +49,24 @@ class Speeds(NamedTuple):
 def ghost_density(batch: MeasurementBatch, tracks: Tracks, point_variance: float) -> FloatArray:
     """The density (points,) of false points that the reported tracks cause, in 1/m².
 
-    A side lobe, or a wave that also bounces off a wall, shows a multipath ghost: elsewhere,
-    fainter, and with about its source's speed. A target with such a speed needs more points.
+    A multipath ghost is fainter than its source. One from a side lobe has its source's radial
+    speed. One that also bounces off a wall is farther away, and no faster than its source. A target
+    that fits either needs more points.
     """
     means = tracks.means[tracks.status == CONFIRMED]
     poses = np.array([scan.pose[:2] for scan in batch.scans])
     may_be_ghost = np.zeros(len(batch.points), bool)
+    gates = GHOST_SPEED_GATE * np.sqrt(batch.doppler_noise)
+    ranges = np.hypot(*(batch.points - poses[batch.scan]).T)
     for mean in means:
         towards = mean[:2] - poses
         speeds = towards @ mean[2:] / np.maximum(np.hypot(*towards.T), 1e-9)
         errors = batch.dopplers - speeds[batch.scan]
-        follows = np.abs(errors) < GHOST_SPEED_GATE * np.sqrt(batch.doppler_noise)
+        follows = np.abs(errors) < gates
+        is_farther = ranges > np.hypot(*towards.T)[batch.scan]
+        follows |= is_farther & (np.abs(batch.dopplers) < np.hypot(*mean[2:]) + gates)
         apart = np.hypot(*(batch.points - mean[:2]).T)
         may_be_ghost |= follows & (apart > GHOST_CLEARANCE * math.sqrt(point_variance))
-    points = GHOST_POINTS * batch.scan_rate * ~batch.scan_detector
+    is_strong = (batch.scan_rate / FAINT_POINTS - 1).clip(0.0, 1.0)
+    points = GHOST_POINTS * batch.scan_rate * is_strong * ~batch.scan_detector
     return may_be_ghost * points[batch.scan] / (2 * math.tau * point_variance)
