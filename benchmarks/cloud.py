@@ -30,6 +30,7 @@ from vmot_ros.sensing.pipeline import Pipeline
 from vmot_ros.sensing.pose.placement import standing
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.settings import POINT_CLOUD
+from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.sensing.sources import POSE_TYPES, sources_of
 from vmot_ros.types import Estimate, FloatArray
 
@@ -119,7 +120,14 @@ def pose_of(seconds: float, frame: str) -> PoseStamped:
 def measure(scenario: Scenario, seconds: float, count: int) -> tuple[FloatArray, list[Estimate]]:
     """Milliseconds of deserialising, conversion and tracking for each cloud; and the tracks."""
     settings, pose = scenario.inputs["lidar"], scenario.sensors["lidar"].pose
-    pipeline = Pipeline("lidar", settings, scenario.frame, standing(pose), Problems(print))
+    pipeline = Pipeline(
+        "lidar",
+        settings,
+        scenario.frame,
+        standing(pose),
+        Problems(print),
+        size=TargetSize.of(scenario.targets, scenario.sensors["lidar"]),
+    )
     source, *poses = sources_of(settings, str)
     agent, random = Agent(scenario, "lidar"), np.random.default_rng(0)
     costs, estimates = [], []

@@ -67,7 +67,7 @@ def empty_rooms(name: str, minutes: int, seed: int) -> None:
         cost += time.process_time() - began
         if role == "data" and len(scans) % 20 == 0:
             minute = min(len(scans) // 600, minutes - 1)
-            learner = rig.pipeline._intake._devices["laser"].learner
+            learner = rig.pipeline._intake._devices["laser"].sieve.foreground
             sizes[minute] = max(sizes[minute], len(pickle.dumps(learner)))
     ids = {track_id for estimate in track(SCENARIO, scans) for track_id in estimate.ids.tolist()}
     print(

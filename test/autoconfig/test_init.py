@@ -10,6 +10,7 @@ import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped
 from sensor_data import (
+    ANGLES,
     bag_types,
     cloud,
     header,
@@ -214,15 +215,82 @@ def test_scores_that_look_like_logits_are_read_as_such(scores, logits):
     assert drafted(boxes)["sensors"]["boxes"].get("logit_scores") is logits
 
 
-def test_a_lidars_floor_is_cut_away_and_a_wall_is_no_floor():
+def test_a_cloud_needs_no_height_limits_and_takes_a_map_only_if_its_floor_shows():
     draw = np.random.default_rng(0).uniform
-    wall, floor = (
-        draw([5, -5, -1.5], [5, 5, 1], (600, 3)),
-        draw([1, -5, -1.5], [5, 5, -1.5], (400, 3)),
-    )
-    found = input_of(drafted(stream("/points", lambda time: cloud(time, np.vstack([wall, floor])))))
-    assert (found["min_height"], found["max_height"]) == (-1.3, 0.7)
-    assert set(input_of(drafted(stream("/points", lambda t: cloud(t, wall))))) == {"topic", "type"}
+    wall = draw([5, -5, -1.5], [5, 5, 1], (600, 3))
+    floor = draw([1, -5, -1.5], [5, 5, -1.5], (400, 3))
+    localised = moving("map", "lidar"), [("/map", START, room_map())]
+    for points, keys in ((np.vstack([wall, floor]), {"map_topic"}), (wall, set())):
+        found = input_of(drafted(stream("/points", lambda t, p=points: cloud(t, p)), *localised))
+        assert found.keys() & {"min_height", "max_height", "map_topic"} == keys
+
+
+def test_one_device_is_one_sensor():
+    registered = stream("/projected_stable_scan", lambda t: cloud(t, [[1, 0, 0]], frame="odom"))
+    neato = drafted(scans(), registered, mounted(), moving("odom", "base_link"))
+    assert input_of(neato)["topic"] == "/scan"
+    for names in (
+        ("PointCloudObject", "PointCloudDetection"),
+        ("object_points", "detection_points"),
+    ):
+        clouds = [
+            stream(f"/ars/{name}", lambda t, x=x: cloud(t, [[x, 0, 0]], frame="ARS_548"))
+            for x, name in enumerate(names, 1)
+        ]
+        assert input_of(drafted(*clouds))["topic"] == f"/ars/{names[1]}"
+
+
+@pytest.mark.parametrize(
+    ("speed", "frame", "odometry"), [(0.3, "odom", "scans"), (0, "laser", None)]
+)
+def test_a_scanner_that_sets_off_late_with_no_pose_gets_odometry_from_scans(speed, frame, odometry):
+    def scan(time):
+        walker = [(2.0, (time - START) / 3 - 2)]
+        return laser_scan(time, room(walker, (speed * max(time - START - 9, 0), 0, 0)))
+
+    bag = write_bag(Path(), stream("/scan", scan, START + np.arange(130) / 10))
+    assert main(["init", str(bag)]) == 0
+    scenario = load_scenario("scenario.yaml")
+    assert (scenario.frame, scenario.inputs["scan"].odometry) == (frame, odometry)
+
+
+def test_noise_is_measured():
+    draw, times = np.random.default_rng(0).normal, START + np.arange(60) / 10
+    rough = stream("/scan", lambda t: laser_scan(t, room() + draw(0, 0.08, len(room()))), times)
+    assert drafted(rough)["sensors"]["scan"]["noise_sigma"] == pytest.approx(0.08, abs=0.01)
+    assert drafted(scans())["sensors"]["scan"]["noise_sigma"] == 0.05
+
+    def people(time):
+        places = [(x + (time - START) / 2, y, 0) for x, y in ((5, -2), (6, 0), (7, 2))]
+        return pose_array(time, [np.multiply(p, 1 + draw(0, 0.04)) for p in places])
+
+    stereo = drafted(stream("/people", people, times))["sensors"]["people"]
+    assert stereo["range_sigma"] == pytest.approx(0.04 * 7.7, rel=0.2)
+    assert stereo["bearing_sigma"] < 0.03
+
+
+def test_a_radar_with_one_return_for_each_person_tracks_them():
+    layout = [(field, "<f4") for field in ("x", "y", "z", "doppler")]
+
+    def radar(time):
+        way = time - START
+        points = [[2 + way, 0, 0], [0, 7 - way, 0], [9, 3, 0]]
+        return cloud(time, points, layout, doppler=[1, -1, 0])
+
+    bag = write_bag(Path(), stream("/points", radar, START + np.arange(40) / 10))
+    assert main(["track", str(bag)]) == 0
+    places = sorted(read_tracks("tracks.csv")[-1].means[:, :2].tolist())
+    assert places == pytest.approx(np.array([[0, 3.1], [5.9, 0]]), abs=0.15)
+
+
+def test_a_vehicles_own_body_is_cut_off_by_its_range():
+    def lidar(time):
+        ranges = room(sensor=(2 * (time - START), 0, 0), half_width=8)
+        return laser_scan(time, np.where(np.abs(ANGLES) > 2.1, 1.4, ranges))
+
+    bag = write_bag(Path(), stream("/scan", lidar, START + np.arange(20) / 10))
+    assert main(["init", str(bag), "--preset", "vehicles"]) == 0
+    assert load_scenario("scenario.yaml").inputs["scan"].min_range == 1.5
 
 
 def test_a_filtered_depth_cloud_is_turned_upright_and_keeps_its_points():

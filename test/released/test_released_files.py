@@ -92,7 +92,9 @@ def bag(run, request, tmp_path):
 @each_entry(results, "scenarios")
 def test_scenario_keeps_every_value_and_default_and_gives_the_same_scene(release, name, caplog):
     scenario, released = vmot_ros.load_scenario(release / "scenarios" / name), results(release)
-    assert interfaces.missing(released["scenarios"][name], interfaces.plain(scenario)) == []
+    changes = interfaces.missing(released["scenarios"][name], interfaces.plain(scenario))
+    # Where the key is left out, 30 s now holds only for what has not walked to its place.
+    assert [each for each in changes if "background_time was 30.0, and is None" not in each] == []
     assert interfaces.scene_sums(scenario) == pytest.approx(released["scenes"][name])
     assert caplog.text == ""
 

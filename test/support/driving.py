@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from sensor_data import Rig, cloud, laser_scan, odometry
 
 from vmot_ros.scenario.reader import parse_scenario
+from vmot_ros.sensing.sizes import TargetSize
 
 STEP = 0.01  # s between the samples of a path
 START = 1000.0  # s, the first stamp
@@ -31,7 +32,7 @@ def rig_for_people(**keys):
     """The input of SCENARIO, with some keys changed."""
     settings = asdict(SCENARIO.inputs["s"]) | keys
     del settings["topic"]
-    return Rig(**settings)
+    return Rig(size=TargetSize.of(SCENARIO.targets, SCENARIO.sensors["s"]), **settings)
 
 
 def outline(*corners):

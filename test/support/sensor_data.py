@@ -27,6 +27,7 @@ from vmot_ros.sensing.pipeline import Pipeline
 from vmot_ros.sensing.pose.placement import standing
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.settings import InputSettings
+from vmot_ros.sensing.sizes import ANY_SIZE
 from vmot_ros.sensing.sources import in_namespace, sources_of
 
 ANGLES = np.radians(np.arange(-135, 135.1, 0.5))
@@ -218,12 +219,18 @@ def write_bag(folder, rows, kind="mcap"):
 class Rig:
     """One sensor's pipeline, with the warnings that it logs."""
 
-    def __init__(self, at=(0.0, 0.0, 0.0), logit_scores=False, **keys):
+    def __init__(self, at=(0.0, 0.0, 0.0), logit_scores=False, size=ANY_SIZE, **keys):
         settings = InputSettings("/scan", **keys)
         self.warnings = []
         problems = Problems(self.warnings.append, 10.0)
         self.pipeline = Pipeline(
-            "s", settings, "map", standing(types.Pose(*at)), problems, logit_scores=logit_scores
+            "s",
+            settings,
+            "map",
+            standing(types.Pose(*at)),
+            problems,
+            logit_scores=logit_scores,
+            size=size,
         )
         self._sources = {s.role: s for s in sources_of(settings, partial(in_namespace, "s"))}
 

@@ -5,21 +5,28 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from itertools import combinations
-from typing import Any
+from contextlib import suppress
+from itertools import combinations, islice
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import yaml
 
-from vmot_ros.autoconfig.places import Keys, Place, place_of
-from vmot_ros.autoconfig.sensors import choose_sensors, input_keys, on_own_clocks, sensor_keys
+from vmot_ros.autoconfig.keys import input_keys, sensor_keys
+from vmot_ros.autoconfig.places import Keys, Place, by_scans, place_of
+from vmot_ros.autoconfig.sensors import choose_sensors, on_own_clocks
 from vmot_ros.autoconfig.survey import SensorSample, Survey
 from vmot_ros.errors import InputError
 from vmot_ros.io.bags.reader import opened
+from vmot_ros.sensing.readers.messages import stamp_of
 from vmot_ros.sensing.settings import INPUT_KINDS, INPUT_TYPES
 from vmot_ros.text import FilePath
 from vmot_ros.types import CENTRE
 
+if TYPE_CHECKING:
+    from vmot_ros.io.bags.file import BagFile
+
+WATCHED_MESSAGES = 20_000
 SHORTEST_PERIOD = 0.04  # s; a faster sensor has several scans in one update
 _COMMENT_COLUMN = 32
 _LISTED_TOPICS = 40
@@ -37,11 +44,34 @@ def draft_for_bag(path: FilePath, preset: str, *, quiet: bool = False) -> str:
             left[topic] -= 1
             if not any(left[each] for each in survey.wanted):
                 break
+        _watch_for_motion(bag, survey)
     try:
         return draft(survey, preset, str(path))
     except InputError as error:  # there will be no next reader
         unsaid = problems.since(-math.inf) if quiet else []
         raise InputError("; ".join([str(error), *unsaid])) from None
+
+
+def _watch_for_motion(bag: "BagFile", survey: Survey) -> None:
+    """Read on in the topics of the sensors that have no pose, since a robot may set off late."""
+    watched = {
+        sensor.topic: sensor
+        for sensor in choose_sensors(survey)[0]
+        if sensor.lies_on_beams
+        and not sensor.stillness.moves
+        and not place_of(sensor, survey).is_posed
+    }
+    if not watched:
+        return
+    for topic, _, arrival, message in islice(bag.messages(watched), WATCHED_MESSAGES):
+        sensor = watched[topic]
+        if arrival > sensor.timing.arrivals[-1] and sensor.stillness.is_due(
+            stamp_of(message) or arrival
+        ):
+            with suppress(InputError):
+                sensor.watch(message, arrival)
+        if all(each.stillness.moves for each in watched.values()):
+            break
 
 
 def draft(survey: Survey, preset: str, source: str) -> str:
@@ -51,6 +81,9 @@ def draft(survey: Survey, preset: str, source: str) -> str:
     if not sensors:
         raise InputError(f"{source}: {_why_none(survey, left_out)}")
     places = {sensor.topic: place_of(sensor, survey) for sensor in sensors}
+    for sensor in sensors:
+        if sensor.stillness.moves and not places[sensor.topic].is_posed:
+            places[sensor.topic] = by_scans(sensor, places[sensor.topic], len(sensors) == 1)
     world = max(places.values(), key=lambda place: (bool(place.poses), "tf" in place.keys)).world
     for topic, place in list(places.items()):
         if "tf" in place.keys and world not in place.frames:
@@ -73,7 +106,7 @@ def draft(survey: Survey, preset: str, source: str) -> str:
     links = _links(places, names)
     for topic, place in places.items():
         sensor = survey.sensors[topic]
-        keys, inputs = sensor_keys(sensor), input_keys(sensor, place, survey, preset)
+        keys, inputs = sensor_keys(sensor, place), input_keys(sensor, place, survey, preset)
         if links is not None and not place.keys.keys() & {"tf", "pose_topic"}:
             keys |= {"position": ([0, 0], "not found: measure it"), "yaw": (0, "")}
         if topic in restamped:

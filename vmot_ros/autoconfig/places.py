@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,11 @@ class Place:
     poses: tuple[Timing, ...] = ()  # the streams that move it; none if it stands still
     frames: frozenset[str] = frozenset()  # besides the world, those that tf can reach
 
+    @property
+    def is_posed(self) -> bool:
+        """Whether its poses would show it if the sensor moved. A mounting alone does not."""
+        return "pose_topic" in self.keys or (bool(self.poses) and is_fixed_frame(self.world))
+
 
 def place_of(sensor: SensorSample, survey: Survey) -> Place:
     frame = sensor.frame
@@ -62,6 +67,16 @@ def place_of(sensor: SensorSample, survey: Survey) -> Place:
         return Place(Scenario.frame, sensor.topic)
     above = (each.topic for each in survey.trees.values() if frame in each.latest.parents.values())
     return Place(frame, _owner(frame, next(above, sensor.topic)))
+
+
+def by_scans(sensor: SensorSample, place: Place, is_alone: bool) -> Place:
+    """The place of a sensor that moves with no pose. One that `is_alone` gets a frame for that."""
+    keys: Keys = {"odometry": ("scans", "its scans move, and no pose explains that")}
+    if not is_alone:
+        return replace(place, owner=sensor.topic, keys=place.keys | keys)
+    if not np.allclose(place.to_world, np.eye(4)):
+        keys["mount"] = (_as_mount(place.to_world), f'its pose in "{place.world}"')
+    return Place("odom", sensor.topic, keys, place.to_world)
 
 
 def is_fixed_frame(frame: str) -> bool:

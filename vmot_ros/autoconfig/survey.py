@@ -10,12 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from vmot_ros.autoconfig.measures import range_errors
+from vmot_ros.autoconfig.stillness import Stillness
 from vmot_ros.errors import InputError
 from vmot_ros.sensing.geometry import matrix_of, motion_of
 from vmot_ros.sensing.pose.frames import FrameTree, Unavailable
-from vmot_ros.sensing.readers.messages import READERS, frame_name, stamp_of
+from vmot_ros.sensing.pose.scan_odometry import BODY_RANGE
+from vmot_ros.sensing.preprocessing.doppler import CLEAR_SPEED
+from vmot_ros.sensing.preprocessing.voxels import at_most
+from vmot_ros.sensing.readers.messages import frame_name, read, stamp_of
 from vmot_ros.sensing.readers.objects import score_of
-from vmot_ros.sensing.settings import BOXES, INPUT_TYPES, LASER_SCAN, POINT_CLOUD
+from vmot_ros.sensing.readers.reading import Reading, is_return
+from vmot_ros.sensing.settings import BOXES, INPUT_TYPES, LASER_SCAN, POINT_CLOUD, RADAR_SCAN
 from vmot_ros.sensing.sources import MAP_TYPES, POSE_TYPES, TF_TYPES, Role
 from vmot_ros.types import FloatArray
 
@@ -72,8 +78,13 @@ class SensorSample:
     is_planar: bool = True
     reach: float = 0.0  # m, as a laser scanner states it
     half_angle: float = 0.0  # rad, of a laser scanner
+    beam_step: float = 0.0  # rad, of a laser scanner
     doppler_field: str | None = None
     scores: list[float] = field(default_factory=list)
+    range_errors: list[FloatArray] = field(default_factory=list)  # m, of each message
+    near_points: list[FloatArray] = field(default_factory=list)  # (3, n), all that are close
+    moving_points: list[FloatArray] = field(default_factory=list)  # (3, n), by their Doppler speeds
+    stillness: Stillness = field(default_factory=Stillness)
 
     @property
     def frame(self) -> str:
@@ -84,23 +95,57 @@ class SensorSample:
     def timing(self) -> Timing:
         return self.frames[self.frame]
 
+    @property
+    def has_doppler(self) -> bool:
+        return self.type_name == RADAR_SCAN or self.doppler_field is not None
+
+    @property
+    def is_radar(self) -> bool:
+        is_named = bool(words_of(f"{self.topic} {self.frame}") & {"radar", "mmwave"})
+        return self.has_doppler or (is_named and self.type_name != LASER_SCAN)
+
+    @property
+    def lies_on_beams(self) -> bool:
+        return not (self.has_objects or self.is_radar)
+
     def add(self, message: Any, arrival: float) -> None:
-        with np.errstate(all="ignore"):
-            reading = READERS[self.type_name](message)
+        if self.type_name == POINT_CLOUD and self.doppler_field is None:
+            names = {re.sub(r"[\W_]", "", each.name.lower()): each.name for each in message.fields}
+            self.doppler_field = next((names[n] for n in _DOPPLER_FIELDS if n in names), None)
+        reading = self.watch(message, arrival)
         frame = frame_name(message.header.frame_id)
         self.frames.setdefault(frame, Timing()).add(stamp_of(message), arrival)
         points = reading.points[:, :: 1 + reading.points.shape[1] // _KEPT_POINTS]
         self.points.append(points[:, np.isfinite(points).all(axis=0) & points.any(axis=0)])
         self.has_objects, self.is_planar = reading.objects, self.is_planar and reading.planar
+        self._measure(reading)
         if self.type_name == LASER_SCAN:
             last = message.angle_min + message.angle_increment * (len(message.ranges) - 1)
             self.half_angle = max(self.half_angle, abs(message.angle_min), abs(last))
-            self.reach = reading.reach
-        elif self.type_name == POINT_CLOUD and self.doppler_field is None:
-            names = {re.sub(r"[\W_]", "", each.name.lower()): each.name for each in message.fields}
-            self.doppler_field = next((names[n] for n in _DOPPLER_FIELDS if n in names), None)
+            self.reach, self.beam_step = reading.reach, abs(message.angle_increment)
         elif self.type_name == BOXES:
             self.scores += [score_of(each) for box in message.detections for each in box.results]
+
+    def watch(self, message: Any, arrival: float) -> Reading:
+        """Read a message, and see whether its sensor has moved."""
+        with np.errstate(all="ignore"):
+            reading = read(self.type_name, message, self.doppler_field, logit_scores=False)
+        if (frame := frame_name(message.header.frame_id)) == next(iter(self.frames), frame):
+            self.stillness.add(stamp_of(message) or arrival, reading, frame)
+        return reading
+
+    def _measure(self, reading: Reading) -> None:
+        if reading.objects:
+            return
+        if reading.dopplers is not None:
+            is_moving = is_return(reading.points) & (np.abs(reading.dopplers) >= CLEAR_SPEED)
+            self.moving_points.append(at_most(reading.points[:, is_moving], _KEPT_POINTS))
+        middle = max(reading.points.shape[1] - _KEPT_POINTS, 0) // 2
+        run = reading.points[:, middle : middle + _KEPT_POINTS]
+        self.range_errors.append(range_errors(run[:, is_return(run)]))
+        squares = np.einsum("in,in->n", reading.points, reading.points)
+        is_near = (squares > 0) & (squares < BODY_RANGE**2)
+        self.near_points.append(at_most(reading.points[:, is_near], _KEPT_POINTS))
 
 
 @dataclass

@@ -48,6 +48,8 @@ class Team:
             return math.inf
         if self.targets.exit_time is not None:
             return self.targets.exit_time
+        if any(model.mask for model in self.sensors.values()):
+            return 0.0
         is_unsure = any(model.is_unsure for model in self.sensors.values())
         return UNSURE_EXIT_TIME if is_unsure else math.inf
 

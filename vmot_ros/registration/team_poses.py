@@ -61,7 +61,7 @@ class TeamPoses:
         """Of (n, 2) places, by the last pose of each sensor that has been heard."""
         inside = np.zeros(len(places), bool)
         for name, fix in self._fixes.items():
-            if (view := self._sensors[name].coverage) is None:
-                return np.ones(len(places), bool)
-            inside |= view.depth(places, fix.estimate.pose) >= 0
+            inside |= self._sensors[name].depth(places, fix.estimate.pose) >= 0
+            if inside.all():
+                break
         return inside

@@ -16,11 +16,10 @@ from vmot_ros.scenario.description import Scenario, Scene, SceneSensor
 from vmot_ros.scenario.presets import NO_PRESET, PRESETS
 from vmot_ros.scenario.sensors import (
     RESPONSE_KEYS,
-    check_box,
-    read_point,
     read_response,
     read_sensors,
 )
+from vmot_ros.scenario.shapes import check_box, read_point
 from vmot_ros.scenario.yaml.entry import Entry, root_entry
 from vmot_ros.scenario.yaml.fields import (
     AMOUNT,

@@ -11,33 +11,29 @@ import numpy as np
 
 from vmot_ros.limits import MAX_ANGLE, MAX_SENSORS
 from vmot_ros.scenario.presets import Preset
+from vmot_ros.scenario.shapes import read_mask, read_point, read_view
 from vmot_ros.scenario.yaml.entry import ANY, Entry, Range
 from vmot_ros.scenario.yaml.fields import (
-    COORDINATE,
     SIGMA,
     construct,
     keys_of,
     read_fields,
-    read_settings,
 )
 from vmot_ros.sensing.settings import BOXES, POSE_ARRAY, InputSettings
 from vmot_ros.text import quoted
-from vmot_ros.tracking.measurement.views import Polygon, Sector, View
 from vmot_ros.tracking.models import SensorModel, TargetResponse
 from vmot_ros.types import CENTRE, FloatArray, Pose
 
 DEFAULT_NOISE_SIGMA = 0.1  # m
 MAX_NAME_LENGTH = 100  # leaves room in ROS's 255 characters for a topic's name
-MAX_VERTICES = 1_000
 
 _CARTESIAN = ("noise_sigma", "noise_covariance")
 _POLAR = ("range_sigma", "bearing_sigma")
-_PLAIN = keys_of(SensorModel, ("noise", "polar_noise", "pose", "area", "view", "responses"))
+_PLAIN = keys_of(SensorModel, ("noise", "polar_noise", "pose", "area", "view", "responses", "mask"))
 RESPONSE_KEYS = ("target_rate", *_CARTESIAN)
 SENSOR_KEYS = (
     "position", "yaw", *_CARTESIAN, *_POLAR, *_PLAIN, "area", "view", "responses", "input",
 )  # fmt: skip
-_SLIVER = 1e-5  # of the box around it; a polygon that fills less has its corners on one line
 _YAW = Range(-MAX_ANGLE, MAX_ANGLE, hint="; angles are in radians")
 
 _log = logging.getLogger(__name__)
@@ -63,6 +59,7 @@ def read_sensors(
                 values.setdefault("kind", "detector")
             suited = preset.inputs.get(values.get("kind", "points"), {})
             inputs[name] = construct(InputSettings, place, {**suited, **values["input"]})
+            values["mask"] = inputs[name].mask
         elif not values.keys() & {"noise", *_POLAR}:
             guessed.append(name)
         if values.get("kind") == "detector":
@@ -84,16 +81,6 @@ def read_sensors(
 def read_response(entries: Mapping[str, Entry]) -> TargetResponse:
     rate = read_fields(TargetResponse, entries).get("target_rate")
     return TargetResponse(rate, _noise(entries))
-
-
-def read_point(entry: Entry) -> list[float]:
-    return [item.number(COORDINATE) for item in entry.items(2, "[x, y]")]
-
-
-def check_box(entry: Entry, box: Collection[float]) -> None:
-    xmin, ymin, xmax, ymax = box
-    if xmin >= xmax or ymin >= ymax:
-        raise entry.error("must be [xmin, ymin, xmax, ymax], with each maximum above its minimum")
 
 
 def _named(section: Entry) -> dict[str, Entry]:
@@ -130,13 +117,18 @@ def _values(entries: Mapping[str, Entry], known_ids: Collection[int]) -> dict[st
                 raise entry.error("cannot stand beside noise_sigma or noise_covariance")
             values[key] = entry.number(SIGMA)
         elif key in ("area", "view"):
-            values[key] = None if entry.is_null else _view(entry)
+            values[key] = None if entry.is_null else read_view(entry)
         elif key == "responses":
             values[key] = _responses(entry, known_ids)
         elif key == "input":
-            settings = entry.mapping(keys_of(InputSettings))
-            values[key] = None if entry.is_null else read_fields(InputSettings, settings, ANY)
+            values[key] = None if entry.is_null else _input(entry)
     return values
+
+
+def _input(entry: Entry) -> dict[str, Any]:
+    entries = entry.mapping(keys_of(InputSettings))
+    mask = entries.pop("mask", None)
+    return read_fields(InputSettings, entries, ANY) | ({"mask": read_mask(mask)} if mask else {})
 
 
 def _merged(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
@@ -193,33 +185,3 @@ def _overlaid(
             given = {key: value for key, value in vars(response).items() if value is not None}
             base[target] = replace(base.get(target, response), **given)
     return base
-
-
-def _view(entry: Entry) -> View:
-    if entry.is_mapping:
-        sector = read_settings(Sector, entry)
-        if sector.min_range >= sector.max_range:
-            raise entry.error("must have its max_range above its min_range")
-        return replace(sector, half_angle=min(sector.half_angle, math.pi))
-    forms = "[xmin, ymin, xmax, ymax], a list of [x, y] corners, or {max_range, half_angle}"
-    items = entry.items(what=forms)
-    if not items or not items[0].is_list:
-        box = [item.number(COORDINATE) for item in entry.items(4, forms)]
-        check_box(entry, box)
-        return Polygon.rectangle(*box)
-    if not 3 <= len(items) <= MAX_VERTICES:
-        raise entry.expected(f"a polygon of 3 to {MAX_VERTICES} corners")
-    polygon = Polygon(np.array([read_point(item) for item in items]))
-    if _crosses_itself(polygon.vertices):
-        raise entry.error("has edges that cross; list the corners in order along the border")
-    if polygon.area <= _SLIVER * np.ptp(polygon.vertices, axis=0).prod():
-        raise entry.error("encloses next to no area")
-    return polygon
-
-
-def _crosses_itself(vertices: FloatArray) -> bool:
-    edges = np.roll(vertices, -1, axis=0) - vertices
-    offsets = vertices[None, :] - vertices[:, None]
-    sides = np.sign(edges[:, None, 0] * offsets[..., 1] - edges[:, None, 1] * offsets[..., 0])
-    straddles = sides * np.roll(sides, -1, axis=1) < 0  # edge j has an end on each side of edge i
-    return bool((straddles & straddles.T).any())

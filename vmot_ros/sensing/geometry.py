@@ -82,14 +82,18 @@ def invert(matrix: FloatArray) -> FloatArray:
     return inverse
 
 
-def shift_and_turn(start: FloatArray, end: FloatArray) -> tuple[float, float]:
-    """The distance in metres between two poses, and their angle in radians while that is small."""
-    change = invert(start) @ end - np.eye(4)
-    turn = np.linalg.norm(change[:3, :3]) / math.sqrt(2)
-    return float(np.linalg.norm(change[:3, 3])), float(turn)
-
-
 def transform(matrix: FloatArray, points: FloatArray) -> FloatArray:
     """Move (3, n) points."""
     # Not `@`, for which BLAS would start a thread on every core.
     return np.einsum("ij,jn->in", matrix[:3, :3], points) + matrix[:3, 3:]
+
+
+def levelled_by(turn: FloatArray, up: FloatArray) -> FloatArray:
+    """The (4, 4) turn in a sensor's frame after which the direction `up` is the world's z.
+
+    The (3, 3) `turn` leads from that frame to the one in which `up` is given.
+    """
+    axis, matrix = np.cross(up, (0.0, 0.0, 1.0)), np.eye(4)
+    angle = math.atan2(np.linalg.norm(axis), up[2])
+    matrix[:3, :3] = Rotation.from_rotvec(angle * axis @ turn / np.linalg.norm(axis)).as_matrix()
+    return matrix

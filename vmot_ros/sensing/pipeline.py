@@ -2,24 +2,27 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from vmot_ros.errors import InputError
-from vmot_ros.sensing.motion.learning import PlacedReading
 from vmot_ros.sensing.motion.occupancy import MapBackground
 from vmot_ros.sensing.pose.frames import Unavailable
 from vmot_ros.sensing.pose.placement import Locator, Placement, PoseAt
 from vmot_ros.sensing.preprocessing.deskew import deskew
 from vmot_ros.sensing.preprocessing.doppler import clearly_moving, over_ground
-from vmot_ros.sensing.preprocessing.selection import project, select, within_limits
+from vmot_ros.sensing.preprocessing.projection import objects_scan, points_scan
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.readers.messages import RESTART_JUMP, frame_name, read, stamp_of
+from vmot_ros.sensing.readers.reading import Reading
 from vmot_ros.sensing.settings import InputSettings
+from vmot_ros.sensing.sieve import Sieve
+from vmot_ros.sensing.sizes import ANY_SIZE, TargetSize
 from vmot_ros.sensing.sources import Source
 from vmot_ros.sensing.timing.intake import RESTAMP_ADVICE, Arrival, ReadingQueue
-from vmot_ros.types import STAMP_TOLERANCE, FloatArray, Scan
+from vmot_ros.types import STAMP_TOLERANCE, BoolArray, FloatArray, Scan
 
 MAX_WAITING = 100  # scans that wait for a pose
 
@@ -39,11 +42,14 @@ class Pipeline:
         problems: Problems,
         *,
         logit_scores: bool = False,
+        size: TargetSize = ANY_SIZE,
     ) -> None:
         self._sensor, self._settings, self._problems = sensor, settings, problems
         self._logit_scores = logit_scores
         self._locator = Locator(settings, world, fixed)
-        self._intake = ReadingQueue(settings, self._report)
+        self._size = size
+        self._intake = ReadingQueue(settings, self._new_sieve, self._report)
+        self._now = 0.0
         self._map: MapBackground | None = None
         self._dropped = 0
         self._pose_stamp = math.nan  # of the last message of tf or of the pose topic
@@ -74,6 +80,7 @@ class Pipeline:
 
         An infinite `now` is the end of a recording.
         """
+        self._now = now
         if now == math.inf:
             self._intake.finish()
         scans, waiting = [], self._intake.waiting
@@ -84,7 +91,7 @@ class Pipeline:
                 break
             try:
                 with np.errstate(all="ignore"):
-                    scan = self._convert(oldest, now, may_wait)
+                    scan = self._convert(oldest, may_wait)
                 if scan is not None:
                     scans.append(scan)
             except (Unavailable, InputError) as error:
@@ -93,6 +100,8 @@ class Pipeline:
                 self._dropped += 1
                 self._report(oldest.device.source, "dropped", f"scan dropped: {error}", now)
             waiting.popleft()
+        for device in self._intake.devices if now == math.inf else ():
+            device.sieve.diagnosis.finish()
         return scans
 
     def _take(self, source: Source, type_name: str, message: Any, now: float, came: float) -> None:
@@ -122,41 +131,43 @@ class Pipeline:
             if source.role == "tf" and len(message.transforms):
                 self._pose_stamp = stamp_of(message.transforms[-1])
 
-    def _convert(self, item: Arrival, now: float, may_wait: bool) -> Scan | None:
-        """The scan of one reading.
-
-        None while the background is being learned: an empty scan would deny real targets.
-        """
-        settings, frame, whole = self._settings, item.device.frame, item.reading
+    def _convert(self, item: Arrival, may_wait: bool) -> Scan | None:
+        """The scan of one reading. None while the background is being learned."""
+        settings, device, whole = self._settings, item.device, item.reading
         placement, velocity = self._place(item, may_wait)
-        to_map = None
+        known_map = None
         if settings.map_topic is not None:
             if self._map is None:
                 raise Unavailable(f"no map has come on {settings.map_topic}")
-            to_map = self._locator.from_world(self._map.frame, item.time) @ placement.sensor
+            known_map = self._map, self._locator.from_world(self._map.frame, item.time)
         if self.is_beyond_poses:
             whole = replace(whole, sweep=None)
-        elif whole.sweep and (motion := self._locator.motion(frame, polar=whole.polar)):
+        elif whole.sweep and (motion := self._locator.motion(device.frame, polar=whole.polar)):
             whole = deskew(whole, item.time, motion, may_wait=may_wait)
-        reading, moving = within_limits(whole, placement, settings), None
-        if reading.dopplers is not None:
-            if velocity is None:
-                velocity = self._locator.velocity(frame, item.time, placement)
-            speeds = over_ground(reading.dopplers, reading.points, velocity)
-            reading, moving = replace(reading, dopplers=speeds), clearly_moving(speeds, velocity)
-        if self._map is not None and to_map is not None:
-            reading = select(reading, self._map.foreground(reading.points, to_map))
-        elif settings.background == "learned" or (
-            settings.background == "auto" and not reading.objects
-        ):
-            learner = item.device.learner
-            new = learner.foreground(PlacedReading(item.time, placement, whole, reading), moving)
-            if learner.trouble is not None:
-                self._report(item.device.source, "moved", learner.trouble, now)
-            if new is None:
-                return None
-            reading = select(reading, new)
-        return project(self._sensor, self._intake.unique_time(item), reading, placement, settings)
+        speeds = partial(self._speeds, item, velocity)
+        if (kept := device.sieve.sift(item.time, whole, placement, speeds, known_map)) is None:
+            return None
+        time = self._intake.unique_time(item)
+        if whole.objects:
+            return objects_scan(self._sensor, time, *kept)
+        scan = points_scan(self._sensor, time, *kept, settings.thinning, self._size)
+        device.sieve.diagnosis.check_points(scan, settings.learns(False) and known_map is None)
+        return scan
+
+    def _speeds(
+        self, item: Arrival, velocity: FloatArray | None, reading: Reading, placement: Placement
+    ) -> tuple[FloatArray, BoolArray]:
+        assert reading.dopplers is not None
+        if velocity is None:
+            velocity = self._locator.velocity(item.device.frame, item.time, placement)
+        speeds = over_ground(reading.dopplers, reading.points, velocity)
+        return speeds, clearly_moving(speeds, velocity)
+
+    def _new_sieve(self, source: Source, frame: str) -> Sieve:
+        def report(kind: str, text: str) -> None:
+            self._report(source, kind, text, self._now)
+
+        return Sieve(frame_name(self._settings.frame or frame), self._settings, self._size, report)
 
     def _place(self, item: Arrival, may_wait: bool) -> tuple[Placement, FloatArray | None]:
         """Where the sensor was, and its velocity if that is not to be had from its poses."""
@@ -171,13 +182,13 @@ class Pipeline:
                 raise Unavailable(f"{error}{self._advice(item)}") from None
             last, pose = locator.place(frame, locator.newest_pose, polar=polar), None
             if last.message is None:
-                pose = item.device.odometry.estimate_pose(
+                pose = item.device.last_pose.estimate_pose(
                     item.reading, locator.newest_pose, last.sensor, is_latched=locator.is_latched
                 )
             if pose is None and age > self._settings.pose_hold:
                 raise Unavailable(f"{error}{self._advice(item)}") from None
         self.is_beyond_poses = True
-        return (last, np.zeros(3)) if pose is None else (last.moved_to(pose, frame), None)
+        return (last, np.zeros(3)) if pose is None else (last.moved_to(pose, frame, pose), None)
 
     def _advice(self, item: Arrival) -> str:
         """What may help a scan that has no pose."""

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 from vmot_ros.errors import InputError
 from vmot_ros.limits import MAX_COORDINATE
+from vmot_ros.tracking.measurement.views import Polygon
 
 LASER_SCAN = "sensor_msgs/msg/LaserScan"
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
@@ -19,6 +20,7 @@ INPUT_KINDS = ", ".join(dict.fromkeys(full.rpartition("/")[2] for full in INPUT_
 
 Background = Literal["auto", "learned", "map", "none"]
 Stamps = Literal["header", "arrival"]
+Odometry = Literal["scans"]
 
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
@@ -51,11 +53,13 @@ class InputSettings:
     background: Background = "auto"
     map_topic: str | None = None  # OccupancyGrid
     background_margin: float = 0.1  # m; a point this close to the background belongs to it
-    background_time: float = 30.0  # s after which a thing that stands still is background
+    background_time: float | None = None  # s after which a target that stands still is background
 
     doppler_field: str | None = None  # a cloud's field of radial speeds, m/s, positive away
     stamps: Stamps = "header"  # or the time of arrival, which in a bag is that of recording
     pose_hold: float = 0.0  # s for which the last pose serves, where the scans cannot vouch for it
+    odometry: Odometry | None = None  # where the sensor's motion comes from, if not from its poses
+    mask: tuple[Polygon, ...] = ()  # places in the world frame that are ignored
 
     def __post_init__(self) -> None:
         for key in ("topic", "tf_topic", "pose_topic", "map_topic"):
@@ -75,6 +79,10 @@ class InputSettings:
         """The full names of the types that the topic may have."""
         return tuple(full for full in INPUT_TYPES if full.endswith(self.type or ""))
 
+    def learns(self, has_objects: bool) -> bool:
+        """Whether the background is learned, of a detector's objects or of raw points."""
+        return self.background == "learned" or (self.background == "auto" and not has_objects)
+
     def _check_pose(self) -> None:
         if len(self.mount) != 6 or not all(abs(value) <= MAX_COORDINATE for value in self.mount):
             raise InputError("mount must be six numbers: [x, y, z, roll, pitch, yaw]")
@@ -84,6 +92,10 @@ class InputSettings:
             raise InputError(f"pose_hold must be 0 or more seconds, not {self.pose_hold}")
         if self.pose_hold and self.pose_topic is None:
             raise InputError("pose_hold needs a pose_topic")
+        if self.odometry not in (None, *get_args(Odometry)):
+            raise InputError(f'odometry "{self.odometry}" is not scans')
+        if self.odometry and self.type in (RADAR_SCAN, POSE_ARRAY, BOXES):
+            raise InputError("`odometry: scans` needs a laser scanner, a lidar or a depth camera")
         if self.tf and any(self.mount):
             raise InputError("mount has no effect with tf, whose tree holds the mounting")
         if not self.tf and (self.frame is not None or self.tf_topic != "/tf"):
@@ -114,7 +126,7 @@ class InputSettings:
             raise InputError(
                 f"background_margin must be from 0.01 to 10 m, not {self.background_margin}"
             )
-        if not 0 < self.background_time < math.inf:
+        if self.background_time is not None and not 0 < self.background_time < math.inf:
             raise InputError(f"background_time must be above zero, not {self.background_time}")
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from vmot_ros.numerics.linalg import pack
-from vmot_ros.tracking.measurement.views import View
+from vmot_ros.tracking.measurement.views import Polygon, View
 from vmot_ros.types import FloatArray, IntArray, Pose
 
 SensorKind = Literal["points", "detector"]
@@ -49,6 +49,7 @@ class SensorModel:
     logit_scores: bool = False  # its files and messages give each score as its log-odds
     classes: tuple[str, ...] | None = None  # only detections of these are used; None: all
     doppler_sigma: float = 0.5  # m/s, of a point's radial speed about that of its object
+    mask: tuple[Polygon, ...] = ()  # its input's: places that it does not see, though in view
 
     @property
     def coverage(self) -> View | None:
@@ -64,6 +65,14 @@ class SensorModel:
     def is_unsure(self) -> bool:
         """Whether the error of its pose is to be learned."""
         return any((self.position_sigma, self.yaw_sigma, self.position_drift, self.yaw_drift))
+
+    def depth(self, places: FloatArray, pose: Pose) -> FloatArray:
+        """About the metres by which each of (n, 2) places lies inside what it sees from `pose`."""
+        view = self.coverage
+        depths = view.depth(places, pose) if view else np.full(len(places), np.inf)
+        for shape in self.mask:
+            depths = np.minimum(depths, -shape.depth(places, pose))
+        return depths
 
     def noise_at(self, points: FloatArray, pose: Pose) -> FloatArray:
         """Covariance (n, 2, 2) of a measurement at each of (n, 2) places, seen from `pose`."""

@@ -1,5 +1,6 @@
 """Walls go and people stay, with a learned background and with a map."""
 
+import cmath
 import math
 
 import numpy as np
@@ -110,15 +111,25 @@ def test_floor_of_a_cloud_is_learned_without_height_limits():
     assert only_near(scans[0].points, (3, 0))
 
 
-def test_moving_radar_is_told_to_use_a_map_and_learns_anew_once_it_stands():
-    rig, scans = Rig(pose_topic="/odom"), []
-    for step in range(50):
-        x = min(step, 20) / 20
+def test_person_who_has_walked_in_and_waits_for_minutes_is_kept():
+    seen = watch(lambda t: room([(2.0, min(t - 4, 0))] if t > 2 else []), 150, rate=2)
+    assert all(only_near(points, (2, 0)) for t, points in seen.items() if t > 4)
+
+
+def test_thing_that_is_put_down_is_background_after_half_a_minute():
+    seen = watch(lambda t: room([(2.0, 0.0)] if t > 2 else []), 36, rate=2)
+    assert only_near(seen[30.0], (2, 0))
+    assert not any(len(points) for t, points in seen.items() if t > 33)
+
+
+def test_moving_radar_with_no_speeds_keeps_what_moves_and_not_its_reflectors():
+    rig, posts = Rig(pose_topic="/odom"), [6 + 2j, 7 - 3j, 9 + 0.5j]
+    for step in range(40):
+        x, walker = step / 20, complex(5, step / 10 - 3.5)
         rig.send(odometry(step / 10, (x, 0, 0)), "pose")
-        scans += rig.send(radar_scan(step / 10, [(4 - x, 0.0, 0.0)]))
-    assert "set map_topic" in rig.warnings[0]
-    assert 2.5 < scans[0].time <= 3.0
-    assert not any(len(scan.points) for scan in scans)
+        returns = [(*cmath.polar(place - x), 0.0) for place in (*posts, walker)]
+        scans = rig.send(radar_scan(step / 10, returns))
+    assert_allclose(scans[0].points, [(5, 0.4)], atol=0.01)
 
 
 def test_map_removes_the_walls_for_a_moving_robot():
@@ -145,6 +156,16 @@ def test_map_is_read_by_rows_from_its_turned_origin_and_keeps_only_free_cells():
     )
     places = [(*place, 0) for place in (occupied, beside, unknown, outside, free)]
     assert_allclose(rig.points(pose_array(1, places)), [free])
+
+
+@pytest.mark.parametrize(("background", "is_kept"), [("auto", True), ("map", False)])
+def test_where_a_map_says_nothing_the_background_is_learned(background, is_kept):
+    cells = np.full((180, 180), -1)
+    cells[70:110, 70:110] = 0
+    rig = Rig(map_topic="/map", background=background)
+    rig.send(grid(cells, 0.05, (-4.5, -4.5)), "map")
+    points = [rig.points(message) for message in walk()][-1]
+    assert only_near(points, (2, 1.9)) if is_kept else not len(points)
 
 
 def test_map_in_another_frame_is_placed_by_tf():

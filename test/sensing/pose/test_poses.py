@@ -166,3 +166,10 @@ def test_paused_clock_gives_each_stamp_once():
     times = [5.0] * 20 + [5.1, 5.05, 5.2]
     assert [s.time for time in times for s in rig.send(left_beam(time))] == [5.0, 5.1, 5.2]
     assert rig.warnings == ["/scan: scans dropped: header.stamp does not advance beyond 5.000"]
+
+
+@pytest.mark.parametrize("offset", [-2e-4, 2e-4])
+def test_pose_that_is_stamped_a_moment_apart_from_its_scan_serves(offset):
+    rig = plain(pose_topic="/odom")
+    rig.send(odometry(1 + offset, (3, 0, 0)), "pose")
+    assert_allclose(rig.points(left_beam(1)), [[3, 2]], atol=1e-6)

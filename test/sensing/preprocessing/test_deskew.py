@@ -67,6 +67,7 @@ def test_each_beam_is_placed_by_the_pose_at_its_own_time(sign):
         pytest.param("timestamp", "<f8", STAMP + DELAYS, DELAYS, id="Hesai and RoboSense"),
         pytest.param("timestamp", "<f8", (STAMP + DELAYS) * 1e9, DELAYS, id="Livox"),
         pytest.param("offset_time", "<u4", DELAYS * 1e9, DELAYS, id="older Livox"),
+        pytest.param("time_stamp", "<u4", DELAYS * 1e9, DELAYS, id="Nebula"),
         pytest.param("timestamp", "<f8", 500 + DELAYS, 0 * DELAYS, id="another clock"),
         pytest.param("time", "<f4", DELAYS * np.nan, 0 * DELAYS, id="no numbers"),
     ],
@@ -98,9 +99,18 @@ def test_sweep_that_outlasts_the_scanners_period_is_reported_and_not_corrected()
     rig = plain(pose_topic="/odom", map_topic="/map", background="map")
     rig.send(room_map(), "map")
     drive(rig)
-    rig.send(laser_scan(STAMP - 0.02, [3.0]))
+    for steps in range(5, 0, -1):
+        rig.send(laser_scan(STAMP - 0.02 * steps, [3.0]))
     assert_allclose(rig.points(swept()), truth(0 * DELAYS), atol=1e-5)
     assert "check time_increment" in rig.warnings[0]
+
+
+def test_one_short_step_between_stamps_does_not_discredit_the_sweep():
+    rig = driven()
+    for before in (0.25, 0.02):
+        rig.send(laser_scan(STAMP - before, [3.0]))
+    assert_allclose(rig.send(swept(), now=1.0)[-1].points, truth(), atol=0.003)
+    assert not any("time_increment" in warning for warning in rig.warnings)
 
 
 def test_scan_waits_only_until_poses_cover_half_of_its_sweep():

@@ -181,3 +181,9 @@ def test_impossible_settings_are_refused(keys, cause):
 )
 def test_type_may_be_spelled_in_any_usual_way(name):
     assert InputSettings("/scan", name).type == "sensor_msgs/msg/LaserScan"
+
+
+def test_detectors_zeros_for_no_depth_are_no_object():
+    assert Rig().points(pose_array(1, [(0, 0, 0), (1, 2, 0)])).tolist() == [[1, 2]]
+    lost = boxes(((0, 0, 0), 0.0, [(0.9, (0, 0, 0), 0.0)]), ((1, 2, 0), 1.0, []))
+    assert Rig().points(lost).tolist() == [[1, 2]]

@@ -18,6 +18,7 @@ from vmot_ros.scenario.description import Scenario
 from vmot_ros.sensing.pipeline import Pipeline
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.readers.messages import RESTART_JUMP, stamp_of
+from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.sensing.sources import DETAILED_DETECTIONS, DETECTIONS, Source
 from vmot_ros.sensing.timing.intake import RESTAMP_ADVICE
 from vmot_ros.text import FilePath
@@ -82,6 +83,7 @@ def read_bag(
                 fixed[name],
                 problems,
                 logit_scores=scenario.sensors[name].logit_scores,
+                size=TargetSize.of(scenario.targets, scenario.sensors[name]),
             )
             for name in sources
             if sources[name][0].types[0] not in (DETECTIONS, DETAILED_DETECTIONS)

@@ -13,6 +13,7 @@ from vmot_ros.scenario.description import Scenario
 from vmot_ros.sensing.pipeline import Pipeline
 from vmot_ros.sensing.pose.placement import standing
 from vmot_ros.sensing.problems import Problems
+from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.sensing.sources import Source, sources_of
 from vmot_ros.types import Scan
 
@@ -36,6 +37,7 @@ class SensorNode(DetectionSource):
             standing(model.pose),
             self._problems,
             logit_scores=model.logit_scores,
+            size=TargetSize.of(scenario.targets, model),
         )
         self._input_rate = RateMeter()
         # Half, so that under overload the sensor sheds its work before the tracker does.

@@ -1,106 +1,113 @@
-"""The space that one scan saw empty, as the range that each of its rays reached."""
+"""Where one sensor has seen empty space: its range images, read by the model of the sensor."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vmot_ros.sensing.motion.rays import AZIMUTHS, ELEVATIONS, TRUSTED_REACH, rays_and_ranges
-from vmot_ros.types import BoolArray, FloatArray, IntArray
+from vmot_ros.sensing.motion.clear_space import CLEAR_TIME, ClearSpace
+from vmot_ros.sensing.motion.observation import Observation
+from vmot_ros.sensing.motion.range_image import Grid, RangeImages, Viewpoint, has_neighbours
+from vmot_ros.sensing.motion.sensor_model import SensorModel, Visibility
+from vmot_ros.sensing.motion.voxel_map import VoxelMap
+from vmot_ros.types import STAMP_TOLERANCE, BoolArray, FloatArray, IntArray
 
-WIDEST_GAP = 3  # rays in a row with no beam, which take the lesser range of those around them
-HALF_WIDTHS = (1, 2, 4, 8, 16, 32)  # rays to each side, of the bundles that are tested
-RANGE_ERROR = 0.02  # of a range
-
-Ranges = NDArray[np.float32]  # m
-
-_RAY = math.tau / AZIMUTHS  # rad
-_NO_RANGE = 1e-6  # m; unlike 0, it is not bridged
+FEWEST_BEAMS = 20  # from which their spacing is measured
+MORE_BEAMS = 3  # times as many in one scan, at which it is measured again
+SPARSE_GRID = Grid(columns=180)
+NEIGHBOUR_GAP = 0.15, 4.0  # m, and pixels' widths, between the ranges of neighbours on one surface
+LEARNING_INTERVAL = 0.35  # s between two scans from which the model learns
 
 
-@dataclass(frozen=True, eq=False)
+class Past(NamedTuple):
+    """What earlier scans saw at some places."""
+
+    looks: Visibility  # (looks, places), the oldest first
+    times: FloatArray  # s, of the looks
+    ever: Visibility | None  # if the sensor stands still, as a ClearSpace has it
+    known_since: float  # s, the time from which that is known
+
+
 class FreeSpace:
-    """The space that one scan saw empty.
+    """Takes each scan in three steps: `project`, then `show` once its pose is known, then `keep`.
 
-    Rays keep the directions of the frame that stands still, so a test needs no rotation.
+    `margin` is the error in metres that does not matter.
     """
 
-    time: float  # s
-    origin: FloatArray  # (2,) or (3,), m, the sensor's place
-    reach: float  # m, the sensor's range
-    blur: float  # rad, by which the sensor's turning may have put its beams off
-    proven: Ranges  # (bundles, elevations, azimuths), m to the nearest return; 0 is unknown
-    claimed: Ranges  # the same, with the beams that say "empty" counted too
+    def __init__(self, margin: float) -> None:
+        self._margin, self._model = margin, SensorModel(margin)
+        self._images = RangeImages(SPARSE_GRID, margin)
+        self._clear = ClearSpace()
+        self._beams = 0  # of the scan to which the grid was fitted
+        self._farthest = self._reach = 0.0  # m
+        self._learned = -math.inf
+        self._pixels: IntArray = np.empty(0, np.int64)
+        self._image = np.empty((1, 0), np.float32)
 
-    def shows_empty(
-        self, points: FloatArray, sideways: float, angle: float, depth: float
-    ) -> tuple[BoolArray, BoolArray]:
-        """Which points lie in empty space: as returns from behind prove, and as any beam claims.
+    def project(self, scan: Observation) -> float:
+        """Make the scan's image, and give the width in rad of the directions that have returns."""
+        self._fit_grid(scan)
+        returns, grid = scan.returns, self._images.grid
+        self._pixels = grid.pixels(returns.azimuth, returns.elevation)
+        self._image = self._images.image(self._pixels, returns.range)
+        self._farthest = max(self._farthest, float(returns.range.max(initial=0.0)))
+        self._reach = (
+            scan.reach if math.isfinite(scan.reach) or scan.is_sparse else self._farthest + 1e-3
+        )
+        return np.count_nonzero(self._image.min(axis=0) < np.inf) * grid.step
 
-        A point may be off by `sideways` metres and `angle` radians, and by `depth` metres in range.
-        """
-        rays, ranges = _stored_form(points - self.origin[:, None])
-        half_width = (sideways / ranges + angle + self.blur) / _RAY
-        rays += np.searchsorted(HALF_WIDTHS[:-1], half_width - 0.5) * self.proven[0].size
-        needed = ranges * (1 + RANGE_ERROR) + depth
-        return self.proven.take(rays) > needed, self.claimed.take(rays) > needed
+    def is_solid(self, scan: Observation, rows: IntArray) -> BoolArray:
+        """Which of these returns have a neighbour on their surface, as rain and dust have not."""
+        ranges = scan.returns.range.take(rows)
+        gaps = NEIGHBOUR_GAP[0] + NEIGHBOUR_GAP[1] * self._images.grid.step * ranges
+        return has_neighbours(self._image, self._pixels.take(rows), ranges, gaps)
 
+    def columns(self, rows: IntArray) -> IntArray:
+        return self._pixels.take(rows) % self._images.grid.columns
 
-def clear_ranges(
-    returns: FloatArray, empty_beams: FloatArray, reach: float
-) -> tuple[Ranges, Ranges]:
-    """A FreeSpace's `proven` and `claimed`, from (2, n) or (3, n) returns around the sensor.
+    def show(self, scan: Observation, viewpoint: Viewpoint) -> None:
+        grid = self._images.grid
+        empty, blocked = (grid.pixels(b.azimuth, b.elevation) for b in (scan.empty, scan.blocked))
+        self._images.show(viewpoint, self._image, empty, blocked)
 
-    `empty_beams` are the directions of the beams that say that nothing lies within `reach`. A
-    direction with neither a return nor such a beam says nothing.
-    """
-    shape = (ELEVATIONS if len(returns) == 3 else 1, AZIMUTHS)
-    nearest: Ranges = np.full(shape, np.inf, np.float32)
-    np.minimum.at(nearest.ravel(), *_stored_form(returns))
-    nearest[np.isinf(nearest)] = 0.0
-    if not empty_beams.size:
-        return (_bundles(nearest),) * 2
-    silent = np.zeros(nearest.shape, dtype=bool)
-    silent.ravel()[_stored_form(empty_beams)[0]] = True
-    # One silent ray among returns is a dropout. Several may have met something dark.
-    silent &= (nearest == 0) & (np.minimum(np.roll(nearest, 1, 1), np.roll(nearest, -1, 1)) == 0)
-    proven, claimed = nearest.copy(), nearest
-    proven[silent], claimed[silent] = _NO_RANGE, TRUSTED_REACH * reach
-    return _bundles(proven), _bundles(claimed)
+    def keep(self, time: float, is_standing: bool) -> None:
+        self._images.keep()
+        if is_standing:
+            self._clear.add(time, *self._images.present)
+        else:
+            self._clear = ClearSpace()
 
+    def forget(self) -> None:
+        self._images.forget()
+        self._clear = ClearSpace()
 
-def _stored_form(points: FloatArray) -> tuple[IntArray, FloatArray]:
-    """Each point's ray and range, as a FreeSpace holds them: in single precision, and never 0."""
-    rays, ranges = rays_and_ranges(points.astype(np.float32))
-    return rays, np.maximum(ranges, _NO_RANGE)
+    def now_at(self, time: float, voxels: VoxelMap) -> Visibility:
+        """What the present scan shows of the voxels. The model learns from the scenery's."""
+        sight = self._images.now_at(voxels.places)
+        seen = self._model.judge(sight, self._reach)
+        if not 0 <= time - self._learned < LEARNING_INTERVAL:
+            self._model.learn(sight, seen, voxels.is_likely_scenery())
+            self._learned = time
+        return seen
 
+    def past_at(self, scan: Observation, places: FloatArray, rows: IntArray, moved: float) -> Past:
+        """Of the (3, n) places of these returns, for a sensor that last `moved` at that time."""
+        ever, model = None, self._model
+        if self._clear.is_known and moved < scan.time:
+            sight = self._clear.at(self._pixels.take(rows), scan.returns.range.take(rows))
+            ever = model.judge(sight, scan.reach)
+        looks = model.judge(self._images.earlier_at(places), self._reach)
+        return Past(looks, self._images.times, ever, moved + CLEAR_TIME - STAMP_TOLERANCE)
 
-def _bundles(nearest: Ranges) -> Ranges:
-    """The least range in the bundle around each ray, for each of HALF_WIDTHS. 0 is unknown."""
-    least = _bridged(nearest, axis=1)
-    if len(least) > 1:
-        # A floor is passed by the rays just above it; only those below show that it is there.
-        least = _narrowed(_bridged(least, axis=0), 1, axis=0)
-    bundles, width = [], 0
-    for half_width in HALF_WIDTHS:
-        least = _narrowed(least, half_width - width, axis=1)
-        bundles.append(least)
-        width = half_width
-    return np.array(bundles)
-
-
-def _narrowed(ranges: Ranges, shift: int, axis: int) -> Ranges:
-    sides = np.minimum(np.roll(ranges, shift, axis), np.roll(ranges, -shift, axis))
-    return np.minimum(ranges, sides)
-
-
-def _bridged(ranges: Ranges, axis: int) -> Ranges:
-    """With the gaps between a coarse sensor's beams filled."""
-    sides = []
-    for direction in (1, -1):
-        side = ranges
-        for _ in range(WIDEST_GAP):
-            side = np.where(side > 0, side, np.roll(side, direction, axis))
-        sides.append(side)
-    return np.minimum(*sides)
+    def _fit_grid(self, scan: Observation) -> None:
+        returns, empty = scan.returns, scan.empty
+        beams = len(returns.x) + len(empty.x)
+        if scan.is_sparse or beams < max(MORE_BEAMS * self._beams, FEWEST_BEAMS):
+            return
+        elevations = None if scan.is_flat else np.append(returns.elevation, empty.elevation)
+        self._beams, grid = (
+            beams,
+            Grid.fitting(np.append(returns.azimuth, empty.azimuth), elevations),
+        )
+        if grid != self._images.grid:
+            self._images, self._clear = RangeImages(grid, self._margin), ClearSpace()

@@ -12,6 +12,7 @@ from vmot_ros.sensing.readers.messages import RESTART_JUMP, frame_name, stamp_of
 from vmot_ros.types import STAMP_TOLERANCE, FloatArray
 
 BUFFER_TIME = 30.0  # s for which a pose is kept
+EDGE_TOLERANCE = 1e-3  # s beyond the first or the last pose, as when a driver stamps both in turn
 MAX_BUFFERED = 30_000  # poses of one frame
 
 
@@ -59,6 +60,8 @@ class PoseBuffer:
         times = self._times
         if not times:
             raise Unavailable(f"no pose has come from {self._source}")
+        if times[0] - EDGE_TOLERANCE < time < times[-1] + EDGE_TOLERANCE:
+            time = min(max(time, times[0]), times[-1])
         index = bisect_left(times, time - STAMP_TOLERANCE)
         if index == len(times):
             raise Unavailable(

@@ -1,121 +1,119 @@
-"""A moving sensor's poses, mended by laying each scan on the scenery that it has seen before.
+"""Scan matching on the ground plane: a search over the heading, and then robust ICP."""
 
-The result serves the background alone. It takes out drift, late stamps and jumps of the pose.
-"""
-
+import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vmot_ros.sensing.geometry import from_pose, invert, transform
-from vmot_ros.sensing.preprocessing.neighbours import surface_normals, within
-from vmot_ros.sensing.preprocessing.voxels import at_most, cell_keys
-from vmot_ros.types import FloatArray, Pose
+from vmot_ros.sensing.places import Places, Planar, as_places, as_rows
+from vmot_ros.sensing.preprocessing.neighbours import lines_of, quick_tree
+from vmot_ros.sensing.preprocessing.voxels import at_most, one_in_each_cell
+from vmot_ros.types import FloatArray
 
-SAMPLES = 250  # points of a scan that are matched
-SPACING = 0.15  # m between them
-TARGET_ROOM = 0.4  # m around a target, from which none is taken
-LEAST_MATCHES = 20  # fewer may all be on targets
-NEIGHBOURS = 6  # voxels that give a surface's direction
-GATES = (0.6, 0.3, 0.15)  # m from a surface at which a point counts little, round by round
-FARTHEST_MATCH = 1.0  # m
-SURFACE_SIGMA = 0.1  # m, of a point about its surface
-STEP_SIGMAS = np.array([0.03, 0.03, 0.03])  # m, m and rad, of the error in one step of the pose
-USUAL_RANGE = 5.0  # m; a turn counts as the shift that it gives a point so far away
-CLEARLY_BETTER = 1.1  # the ratio of two fits
-TOP_ACCELERATION = 20.0  # m/s², of the sensor or of a point USUAL_RANGE away as it turns
-LONGEST_COAST = 0.5  # s for which a speed is taken to last
+SAMPLES, SPACING = 120, 0.12  # points of a scan that are matched, and the metres between them
+LEAST_MATCHES = 10  # fewer may all be on targets
+PATCH_POINTS, PATCH_REACH = 4, 0.6  # neighbours that give a surface's direction, and their metres
+LONE_WEIGHT = 0.3  # of a point with no patch: a table's leg, or a sample of a far wall
+SURFACE_SIGMA, BEARING_SIGMA = 0.05, 0.01  # m and rad, of a point about its surface
+FIXED_SIGMA = 1e-3  # m
+YAW_STEP = math.radians(4)  # between the headings that are tried
+MOST_PASSES, SETTLED = 5, 0.02  # m by which the last pass moved the points
 
 
-class IcpMatcher:
-    """Mends a moving sensor's pose, scan by scan.
+class Match(NamedTuple):
+    pose: Planar
+    fit: float  # about how many of the points lie on the scenery
 
-    `margin` is the error in metres that does not matter.
-    """
 
-    def __init__(self, margin: float) -> None:
-        self._margin = margin
-        self._correction = np.eye(4)  # from the frame of the given poses to the scenery's
-        self._time = -math.inf
-        self._pose = np.eye(4)  # as mended
-        self._velocity: FloatArray | None = None  # x, y and yaw a second, in the scenery's frame
+class Sample:
+    """Some of a scan's (2, n) points, spread evenly so that a near thing does not outvote walls."""
 
-    @property
-    def turn_rate(self) -> float:
-        return 0.0 if self._velocity is None else abs(float(self._velocity[2]))
+    def __init__(self, points: FloatArray) -> None:
+        points = one_in_each_cell(at_most(points, 10 * SAMPLES), SPACING)
+        every, self.places = as_places(points), as_places(at_most(points, SAMPLES))
+        self.tree = quick_tree(points)
+        if len(every) < LEAST_MATCHES:
+            return
+        ranges = np.abs(self.places)
+        distances, near = self.tree.query(as_rows(self.places), PATCH_POINTS)
+        is_near = distances < (PATCH_REACH * np.maximum(ranges / 10, 1))[:, None]
+        _, tangents, is_line = lines_of(every[near], is_near)
+        self._directions = np.array([1j * tangents, tangents])
+        self._weights = np.where(is_line, [[1.0], [0.0]], LONE_WEIGHT)
+        self._sigmas = SURFACE_SIGMA + BEARING_SIGMA * ranges
+        facing = self._weights[0] - self._weights[1]
+        strongest = (facing * self._directions[0] ** 2).sum()
+        self._weakest = 1j * cmath.exp(0.5j * cmath.phase(strongest))
+        self._support = (facing.sum() - abs(strongest)) / 2  # points that face that way
+        self._lever = float(ranges.mean())
 
-    def match(
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def fits(self, pose: Planar, scenery: cKDTree) -> FloatArray:
+        """From 0 to 1, how well each point lies on the scenery."""
+        return self._fits(pose.apply(self.places), scenery, 2 * self._sigmas)
+
+    def aligned(
         self,
-        time: float,
-        given: FloatArray,
-        points: FloatArray,
+        start: Planar,
         scenery: cKDTree,
-        targets: FloatArray,
-    ) -> FloatArray:
-        """The sensor's (4, 4) pose among the scenery, for (3, n) points in the sensor's frame.
+        sigma: float,
+        yaw_sigma: float,
+        least_support: float = 0.0,
+    ) -> Match:
+        """The pose that brings the points onto the scenery, from a `start` with these errors.
 
-        Points near the places `targets` are left out.
+        Along a bare corridor, that prior keeps the pose where it was. So it does in any direction
+        that fewer than `least_support` points face, since those may all be a target's.
         """
-        seconds, start = time - self._time, self._correction @ given
-        points = sample(points)
-        points = points[:, ~within(transform(start, points)[: scenery.m], targets, TARGET_ROOM)]
-        pose, fit = aligned(start, points, scenery)
-        if self._velocity is not None and seconds <= LONGEST_COAST:
-            surprise = self._velocity * seconds - _step(self._pose, start)
-            size = math.hypot(*surprise[:2]) + USUAL_RANGE * abs(surprise[2])
-            if size > self._margin:
-                # Either the pose has jumped or the robot has jerked; the scan may tell which.
-                coasted, other = aligned(_shifted(start, surprise), points, scenery)
-                possible = size < self._margin + TOP_ACCELERATION * seconds**2
-                if other > CLEARLY_BETTER * fit if possible else CLEARLY_BETTER * other >= fit:
-                    pose = coasted
-        self._velocity = _step(self._pose, pose) / seconds if seconds <= LONGEST_COAST else None
-        self._correction, self._pose, self._time = pose @ invert(given), pose, time
-        return pose
+        if min(scenery.n, len(self)) < LEAST_MATCHES:
+            return Match(start, 0.0)
+        prior = np.diag(np.array([sigma, sigma, yaw_sigma]) ** -2.0)
+        if least_support and self._support < least_support:
+            weakest = self._weakest * cmath.rect(1, start.yaw)
+            axis = np.array([weakest.real, weakest.imag])
+            prior[:2, :2] += np.outer(axis, axis) / FIXED_SIGMA**2
+        step = np.array([0.0, 0.0, self._best_turn(start, scenery, sigma, yaw_sigma)])
+        known, fit = as_places(scenery.data.T), 0.0
+        doubt = sigma + self._lever * min(yaw_sigma, YAW_STEP / 2)
+        for _ in range(MOST_PASSES):
+            turn = cmath.rect(1, start.yaw + step[2])
+            arms, scales = turn * self.places, 2 * self._sigmas + doubt
+            places = arms + (start.shift + complex(step[0], step[1]))
+            distances, nearest = scenery.query(
+                as_rows(places), distance_upper_bound=3 * scales.max()
+            )
+            if np.count_nonzero(is_near := distances < 3 * scales) < LEAST_MATCHES:
+                return Match(start, 0.0)
+            directions = (turn * self._directions).conj()
+            errors = (directions * (places - known.take(nearest, mode="clip"))).real
+            slopes = np.array([directions.real, -directions.imag, -(directions * arms).imag])
+            misfit = (self._weights * errors**2).sum(axis=0) / scales**2
+            weights = self._weights * (is_near / ((1 + 4 * misfit) * self._sigmas) ** 2)
+            slopes, errors = slopes.reshape(3, -1), errors.ravel()
+            weighted = slopes * weights.ravel()
+            information = weighted @ slopes.T + prior
+            change = np.linalg.solve(information, weighted @ errors + prior @ step)
+            step -= change
+            fit = float(np.exp(-0.5 * (distances / (2 * self._sigmas)) ** 2).sum())
+            moved = math.hypot(change[0], change[1]) + self._lever * abs(change[2])
+            if moved < SETTLED and doubt < 5 * SETTLED:
+                break
+            doubt = max(doubt / 3, min(moved, doubt))
+        return Match(Planar(start.shift + complex(*step[:2]), start.yaw + step[2]), fit)
 
+    def _best_turn(self, start: Planar, scenery: cKDTree, sigma: float, yaw_sigma: float) -> float:
+        if not (count := int(3 * yaw_sigma / YAW_STEP)):
+            return 0.0
+        turns = YAW_STEP * np.arange(-count, count + 1)
+        some = slice(None, None, 1 + len(self) // 50)
+        places = start.shift + np.exp(1j * (start.yaw + turns))[:, None] * self.places[some]
+        fits = self._fits(places, scenery, 2 * self._sigmas[some] + sigma).sum(axis=1)
+        return float(turns[np.argmax(fits - 0.5 * (turns / yaw_sigma) ** 2)])
 
-def sample(points: FloatArray) -> FloatArray:
-    """Points that are spread evenly, so that a thing close to the sensor does not outvote walls."""
-    points = at_most(points, 8 * SAMPLES)
-    return at_most(points[:, np.unique(cell_keys(points, SPACING), return_index=True)[1]], SAMPLES)
-
-
-def _step(start: FloatArray, end: FloatArray) -> FloatArray:
-    """The shift along x and y, and the turn about z, from one pose to another."""
-    turn = end[:3, :3] @ start[:3, :3].T
-    yaw = math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
-    return np.array([*(end[:2, 3] - start[:2, 3]), yaw])
-
-
-def _shifted(pose: FloatArray, step: FloatArray) -> FloatArray:
-    moved = from_pose(Pose(yaw=step[2])) @ pose
-    moved[:3, 3] = pose[:3, 3] + (step[0], step[1], 0.0)
-    return moved
-
-
-def aligned(start: FloatArray, points: FloatArray, scenery: cKDTree) -> tuple[FloatArray, float]:
-    """The pose near `start` that brings the points onto the scenery's surfaces, and about how
-    many then lie on one. Along a bare corridor, the prior keeps the pose where it was."""
-    if min(scenery.n, points.shape[1]) < LEAST_MATCHES:
-        return start, 0.0
-    step, fit = np.zeros(3), 0.0
-    for gate in GATES:
-        pose = _shifted(start, step)
-        places = transform(pose, points)[: scenery.m].T
-        distances, nearest = scenery.query(places, NEIGHBOURS)
-        near = distances[:, 0] < FARTHEST_MATCH
-        if np.count_nonzero(near) < LEAST_MATCHES:
-            return start, 0.0
-        places, patches = places[near], scenery.data[nearest[near]]
-        normals, flat = surface_normals(patches)
-        errors = np.einsum("ni,ni->n", normals, places - patches[:, 0])
-        arms = places[:, :2] - pose[:2, 3]
-        turning = arms[:, 0] * normals[:, 1] - arms[:, 1] * normals[:, 0]
-        slopes = np.column_stack([normals[:, :2], turning])
-        closeness = 1 / (1 + (2 * errors / gate) ** 2) ** 2
-        weighted = slopes.T * (closeness * flat / SURFACE_SIGMA**2)
-        information = weighted @ slopes + np.diag(STEP_SIGMAS**-2.0)
-        step -= np.linalg.solve(information, weighted @ errors + step / STEP_SIGMAS**2)
-        fit = float(closeness[distances[near, 0] < 2 * gate].sum())
-    return _shifted(start, step), fit
+    def _fits(self, places: Places, scenery: cKDTree, scales: FloatArray) -> FloatArray:
+        distances = scenery.query(as_rows(places), distance_upper_bound=3 * scales.max())[0]
+        return np.exp(-0.5 * (distances / scales) ** 2)

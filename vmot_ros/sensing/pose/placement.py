@@ -37,9 +37,9 @@ class Placement:
     pose: Pose  # the sensor on the ground plane
     smooth: FloatArray  # (4, 4), from the sensor's frame to the odometry's, or else the world's
 
-    def moved_to(self, sensor: FloatArray, frame: str) -> "Placement":
-        """The same sensor at another pose, which has no odometry frame."""
-        return replace(self, sensor=sensor, smooth=sensor, pose=_ground_pose(sensor, frame))
+    def moved_to(self, sensor: FloatArray, frame: str, smooth: FloatArray) -> "Placement":
+        """The same sensor at another pose."""
+        return replace(self, sensor=sensor, smooth=smooth, pose=_ground_pose(sensor, frame))
 
 
 class Locator:

@@ -1,91 +1,154 @@
-"""A sensor's pose after the last that was sent, from how its scans have shifted since.
+"""A sensor's pose among its scenery: the given poses predict it, and scan matching corrects it.
 
-A localiser such as AMCL speaks only after each quarter of a metre, and so is silent while its robot
-is parked, which may be a little beyond the last pose.
+That takes out drift, late stamps and jumps. Where no pose is given, the last motion predicts the
+next, as in KISS-ICP. How wrong a prediction is apt to be is measured from the corrections.
 """
 
 import math
-from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vmot_ros.limits import MAX_COORDINATE
-from vmot_ros.sensing.geometry import shift_and_turn, transform
-from vmot_ros.sensing.pose.icp import LEAST_MATCHES, aligned, sample
-from vmot_ros.sensing.preprocessing.neighbours import quick_tree
-from vmot_ros.sensing.preprocessing.voxels import at_most, voxel_downsample
-from vmot_ros.sensing.readers.reading import Reading
-from vmot_ros.types import FloatArray
+from vmot_ros.sensing.places import Planar
+from vmot_ros.sensing.pose.icp import LEAST_MATCHES, Match, Sample
 
-KEPT_SCANS = 100  # among which that of a pose's stamp is looked for
-KEPT_POINTS = 4_000  # of each
-SAME_TIME = 0.15  # s between a pose and the scan that is taken to be seen from it
-SCENERY_CELL = 0.1  # m
-LEAST_FIT = 0.4  # the share of a scan that must lie on what was seen from the last pose
-MOST_SHIFT, MOST_TURN = 0.6, 0.6  # m and rad from the last pose; beyond, a new one is overdue
+FIRST_SIGMAS, LEAST_SIGMAS = (0.05, 0.05), (0.015, 0.005)  # m and rad, of one prediction
+UNPOSED_SIGMAS = 0.03, 0.04  # the least of one that only continues the last motion
+WIDE_SIGMAS = 0.4, 0.25  # of one that has failed
+PRIOR_WIDTH = 1.5  # in the usual corrections, which the prior itself keeps small
+GAIN = 0.1  # of one scan, in the running means
+POOR_FIT = 0.75  # of the usual share, below which a prediction has failed
+TARGET_POINTS = 6.0  # of a sample; so few must not overrule the given poses
+CLEAR_GAIN = 0.15  # the share of a scan by which another pose must fit better to be believed
+LONGEST_COAST = 0.5  # s for which a speed is taken to last
+LONGEST_SWEEP = 0.2  # s
+DAMPING = 0.1  # of the speed in each step, so that a motion that no wall shows dies away
+STANDING = 0.01, 0.003  # m and rad in one step
+STRAYED = 0.3, 0.1  # m and rad in all
+REST_TIME = 2.0  # s of standing after which a sensor with no poses is left where it is
+CHECK_INTERVAL = 0.5  # s between two checks that a sensor stands as it is said to
+REFERENCE_TIME = 10.0  # s for which they use one earlier scan
+LOSS_WEIGHT = 6.0  # of a point that a motion takes off the scenery, in those that it puts on
+BODY_RANGE = 3.0  # m, within which a return may be of the sensor's own vehicle
+MOVED_POINTS = 6.0  # of a sample, by which a motion must fit better
+
+Scene = Callable[[], tuple[Sample, cKDTree]]  # a scan and the scenery; they take time to make
 
 
 class ScanOdometry:
-    """Carries a sensor's last pose forward by laying its scans on those from that pose.
+    """Follows one sensor. One that `is_unposed` may move though its given pose stands."""
 
-    Points within `min_range` metres may be of the robot itself, and are left out.
-    """
+    def __init__(self, is_unposed: bool) -> None:
+        self.pose = Planar()  # in the frame that stands still, which at first is the poses'
+        self.step = Planar()  # from the scan before
+        self.is_adrift = is_unposed  # whether the scans show a motion that the poses do not
+        self._is_unposed = is_unposed
+        self._given: Planar | None = None
+        self._anchor = Planar()  # its pose when that last changed
+        self._time = self._checked = self._moved = -math.inf
+        self._reference: cKDTree | None = None
+        self._reference_time = -math.inf
+        self._seconds = math.inf  # that the step took
+        self._variances = [sigma**2 for sigma in (WIDE_SIGMAS if is_unposed else FIRST_SIGMAS)]
+        self._usual_fit, self._matches = 0.0, 0
 
-    def __init__(self, min_range: float) -> None:
-        self._min_range = min_range
-        self._scans: deque[tuple[float, FloatArray]] = deque(maxlen=KEPT_SCANS)
-        self._pose_time = math.nan
-        self._scenery: cKDTree | None = None  # as seen at that time, in the world's frame
-        self._last: FloatArray | None = None  # the pose that was estimated last
+    @property
+    def is_standing(self) -> bool:
+        return _is_small(self.step)
 
-    def note(self, time: float, reading: Reading) -> None:
-        """Keep a scan, since a pose may yet come for its time."""
-        if self._scans and time < self._scans[-1][0]:
-            self._scans.clear()
-            self._pose_time = math.nan
-        if not reading.objects:
-            self._scans.append((time, at_most(reading.points, KEPT_POINTS)))
+    @property
+    def has_strayed(self) -> bool:
+        """Whether it moves, and has gone well away from where its given pose stands."""
+        way = self._anchor.step_to(self.pose)
+        is_far = abs(way.shift) > STRAYED[0] or abs(way.yaw) > STRAYED[1]
+        return self.is_adrift and is_far and not self.is_standing
 
-    def estimate_pose(
-        self, reading: Reading, pose_time: float, pose: FloatArray, *, is_latched: bool
-    ) -> FloatArray | None:
-        """The (4, 4) pose of a reading that is later than the last `pose`, if the scans show it.
+    def blur(self, is_deskewed: bool) -> float:
+        """The rad by which this scan's beams may be off, as the sensor turned in its sweep."""
+        if self.is_standing:
+            return 0.0
+        unknown = math.sqrt(self._variances[1])  # of the turn, which the poses did not show
+        if is_deskewed and not self.is_adrift:
+            return unknown / 2
+        return max(unknown, abs(self.step.yaw) * min(LONGEST_SWEEP / self._seconds, 1)) / 2
 
-        A pose that `is_latched` may be from before the first scan, which is then seen from it.
-        """
-        starts = [] if self._last is None else [self._last]
-        if pose_time != self._pose_time:
-            self._pose_time, self._last = pose_time, None
-            self._scenery = self._seen_from(pose_time, pose, 2 if reading.planar else 3, is_latched)
-            starts.append(pose)
-        points = self._valid(at_most(reading.points, KEPT_POINTS))
-        if self._scenery is None or points.shape[1] < LEAST_MATCHES:
-            return None
-        points, scenery = sample(points), self._scenery
-        tries = [aligned(start, points, scenery) for start in starts or [pose]]
-        # One pass stays too close to its start for a robot that turns briskly.
-        found, fit = aligned(max(tries, key=lambda each: each[1])[0], points, scenery)
-        if fit < LEAST_FIT * points.shape[1]:
-            return None
-        shift, turn = shift_and_turn(pose, found)
-        if shift > MOST_SHIFT or turn > MOST_TURN:
-            self._scenery = None  # a wrong place may look alike, so wait for the next pose
-            return None
-        self._last = found
+    def follow(self, time: float, given: Planar, scene: Scene | None, is_doubted: bool) -> None:
+        """Take the next scan. A standing sensor that `is_doubted` is checked at once."""
+        seconds, self._time = time - self._time, time
+        if self._given is None:
+            self.pose = self._anchor = self._given = given
+        step = self._given.step_to(given)
+        if is_posed := not _is_small(step):  # small steps add up
+            self._given, self._moved, self.is_adrift = given, time, self._is_unposed
+        share = seconds / self._seconds if seconds <= LONGEST_COAST else 0.0
+        coasted = self.pose.then(
+            Planar(self.step.shift * share * (1 - DAMPING), self.step.yaw * share)
+        )
+        pose = self.pose.then(step) if is_posed else coasted if self.is_adrift else self.pose
+        if scene is not None and math.isfinite(seconds):
+            if is_posed or self.is_adrift:
+                pose = self._matched(pose, coasted if is_posed else self.pose, *scene())
+            elif is_doubted or time - self._checked >= CHECK_INTERVAL:
+                pose, self._checked = self._checked_stand(*scene()), time
+        self.pose, self.step, self._seconds = pose, self.pose.step_to(pose), seconds
+        self._anchor = pose if is_posed else self._anchor
+        if not self.is_standing:
+            self._moved, self._reference = time, None
+        elif time - self._moved > REST_TIME and not self._is_unposed:
+            self.is_adrift = False
+
+    def _matched(self, start: Planar, other: Planar, sample: Sample, scenery: cKDTree) -> Planar:
+        """The pose near `start`. If that fits poorly, it is also sought far, and near `other`."""
+        least = UNPOSED_SIGMAS if self.is_adrift else LEAST_SIGMAS
+        sigma, yaw_sigma = np.maximum(PRIOR_WIDTH * np.sqrt(self._variances), least).tolist()
+        support = 0.0 if self.is_adrift else TARGET_POINTS
+        match = sample.aligned(start, scenery, sigma, yaw_sigma, support)
+        if match.fit < POOR_FIT * self._usual_fit * len(sample):
+            for each in (
+                sample.aligned(other, scenery, sigma, yaw_sigma, support),
+                sample.aligned(start, scenery, *WIDE_SIGMAS, support),
+            ):
+                match = each if _is_clearly_better(each, match.fit, sample) else match
+        if match.fit:
+            self._matches += 1
+            gain = max(GAIN, 1 / (1 + self._matches))
+            self._usual_fit += gain * (match.fit / len(sample) - self._usual_fit)
+            error = start.step_to(match.pose)
+            for index, size in enumerate((abs(error.shift), abs(error.yaw))):
+                square = min(size, WIDE_SIGMAS[index]) ** 2
+                self._variances[index] += gain * (square - self._variances[index])
+        return match.pose
+
+    def _checked_stand(self, sample: Sample, scenery: cKDTree) -> Planar:
+        """The pose of a sensor that is said to stand. The map would follow a slow motion, so the
+        scan is compared with one of some seconds ago."""
+        reference, here = self._reference, Planar()
+        if reference is None or self._time - self._reference_time > REFERENCE_TIME:
+            self._reference, self._reference_time = sample.tree, self._time
+        if reference is None or min(reference.n, len(sample)) < 2 * LEAST_MATCHES:
+            self._reference = sample.tree
+            return self.pose
+        standing = sample.fits(here, reference)
+        if standing.sum() > len(sample) - MOVED_POINTS:
+            return self.pose
+        match = sample.aligned(here, reference, *WIDE_SIGMAS, TARGET_POINTS)
+        # A motion that follows a crowd takes other points off the walls. The sensor's own takes
+        # only those of its vehicle.
+        change = sample.fits(match.pose, reference) - standing
+        weights = np.where((change < 0) & (np.abs(sample.places) > BODY_RANGE), LOSS_WEIGHT, 1.0)
+        gain = (weights * change)[np.abs(change) > 0.5].sum()
+        if gain < MOVED_POINTS or match.fit < len(sample) / 2:
+            return self.pose
+        self.is_adrift, self._usual_fit = True, match.fit / len(sample)
+        found = self._matched(self.pose.then(match.pose), self.pose, sample, scenery)
+        self._anchor = found.then(match.pose.step_to(here))
         return found
 
-    def _seen_from(
-        self, time: float, pose: FloatArray, dimensions: int, is_latched: bool
-    ) -> cKDTree | None:
-        if not self._scans:
-            return None
-        nearest, points = min(self._scans, key=lambda scan: abs(scan[0] - time))
-        if abs(nearest - time) > SAME_TIME and not (is_latched and time < self._scans[0][0]):
-            return None
-        placed = transform(pose, self._valid(points))[:dimensions]
-        return quick_tree(voxel_downsample(placed, SCENERY_CELL))
 
-    def _valid(self, points: FloatArray) -> FloatArray:
-        ranges = np.linalg.norm(points, axis=0)
-        return points.compress((ranges > self._min_range) & (ranges <= MAX_COORDINATE), axis=1)
+def _is_small(step: Planar) -> bool:
+    return abs(step.shift) < STANDING[0] and abs(step.yaw) < STANDING[1]
+
+
+def _is_clearly_better(match: Match, fit: float, sample: Sample) -> bool:
+    return match.fit > fit + max(CLEAR_GAIN * len(sample), LEAST_MATCHES / 2)

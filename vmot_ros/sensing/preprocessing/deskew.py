@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vmot_ros.errors import InputError
-from vmot_ros.sensing.geometry import invert, transform
+from vmot_ros.sensing.geometry import invert
 from vmot_ros.sensing.pose.frames import Unavailable
 from vmot_ros.sensing.readers.reading import Reading, Sweep
 from vmot_ros.types import FloatArray
@@ -82,9 +82,14 @@ def _continued(pose_at: MotionAt, last: float, time: float) -> FloatArray:
 def _moved(points: FloatArray, shares: FloatArray, motions: list[FloatArray]) -> FloatArray:
     """(3, n) points on the parabola through the motions at the shares 0, ½ and 1 of the sweep."""
     start, middle, end = motions
-    moved = transform(2 * (start + end) - 4 * middle, points)
-    moved *= shares
-    moved += transform(4 * middle - 3 * start - end, points)
-    moved *= shares
-    moved += transform(start, points)
-    return moved
+    terms = np.array(
+        [2 * (start + end) - 4 * middle, 4 * middle - 3 * start - end, start - np.eye(4)]
+    )
+    # The shifts are small, so single precision serves for them.
+    terms, singles = terms[:, :3].astype(np.float32), points.astype(np.float32)
+    shifts, shares = np.zeros_like(singles), shares.astype(np.float32)
+    for term in terms:
+        shifts *= shares
+        shifts += np.einsum("ij,jn->in", term[:, :3], singles)
+        shifts += term[:, 3:]
+    return points + shifts

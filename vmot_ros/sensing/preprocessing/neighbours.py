@@ -1,14 +1,15 @@
-"""Which points lie near each other, and the groups and surfaces that they form."""
+"""Which points lie near each other, and the lines that they form."""
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vmot_ros.numerics.proximity import group_labels
-from vmot_ros.sensing.preprocessing.voxels import cell_keys, neighbour_steps
-from vmot_ros.types import BoolArray, FloatArray, IntArray
+from vmot_ros.numerics.proximity import FEW_PAIRS
+from vmot_ros.sensing.places import Places
+from vmot_ros.types import BoolArray, FloatArray
 
 MANY_POINTS = 2_000  # from which a search pays for a coarse first pass
-FLATNESS = 0.3  # the thickness of a flat patch of points, at most, in its width
+LINE_THICKNESS = 0.05  # the variance across a patch over that along it, up to which it is a line
+_BLOCKS = 256  # along each side of that pass's grid, which wraps round
 
 
 def quick_tree(points: FloatArray) -> cKDTree:
@@ -16,33 +17,36 @@ def quick_tree(points: FloatArray) -> cKDTree:
     return cKDTree(points.T, balanced_tree=False, compact_nodes=False)
 
 
+def maybe_within(points: FloatArray, others: FloatArray, reach: float) -> BoolArray:
+    """A quick first pass for `within`, of (2, n) points. It is true of too many."""
+    if points.shape[1] <= MANY_POINTS:
+        return np.ones(points.shape[1], dtype=bool)
+    blocks = np.zeros((_BLOCKS, _BLOCKS), bool)
+    x, y = np.floor(others[:2] / reach).astype(np.int64)
+    around = np.array([[-1], [0], [1]])
+    blocks[(x + around)[:, None] % _BLOCKS, (y + around) % _BLOCKS] = True
+    x, y = np.floor(points[:2] / reach).astype(np.int64) & (_BLOCKS - 1)
+    return blocks.take(x * _BLOCKS + y)
+
+
 def within(points: FloatArray, others: FloatArray, reach: float) -> BoolArray:
-    """Which points have one of `others` within `reach`."""
-    near = np.ones(points.shape[1], dtype=bool)
-    if len(near) > MANY_POINTS:
-        blocks = np.unique(cell_keys(others[:2], reach))
-        near = np.isin(cell_keys(points[:2], reach), neighbour_steps(2)[:, None] + blocks)
+    """Which of (2, n) points have one of (2, m) `others` within `reach`."""
+    if points.shape[1] * others.shape[1] <= FEW_PAIRS:
+        dx, dy = points[0, :, None] - others[0], points[1, :, None] - others[1]
+        return (dx * dx + dy * dy < reach * reach).any(axis=1)
+    near = maybe_within(points, others, reach)
     distances = quick_tree(others).query(points[:, near].T, distance_upper_bound=reach)[0]
     near[near] = np.isfinite(distances)
     return near
 
 
-def spans(values: FloatArray, group: IntArray) -> FloatArray:
-    """For each value, the greatest of its group less the least. Groups are numbered from 0."""
-    low, high = np.full((2, len(values)), np.inf)
-    np.minimum.at(low, group, values)
-    np.minimum.at(high, group, -values)
-    return -(low + high)[group]
-
-
-def groups(points: FloatArray, link: float) -> IntArray:
-    """A number for each of (2, n) or (3, n) points, shared by those that steps of `link` join."""
-    first, second = quick_tree(points).query_pairs(link, output_type="ndarray").T
-    return group_labels(points.shape[1], first, second)
-
-
-def surface_normals(patches: FloatArray) -> tuple[FloatArray, BoolArray]:
-    """The normals of (n, points, 2 or 3) patches, and which patches are no corner or heap."""
-    spread = patches - patches.mean(axis=1, keepdims=True)
-    variances, axes = np.linalg.eigh(np.einsum("nki,nkj->nij", spread, spread))
-    return axes[:, :, 0], variances[:, 0] < FLATNESS**2 * variances[:, 1]
+def lines_of(patches: Places, counted: BoolArray) -> tuple[Places, Places, BoolArray]:
+    """The centres and directions of (n, k) patches of `counted` points, and which are straight."""
+    counts = counted.sum(axis=1)
+    centres = (patches * counted).sum(axis=1) / np.maximum(counts, 1)
+    offsets = (patches - centres[:, None]) * counted
+    # The sum of the squares points along a line, at twice its angle.
+    squares, total = (offsets * offsets).sum(axis=1), (offsets * offsets.conj()).real.sum(axis=1)
+    length = np.abs(squares)
+    is_straight = (counts > 2) & (total - length < LINE_THICKNESS * (total + length))
+    return centres, np.exp(0.5j * np.angle(squares)), is_straight

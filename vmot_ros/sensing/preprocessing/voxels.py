@@ -1,6 +1,7 @@
 """Points sorted into voxels: voxel downsampling, and the removal of lone returns."""
 
 import math
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -32,20 +33,12 @@ def neighbour_steps(dimensions: int) -> IntArray:
     return np.array(list(product((-1, 0, 1), repeat=dimensions))) @ np.array(_STRIDES[:dimensions])
 
 
-def voxel_downsample(points: FloatArray, side: float) -> FloatArray:
-    """The mean of the (2, n) points in each square, so that near things give no more than far."""
-    _, cell, counts = np.unique(cell_keys(points, side), return_inverse=True, return_counts=True)
-    return np.array([np.bincount(cell, weights=row) / counts for row in points])
+def one_in_each_cell(points: FloatArray, side: float) -> FloatArray:
+    """The first of the (2, n) points in each square."""
+    return points.take(np.unique(cell_keys(points, side), return_index=True)[1], 1)
 
 
-def downsample_values(points: FloatArray, values: FloatArray, side: float) -> FloatArray:
-    """For each point of `voxel_downsample`, the mean of its values. NaN counts as none."""
-    cell, known = np.unique(cell_keys(points, side), return_inverse=True)[1], ~np.isnan(values)
-    counts = np.bincount(cell, weights=known)
-    return np.bincount(cell, np.where(known, values, 0.0)) / np.where(counts > 0, counts, np.nan)
-
-
-def is_upright(points: FloatArray) -> BoolArray:
+def is_upright(points: np.ndarray) -> BoolArray:
     """Which of (3, n) points have others not far above or below them, as a floor's have not."""
     keys, cell = np.unique(cell_keys(points[::-1], COLUMN_CELL), return_inverse=True)
     rises = np.diff(np.bincount(cell, weights=points[2]) / np.bincount(cell))
@@ -62,9 +55,14 @@ def has_company(points: FloatArray, least: int) -> BoolArray:
     return ((counts[index] * found).sum(axis=0) >= least)[cell]
 
 
-def at_most(points: FloatArray, count: int) -> FloatArray:
+def at_most(points: np.ndarray, count: int) -> np.ndarray:
     """No more than `count` of (2, n) or (3, n) points, taken from all through the scan."""
     if points.shape[1] <= count:
         return points
-    # Steps of the golden ratio never fall into step with a lidar's rows.
-    return points[:, (np.arange(count) * _GOLDEN % 1 * points.shape[1]).astype(np.int64)]
+    return points.take((_spread(count) * points.shape[1]).astype(np.int64), 1)
+
+
+@cache
+def _spread(count: int) -> FloatArray:
+    """So many shares from 0 to 1, in steps that never fall into step with a lidar's rows."""
+    return np.sort(np.arange(count) * _GOLDEN % 1)

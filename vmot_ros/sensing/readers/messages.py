@@ -20,8 +20,9 @@ RESTART_JUMP = 1.0  # s; stamps that go back by more have started again, as in a
 # By sensor_msgs/PointField's datatype.
 _FIELD_FORMATS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 
-# A point's time: Velodyne's; Ouster's; Hesai's, RoboSense's and Livox's; older Livox drivers'.
-_TIME_FIELDS = ("time", "t", "timestamp", "offset_time")
+# A point's time: Velodyne's; Ouster's; Hesai's, RoboSense's and Livox's; older Livox drivers';
+# Nebula's.
+_TIME_FIELDS = ("time", "t", "timestamp", "offset_time", "time_stamp")
 _LIVOX_FIELDS = attrgetter("x", "y", "z", "offset_time")
 _NANOSECOND_SPAN = 1e3  # times that lie farther apart within one cloud are not in seconds
 _EPOCH_TIME = 10.0  # s; a later time counts from the clock's start, and not from the stamp

@@ -7,6 +7,8 @@ import numpy as np
 from vmot_ros.limits import MAX_COORDINATE
 from vmot_ros.types import BoolArray, FloatArray, TextArray
 
+MOST_RADAR_POINTS = 5_000  # in a cloud with Doppler speeds; a larger one is an FMCW lidar's
+
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
@@ -39,7 +41,14 @@ class Reading:
     classes: TextArray | None = None  # (n,)
     sizes: FloatArray | None = None  # (n, 3), m, along each box's own axes; NaN: unknown
     orientations: FloatArray | None = None  # (n, 4), unit quaternions of the boxes; NaN: unknown
+    heights: np.ndarray | None = None  # (n,), m above the ground, once that has been found
     complaints: tuple[tuple[str, str], ...] = ()  # the kind and the text of each defect
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether its points are a radar's or a detector's, which lie on no beams."""
+        is_radar_cloud = self.dopplers is not None and len(self.dopplers) < MOST_RADAR_POINTS
+        return self.objects or (self.polar and not self.planar) or is_radar_cloud
 
 
 def is_return(points: FloatArray) -> BoolArray:

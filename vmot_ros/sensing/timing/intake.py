@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from vmot_ros.sensing.motion.learning import Learner
-from vmot_ros.sensing.pose.scan_odometry import ScanOdometry
+from vmot_ros.sensing.pose.last_pose import LastPose
 from vmot_ros.sensing.preprocessing.deskew import LONGEST_SWEEP, is_credible
 from vmot_ros.sensing.readers.messages import RESTART_JUMP
 from vmot_ros.sensing.readers.reading import Reading
 from vmot_ros.sensing.settings import InputSettings
+from vmot_ros.sensing.sieve import Sieve
 from vmot_ros.sensing.sources import Source
 from vmot_ros.sensing.timing.stamps import Stamper
 from vmot_ros.types import STAMP_TOLERANCE
@@ -18,6 +18,7 @@ from vmot_ros.types import STAMP_TOLERANCE
 MAX_FRAMES = 16  # on one topic; beyond them, the one that was heard longest ago is forgotten
 STUCK_STAMPS = 5  # messages in a row with no newer stamp, from which that is reported
 EARLIEST_STEP, LATEST_STEP = 0.9, 2.5  # of a device's last step, between which its next is expected
+PERIOD_MEMORY = 4  # steps, of which the longest bounds a sweep
 STAMP_GAP = 10 * STAMP_TOLERANCE  # s between scans that were stamped alike, or one is a repeat
 RESTAMP_ADVICE = "set `stamps: arrival` in the sensor's input"
 
@@ -27,14 +28,12 @@ Report = Callable[[Source, str, str, float], None]  # the kind of a problem, its
 class Device:
     """All that is kept of one frame's messages."""
 
-    def __init__(self, source: Source, frame: str, settings: InputSettings) -> None:
-        self.source, self.frame = source, frame
+    def __init__(self, source: Source, frame: str, settings: InputSettings, sieve: Sieve) -> None:
+        self.source, self.frame, self.sieve = source, frame, sieve
         self.stamper = Stamper[Arrival](by_arrival=settings.stamps == "arrival")
-        self.learner = Learner(
-            settings.background_margin, settings.background_time, settings.min_range
-        )
-        self.odometry = ScanOdometry(settings.min_range)
+        self.last_pose = LastPose(settings.min_range)
         self.newest, self.step = -math.inf, math.inf  # s, its last time and the gap before that
+        self.steps: deque[float] = deque(maxlen=PERIOD_MEMORY)
         self.newest_arrival = math.nan
         self.stuck = 0
 
@@ -53,12 +52,18 @@ class Arrival:
 class ReadingQueue:
     """Gives each reading its time, and queues it in `waiting` in the order of those times."""
 
-    def __init__(self, settings: InputSettings, report: Report) -> None:
-        self._settings, self._report = settings, report
+    def __init__(
+        self, settings: InputSettings, new_sieve: Callable[[Source, str], Sieve], report: Report
+    ) -> None:
+        self._settings, self._new_sieve, self._report = settings, new_sieve, report
         self._devices: dict[str, Device] = {}  # the one that was heard last is last
         self._given = -math.inf  # s, the time of the last scan
         self.waiting: deque[Arrival] = deque()
         self.dropped = 0
+
+    @property
+    def devices(self) -> list[Device]:
+        return list(self._devices.values())
 
     def add(
         self, source: Source, frame: str, reading: Reading, stamp: float, came: float, now: float
@@ -108,7 +113,9 @@ class ReadingQueue:
             )
             self._report(source, "frames", text, now)
         devices[frame] = (
-            devices.pop(frame) if frame in devices else Device(source, frame, self._settings)
+            devices.pop(frame)
+            if frame in devices
+            else Device(source, frame, self._settings, self._new_sieve(source, frame))
         )
         if len(devices) > MAX_FRAMES:
             del devices[next(iter(devices))]
@@ -127,9 +134,11 @@ class ReadingQueue:
             self._refuse(item, now)
             return
         step = abs(time - device.newest)
-        if (sweep := item.reading.sweep) and not is_credible(sweep, step):
+        # Stamps that are made on arrival bunch up, so one short step says nothing of the period.
+        device.steps.append(step)
+        if (sweep := item.reading.sweep) and not is_credible(sweep, max(device.steps)):
             item = replace(item, reading=replace(item.reading, sweep=None))
-            if device.learner.is_moving or self._settings.map_topic is not None:
+            if self._settings.tf or self._settings.pose_topic:
                 text = (
                     f"the points claim to be from {sweep.start:.3g} to {sweep.end:.3g} s after the "
                     "stamp, so the sweep is not corrected; check time_increment or the time field"
@@ -137,7 +146,7 @@ class ReadingQueue:
                 self._report(item.device.source, "sweep", text, now)
         device.newest, device.step, device.newest_arrival, device.stuck = time, step, item.came, 0
         if self._settings.pose_topic is not None:
-            device.odometry.note(time, item.reading)
+            device.last_pose.note(time, item.reading)
         place = len(self.waiting)
         while place and 0 < self.waiting[place - 1].time - time <= RESTART_JUMP:
             place -= 1

@@ -87,8 +87,7 @@ class MeasurementBatch:
         depths = np.empty((len(self.scans), len(means)))
         for row, scan in enumerate(self.scans):
             places = means[:, :2] - scan.lag * means[:, 2:] if scan.lag else means[:, :2]
-            view = scan.rates.model.coverage
-            depths[row] = view.depth(places, scan.pose) if view else np.inf
+            depths[row] = scan.rates.model.depth(places, scan.pose)
         return depths / position_sigmas(covariances)
 
     def absence(

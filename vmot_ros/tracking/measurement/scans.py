@@ -61,7 +61,9 @@ class PreparedScan(NamedTuple):
 
 
 def wanted_part(scan: Scan, model: SensorModel) -> Scan:
-    """The scan without the detections that score too little, or are of another class."""
+    """The scan without the detections that score too little, are masked, or of another class."""
+    for shape in model.mask:
+        scan = scan.take(shape.depth(scan.points, model.pose) <= 0)
     if scan.scores is not None and model.min_score:
         scan = scan.take(~(scan.scores < model.min_score))
     if scan.classes is not None and model.classes is not None:
