@@ -15,6 +15,7 @@ from vmot_ros.sensing.sources import TF_TYPES
 KINDS = ("thinned", "noisier", "backwards")
 DROPPED_BEAMS = 0.15  # of a laser scan; a cloud loses half of its points, and both every fifth scan
 NOISE = 0.02  # m, of a range
+LONGEST = 3_600  # s, of a recording whose stamps start at zero
 DROPPED_SCANS = 5
 
 _TYPES = known_types()
@@ -47,7 +48,7 @@ def mirror(source: Path) -> float:
     """A whole number of seconds, so that stamps at multiples of a period stay there."""
     with opened(source, quiet=True) as (bag, _):
         topics = [t for t, names in bag.types.items() if min(names) in (LASER_SCAN, POINT_CLOUD)]
-        return 2.0 * round(_seconds(next(iter(bag.messages(topics)))[3].header))
+        return 2.0 * round(_seconds(next(iter(bag.messages(topics)))[3].header)) + LONGEST
 
 
 def _seconds(header: Any) -> float:

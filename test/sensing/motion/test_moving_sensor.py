@@ -28,12 +28,13 @@ from sensor_msgs.msg import LaserScan
 from shared_data import shared
 from vmot_ros.msg import Detections
 
+from vmot_ros.autoconfig.drafting import draft_for_bag
 from vmot_ros.evaluation.metrics import score
 from vmot_ros.io.bags.reader import read_bag
 from vmot_ros.io.csv.tables import read_truth
 from vmot_ros.nodes.conversion.scans import from_detections
 from vmot_ros.nodes.sensor.node import SensorNode
-from vmot_ros.scenario.reader import load_scenario
+from vmot_ros.scenario.reader import load_scenario, parse_scenario
 from vmot_ros.sim.network import track
 
 STRAIGHT = Path((0, 0, 0, 0), (12, 12, 0, 0))
@@ -223,6 +224,18 @@ def test_live_node_gives_the_points_that_the_pipeline_gives_alone(ros):
         ros.wait_for(lambda: len(detections) == len(expected))
     assert_allclose(from_detections(detections[-1]).points.mean(axis=0), (2.7, 0), atol=0.15)
     assert_allclose(from_detections(detections[-1]).points, expected[-1].points, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [("follow/a/bag", 3), ("no_pose/b/run.bag", 4), ("depth", 6)],
+)
+def test_real_people_are_tracked_with_no_scenario(name, most):
+    bag = shared("real", *name.split("/"))
+    scenario = parse_scenario(draft_for_bag(bag, "people"))
+    estimates = list(track(scenario, read_bag(bag, scenario)))
+    assert len({track_id for estimate in estimates for track_id in estimate.ids}) <= most
+    assert np.mean([len(estimate.ids) > 0 for estimate in estimates]) > 0.65
 
 
 def test_real_car_gets_one_track_once_it_has_set_off():

@@ -123,9 +123,9 @@ class Follower:
         )
         near = np.isfinite(distances).nonzero()[0]
         pairs = found.segments.labels[rows[near]] * len(known.ids) + self._rows[nearest[near]]
-        votes = np.bincount(pairs, 1 / (1 + (distances[near] / gap) ** 2))
-        pairs = votes.nonzero()[0]
-        return *np.divmod(pairs, len(known.ids)), np.asarray(votes[pairs], np.float64)
+        pairs, pair = np.unique(pairs, return_inverse=True)
+        votes = np.bincount(pair, 1 / (1 + (distances[near] / gap) ** 2))
+        return *np.divmod(pairs, len(known.ids)), np.asarray(votes, np.float64)
 
     def _find_again(
         self,

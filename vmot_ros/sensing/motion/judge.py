@@ -24,6 +24,9 @@ DOUBTFUL_TRAVEL, SURE_TRAVEL = 1.7, 0.4  # gaps that a segment must go, by how s
 SURE_VACATING, SURE_BEAMS, SURE_VOXELS = 0.5, 8, 3  # from which it is sure
 UNVACATED_SURENESS = 0.6  # the most, of a segment that has only appeared
 LONGEST_STEP = 0.7  # of the travel that is needed, so that one wrong association is not enough
+UNMISSABLE_BEAMS = (
+    6  # on what earlier scans cannot all have missed; with the most evidence, it came
+)
 WIDEST_GROUP = 4.0  # targets' widths; what is wider and comes at once is a wall
 WALKED = 3.0  # gaps, beyond which a target is nothing that was only put down or swung open
 
@@ -75,6 +78,8 @@ class Judge:
         sureness = np.maximum(sureness, UNVACATED_SURENESS / MOST_EVIDENCE * now.evidence)
         sureness *= np.minimum(np.minimum(outlines.beams / SURE_BEAMS, now.sizes / SURE_VOXELS), 1)
         gaps = DOUBTFUL_TRAVEL - (DOUBTFUL_TRAVEL - SURE_TRAVEL) * sureness * outlines.stands_free
+        is_large = (outlines.beams >= UNMISSABLE_BEAMS) & (now.sizes >= SURE_VOXELS)
+        gaps *= ~(is_large & outlines.stands_free & (now.evidence >= MOST_EVIDENCE))
         is_wall = outlines.is_on_wall | (outlines.is_attached & ~outlines.is_compact)
         return np.where(is_wall, np.inf, gaps * self._size.gap)
 
