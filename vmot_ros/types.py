@@ -58,6 +58,7 @@ class Scan:
     dopplers: FloatArray | None = None
     classes: TextArray | None = None  # (n,); "": this detection has none
     boxes: FloatArray | None = None  # (n, 5): BOX_FIELDS; NaN: that value is unknown
+    arrival: float | None = None  # s, on one clock for all sensors: when to replay it; None: `time`
 
     def __post_init__(self) -> None:
         for name, shape in _POINT_SHAPES.items():
@@ -74,6 +75,10 @@ class Scan:
     @property
     def is_described(self) -> bool:
         return self.classes is not None or self.boxes is not None
+
+    @property
+    def replay_time(self) -> float:
+        return self.time if self.arrival is None else self.arrival
 
     def take(self, rows: BoolArray | IntArray) -> "Scan":
         """With only these points."""
@@ -95,7 +100,7 @@ class Scan:
         if self.points.ndim != 2 or self.points.shape[1] != 2:
             return f"points have the shape {self.points.shape}, not (n, 2)"
         count = len(self.points)
-        if not abs(self.time) <= MAX_TIME:
+        if not abs(self.time) <= MAX_TIME >= abs(self.arrival or 0.0):
             return f"the time is not a number of seconds within ±{MAX_TIME:g}"
         if count > MAX_POINTS:
             return f"{count} points are more than the limit of {MAX_POINTS}"

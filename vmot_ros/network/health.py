@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vmot_ros.network.settings import ALIGNING, Fusion
+from vmot_ros.registration.calibration import Calibration, Misfit
 from vmot_ros.tracking.management.ids import age
 from vmot_ros.tracking.tracks import Tracks
 from vmot_ros.tracking.tuning import Tuning
@@ -46,6 +47,10 @@ class Health:
     corrections: dict[str, Correction] = field(default_factory=dict)  # by own unsure sensor
     disagreements: dict[str, Pose] = field(default_factory=dict)  # by own sensor: its pose's error
     unwanted: dict[str, str] = field(default_factory=dict)  # by filter: why it lets nothing pass
+    misfits: dict[str, Misfit] = field(default_factory=dict)  # by sensor whose sightings do not fit
+    unplaced: tuple[str, ...] = ()  # sensors with which this node has no frame in common yet
+    calibrations: dict[str, Calibration] = field(default_factory=dict)  # by own sensor
+    is_unheard: bool = False  # whether it hears neighbours, of which none hears it
 
 
 def slow_link_advice(neighbours: Iterable[str]) -> str:

@@ -25,6 +25,7 @@ class Team:
     targets: TargetModel = field(default_factory=TargetModel)
     known_targets: KnownTargets | None = None
     fusion: FusionSettings = field(default_factory=FusionSettings)
+    is_open: bool = field(default=False, kw_only=True)  # trackers that are not listed may join
 
     @property
     def nodes(self) -> tuple[str, ...]:

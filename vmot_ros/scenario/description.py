@@ -114,6 +114,8 @@ class Scenario(Team):
                 f'fusion.link_uptime below 1 needs the method "consensus" or "average", not '
                 f'"{fusion.method}"; faults.outage takes links down under any method'
             )
+        if self.is_open and fusion.method not in ALIGNING:
+            return f'"links: open" needs the fusion "relay", not "{fusion.method}"'
         keys: dict[int, str] = {}
         for name in self.sensors if fusion.method == "relay" else ():
             if (other := keys.setdefault(key_of(name), name)) != name:

@@ -81,14 +81,16 @@ def parse_scenario(text: str, source: str = "scenario") -> Scenario:
     period = entries["period"].number(INTERVAL)
     suited = preset.targets_for(period, sensors.values())
     targets = _targets(given.get("targets"), given.get("motion"), suited)
-    links = _links(entries.get("links"), sensors)
+    is_open = "links" in given and not given["links"].is_list and _is_open(given["links"])
+    links = _links(None if is_open else entries.get("links"), sensors)
     faults = _faults(given["faults"], sensors) if "faults" in given else Faults()
     frame = _frame(given["frame"]) if "frame" in given else Scenario.frame
     scene = _scene(given["scene"], sensors) if "scene" in given else None
     fusion = _fusion(given["fusion"]) if "fusion" in given else FusionSettings()
     try:
         scenario = Scenario(
-            period, sensors, links, targets, known, fusion, faults, frame, inputs, scene, name
+            *(period, sensors, links, targets, known, fusion, faults, frame, inputs, scene, name),
+            is_open=is_open,
         )
     except InputError as error:
         raise InputError(f"{given.get('fusion', entries['sensors']).place}: {error}") from error
@@ -125,11 +127,15 @@ def _fusion(entry: Entry) -> FusionSettings:
     return construct(FusionSettings, entry, {"method": entry.choice(FUSIONS)})
 
 
+def _is_open(entry: Entry) -> bool:
+    return not entry.is_mapping and entry.text() == "open"
+
+
 def _links(section: Entry | None, sensors: Collection[str]) -> tuple[Link, ...]:
     if section is None:
         return tuple(combinations(sensors, 2))
     links: dict[frozenset[str], Link] = {}
-    for entry in section.items(what="a list of [sensor, sensor] pairs"):
+    for entry in section.items(what="a list of [sensor, sensor] pairs, or open"):
         ends = entry.items(2, "a pair [sensor, sensor]")
         first, second = (check_sensor(entry, end.text(), sensors) for end in ends)
         if first == second:

@@ -14,6 +14,7 @@ from vmot_ros.scenario.presets import Preset
 from vmot_ros.scenario.shapes import read_mask, read_point, read_view
 from vmot_ros.scenario.yaml.entry import ANY, Entry, Range
 from vmot_ros.scenario.yaml.fields import (
+    COORDINATE,
     SIGMA,
     construct,
     keys_of,
@@ -21,7 +22,7 @@ from vmot_ros.scenario.yaml.fields import (
 )
 from vmot_ros.sensing.settings import BOXES, POSE_ARRAY, InputSettings
 from vmot_ros.text import quoted
-from vmot_ros.tracking.models import SensorModel, TargetResponse
+from vmot_ros.tracking.models import UNKNOWN, SensorModel, TargetResponse
 from vmot_ros.types import CENTRE, FloatArray, Pose
 
 DEFAULT_NOISE_SIGMA = 0.1  # m
@@ -29,11 +30,10 @@ MAX_NAME_LENGTH = 100  # leaves room in ROS's 255 characters for a topic's name
 
 _CARTESIAN = ("noise_sigma", "noise_covariance")
 _POLAR = ("range_sigma", "bearing_sigma")
-_PLAIN = keys_of(SensorModel, ("noise", "polar_noise", "pose", "area", "view", "responses", "mask"))
+_SPECIAL = ("area", "view", "responses", "origin")
+_PLAIN = keys_of(SensorModel, ("noise", "polar_noise", "pose", "mask", *_SPECIAL))
 RESPONSE_KEYS = ("target_rate", *_CARTESIAN)
-SENSOR_KEYS = (
-    "position", "yaw", *_CARTESIAN, *_POLAR, *_PLAIN, "area", "view", "responses", "input",
-)  # fmt: skip
+SENSOR_KEYS = ("position", "yaw", *_CARTESIAN, *_POLAR, *_PLAIN, *_SPECIAL, "input")
 _YAW = Range(-MAX_ANGLE, MAX_ANGLE, hint="; angles are in radians")
 
 _log = logging.getLogger(__name__)
@@ -118,11 +118,23 @@ def _values(entries: Mapping[str, Entry], known_ids: Collection[int]) -> dict[st
             values[key] = entry.number(SIGMA)
         elif key in ("area", "view"):
             values[key] = None if entry.is_null else read_view(entry)
+        elif key == "origin":
+            values[key] = None if entry.is_null else _origin(entry)
         elif key == "responses":
             values[key] = _responses(entry, known_ids)
         elif key == "input":
             values[key] = None if entry.is_null else _input(entry)
     return values
+
+
+def _origin(entry: Entry) -> Pose | str:
+    forms = f"[x, y, yaw], or {UNKNOWN}"
+    if entry.is_list:
+        x, y, yaw = entry.items(3, forms)
+        return Pose(x.number(COORDINATE), y.number(COORDINATE), yaw.number(_YAW))
+    if entry.is_mapping or entry.text() != UNKNOWN:
+        raise entry.expected(forms)
+    return UNKNOWN
 
 
 def _input(entry: Entry) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Final, Literal
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from vmot_ros.tracking.measurement.views import Polygon, View
 from vmot_ros.types import FloatArray, IntArray, Pose
 
 SensorKind = Literal["points", "detector"]
+UNKNOWN: Final = "unknown"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,8 @@ class SensorModel:
     classes: tuple[str, ...] | None = None  # only detections of these are used; None: all
     doppler_sigma: float = 0.5  # m/s, of a point's radial speed about that of its object
     mask: tuple[Polygon, ...] = ()  # its input's: places that it does not see, though in view
+    # Where the frame of its poses and points lies in the world; None: it is the world's.
+    origin: Pose | Literal["unknown"] | None = None
 
     @property
     def coverage(self) -> View | None:
@@ -65,6 +68,11 @@ class SensorModel:
     def is_unsure(self) -> bool:
         """Whether the error of its pose is to be learned."""
         return any((self.position_sigma, self.yaw_sigma, self.position_drift, self.yaw_drift))
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether its node reports a correction of its pose."""
+        return self.is_unsure or self.origin is not None
 
     def depth(self, places: FloatArray, pose: Pose) -> FloatArray:
         """About the metres by which each of (n, 2) places lies inside what it sees from `pose`."""
