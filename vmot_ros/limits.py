@@ -1,6 +1,7 @@
 """Sizes beyond which input is refused. All lie well above real use."""
 
 MAX_SENSORS = 1_000
+MAX_NAME_LENGTH = 100  # of a sensor; it leaves room in ROS's 255 characters for a topic's name
 MAX_TRACKS = 10_000  # at one node, tentative and lost ones included
 MAX_POINTS = 200_000  # in one scan, as it reaches a tracker
 MAX_ITERATIONS = 200

@@ -87,5 +87,6 @@ class Agent:
 
 def _protocol(team: Team, name: str) -> type[Peer]:
     if team.fusion.method == "relay":
-        return RelayPeer if team.neighbours(name) or team.fusion.range is not None else LonePeer
+        has_company = team.is_open or team.neighbours(name)
+        return RelayPeer if has_company or team.fusion.range is not None else LonePeer
     return RoundsPeer if team.neighbours(name) and team.rounds_per_scan else LonePeer

@@ -63,7 +63,7 @@ class DescriptionSender:
         self._catalogue = catalogue
         self._repeat = max(round(REPEAT_TIME / team.period), 1)  # scans
         neighbours = set(team.neighbours(name))
-        self._is_alone = not neighbours
+        self._is_alone = not (neighbours or team.is_open)
         # Those whose every message reaches all this node's other neighbours too.
         self._well_heard = {n for n in neighbours if neighbours <= {n, *team.neighbours(n)}}
         # Rounds can end a duplicate everywhere within one update, so its class must be as quick.

@@ -104,7 +104,7 @@ class Peer(ABC, Generic[M]):
         return self.tick(now)
 
     def receive(self, message: M | DescriptionMessage, now: float) -> Output:
-        if message.sender not in self._neighbours:
+        if not (message.sender in self._neighbours or self._welcomes(message)):
             self.health.messages_rejected += 1
         elif isinstance(message, DescriptionMessage):
             if message.defect:
@@ -149,6 +149,10 @@ class Peer(ABC, Generic[M]):
         else:
             self._end_all_tracks()
         return self.tick(now)
+
+    def _welcomes(self, message: M | DescriptionMessage) -> bool:
+        """Whether a stranger has become a neighbour by this message."""
+        return False
 
     @abstractmethod
     def _admit(self, message: M, now: float) -> None:

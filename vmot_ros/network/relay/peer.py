@@ -6,6 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from vmot_ros.limits import MAX_NAME_LENGTH, MAX_SENSORS
+from vmot_ros.network.descriptions import DescriptionMessage
+from vmot_ros.network.graph import key_of
 from vmot_ros.network.peer import Output, Peer
 from vmot_ros.network.relay.aliases import NO_ALIASES
 from vmot_ros.network.relay.arrivals import FINAL_REVISION, Arrivals
@@ -69,6 +72,22 @@ class RelayPeer(Peer[RelayMessage]):
 
     def _end_all_tracks(self) -> None:
         self._is_resetting = True
+
+    def _welcomes(self, message: RelayMessage | DescriptionMessage) -> bool:
+        name, known = message.sender, (self._name, *self._neighbours)
+        if not (self._team.is_open and name.isidentifier() and len(name) <= MAX_NAME_LENGTH):
+            return False
+        if len(known) >= MAX_SENSORS or key_of(name) in map(key_of, known):
+            return False
+        self._neighbours[name] = None
+        self._routes.add_neighbour(name)
+        return True
+
+    def _forget_leavers(self) -> None:
+        for name in self._routes.drop_silent_neighbours():
+            del self._neighbours[name]
+            for by_name in (self._untimely, self.health.complaints, self.health.clock_skew):
+                by_name.pop(name, None)
 
     def _admit(self, message: RelayMessage, now: float) -> None:
         sender = message.sender
@@ -151,6 +170,8 @@ class RelayPeer(Peer[RelayMessage]):
         patience = min(deadline / iterations, LONGEST_WAIT * period) * pacer.pace
         self._arrivals.begin(index, now + patience)
         self._routes.begin_update()
+        if self._team.is_open:
+            self._forget_leavers()
         self._catch_up_slot = -math.inf
         self._catch_up()
         scans = self._start_update(index, now)
@@ -185,7 +206,7 @@ class RelayPeer(Peer[RelayMessage]):
         parts = encode(blank, news)
         for part in parts:
             self._file(part)
-        if self._neighbours:
+        if self._neighbours or self._team.is_open:
             self._send(parts, NO_ROUTES if revision else self._routes.announcement(), now, output)
         self._revision = FINAL_REVISION if last else revision
         share = 1 if last else (revision + 1) / iterations
@@ -229,7 +250,7 @@ class RelayPeer(Peer[RelayMessage]):
         health.neighbours_heard = tuple(filter(routes.is_heard, self._neighbours))
         health.neighbours_silent = tuple(n for n in self._neighbours if not routes.is_heard(n))
         health.live_sensors = 1 + len(routes.origins)
-        health.loss = routes.loss
+        health.loss, health.is_unheard = routes.loss, routes.is_unheard
 
     @property
     def _catch_up_lead(self) -> float:

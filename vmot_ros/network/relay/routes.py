@@ -24,6 +24,8 @@ GAP_GRACE = 1.5  # beyond the expected gap, after which a route is broken
 TRIAL_SCANS = 3  # scans in a row that a better route must deliver, before it replaces a settled one
 SETTLING_TIME = 2  # after which a route is settled
 LONGEST_SILENCE = 10  # after which a neighbour is served no more
+LEAVING_TIME = 30  # of silence, after which a member of an open team has left
+DEAF_LISTS = 15  # of routes that lack this node, after which their sender is taken not to hear it
 LOSS_FORGETTING = 0.97
 ROUTES_A_MESSAGE = 64
 LAST_KEY = 2**32 - 1
@@ -65,9 +67,15 @@ class _Neighbour:
     vias: dict[int, int]  # by the origin's key
     heard: int = 0
     has_spoken: bool = False
+    deaf: int = 0  # lists of routes in a row that lack this node
     view: Disc = EVERYWHERE
     range: float = math.inf
     offset: float = math.nan  # s by which its clock, as it arrives, is ahead of ours
+
+    @property
+    def is_far(self) -> bool:
+        """Whether it may hear this node, and merely have no use for its rows."""
+        return self.range < math.inf
 
 
 class Routes:
@@ -97,6 +105,20 @@ class Routes:
         """The recent share of those origins' scans that never came."""
         return max(1 - self._received / self._expected, 0.0) if self._expected else 0.0
 
+    @property
+    def is_unheard(self) -> bool:
+        """Whether it hears neighbours, and none of them has its rows."""
+        heard = [each for name, each in self._neighbours.items() if self.is_heard(name)]
+        return bool(heard) and all(each.deaf >= DEAF_LISTS and not each.is_far for each in heard)
+
+    def add_neighbour(self, name: str) -> None:
+        self._neighbours[name] = _Neighbour(key_of(name), {}, self._now)
+
+    def drop_silent_neighbours(self) -> list[str]:
+        gone = [n for n, each in self._neighbours.items() if self._now - each.heard > LEAVING_TIME]
+        self._neighbours = {n: each for n, each in self._neighbours.items() if n not in gone}
+        return gone
+
     def is_heard(self, neighbour: str) -> bool:
         each = self._neighbours[neighbour]
         route = self._routes.get(neighbour)
@@ -123,6 +145,8 @@ class Routes:
         neighbour.vias = {key: via for key, via in kept if not routes.first <= key <= routes.last}
         origins = routes.origins.tolist()
         neighbour.vias.update(zip(origins, routes.vias.tolist(), strict=True))
+        if routes.first <= self._key <= routes.last:
+            neighbour.deaf = 0 if self._key in origins else neighbour.deaf + 1
         # Each end sees the other's clock less the link's delay, so the difference has no delay.
         neighbour.offset = message.clock - clock
         back = routes.offsets[origins.index(self._key)] if self._key in origins else NO_OFFSET

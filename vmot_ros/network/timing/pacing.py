@@ -4,6 +4,7 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 from vmot_ros.network.settings import FusionSettings
 from vmot_ros.types import STAMP_TOLERANCE, Scan, scan_index, scan_time
@@ -54,6 +55,11 @@ class _Stream:
         if len(self._paces) > 2:
             self.pace = max(statistics.median(self._paces), self._least_pace)
 
+    def shift(self, seconds: float) -> None:
+        self.stamp += seconds
+        self.recent = deque((stamp + seconds for stamp in self.recent), self.recent.maxlen)
+        self._span_start = self._span_start[0] + seconds, self._span_start[1]
+
     def reaches(self, time: float) -> float:
         """The steady time at which a scan stamped `time` would arrive."""
         return self.arrival + (time - self.stamp) * self.pace
@@ -78,13 +84,17 @@ class Pacer:
         self._pending: dict[int, list[Scan]] = {}
         self._announced: dict[int, float] = {}  # update: when a neighbour was first heard on it
         self._earliest = -(2**62)  # updates before this one were given up under overload
+        self._reached = -(2**62)  # the newest update to which one of its own stamps belongs
         self._horizon = horizon(period)
         self._most_late = MOST_LATE
         self._newest_late = max(MOST_LATE, math.floor(LATE_TIME / period + 1e-6))
         self._most_behind = self._horizon  # s by which a scan or a neighbour may trail the updates
-        if fusion.method == "relay":  # which takes whatever is up to its lag late
+        self._most_ahead = self._horizon  # s by which a neighbour may lead this node's sensors
+        self._may_trail = fusion.method == "relay"  # which takes whatever is up to its lag late
+        if self._may_trail:
             self._most_late = self._newest_late = fusion.lag_scans(period)
             self._most_behind = max(self._horizon, (self._most_late + 1) * period)
+            self._most_ahead = self._most_behind + 2 * period
         self._behind_since = math.inf  # when the sensor's scans began to lie far behind the updates
         self.index: int | None = None  # the update that started last
         self.started = -math.inf  # when it did
@@ -129,7 +139,20 @@ class Pacer:
         else:
             stream.note(scan.time, now)
             self.pace = max(each.pace for each in self._streams.values())
+        self._file(scan)
+
+    def shift(self, sensor: str, seconds: float) -> None:
+        """From now on, so much more is added to this sensor's stamps."""
+        if stream := self._streams.get(sensor):
+            stream.shift(seconds)
+        scans = [scan for waiting in self._pending.values() for scan in waiting]
+        self._pending, self._reached = {}, -(2**62)
+        for scan in scans:
+            self._file(replace(scan, time=scan.time + seconds) if scan.sensor == sensor else scan)
+
+    def _file(self, scan: Scan) -> None:
         due = scan_index(scan.time, self._period)
+        self._reached = max(self._reached, due)
         index = due if self.index is None else max(due, self.index + 1)
         waiting = len(self._pending.get(index, ()))
         is_newest = scan.time == self._streams[scan.sensor].stamp
@@ -147,6 +170,8 @@ class Pacer:
 
     def announce(self, index: int, now: float) -> None:
         """A neighbour has started this update."""
+        if self._may_trail and self.is_fed(now):  # to follow further would lose its own scans
+            index = min(index, math.floor(self.clock(now) / self._period) + self._most_late - 1)
         if self.index is None or index > self.index:
             self._announced.setdefault(index, now)
 
@@ -159,9 +184,16 @@ class Pacer:
             earliest = self.index * self._period
             if self.is_adrift():
                 latest = max(earliest + (now - self.started) / self.pace, latest)
-        if time > latest + self._horizon:
+        if time > latest + self._most_ahead:
             return time - latest
         return time - earliest if time < earliest - self._most_behind else 0.0
+
+    def is_fed(self, now: float) -> bool:
+        """Whether scans are coming, however late."""
+        return any(
+            now - each.arrival < SILENT_INTERVALS * max(each.interval, self._period) * each.pace
+            for each in self._streams.values()
+        )
 
     def is_adrift(self) -> bool:
         """Whether the node has no live sensor, and so takes its time from its neighbours."""
@@ -170,9 +202,11 @@ class Pacer:
 
     def plan(self) -> tuple[int, float] | None:
         """The next update and the steady time from which it may start; None if none is due."""
-        if not (self._pending or self._announced):
+        # A late scan waits in the next update, but does not start it: two nodes with late sensors
+        # would push each other on.
+        if not (wanted := [*(k for k in self._pending if k <= self._reached), *self._announced]):
             return None
-        index = min([*self._pending, *self._announced])
+        index = min([*wanted, *self._pending])
         if self.index is not None:
             empty = index - self.index - 1
             if (
