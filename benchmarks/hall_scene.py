@@ -30,14 +30,14 @@ def hall_scenario(ring: bool = False, fusion: str = "relay") -> Scenario:
     return parse_scenario(hall_yaml(ring, fusion))
 
 
-def hall_yaml(ring: bool = False, fusion: str = "relay") -> str:
+def hall_yaml(ring: bool = False, fusion: str = "relay", preset: bool = False) -> str:
     names = [f"r{i}" for i in range(ROBOTS)]
     links = ", ".join(f"[{names[i - 1]}, {name}]" for i, name in enumerate(names))
+    by_hand = "motion: {acceleration_sigma: 0.7}\ntargets: {speed_sigma: 1.0}"
     return f"""
 period: {PERIOD}
 fusion: {fusion}
-motion: {{acceleration_sigma: 0.7}}
-targets: {{speed_sigma: 1.0}}
+{"preset: people" if preset else by_hand}
 sensor_defaults: {{kind: detector, noise_sigma: {NOISE}, view: {{max_range: {VIEW.max_range}}}}}
 sensors: {{{", ".join(f"{name}: {{}}" for name in names)}}}
 {f"links: [{links}]" if ring else ""}
@@ -81,10 +81,12 @@ def detect(
     return Scan(name, time, points[np.argsort(points[:, 0])], pose=pose)
 
 
-def simulate_hall(seed: int, duration: float = 20.0, roam: bool = False) -> Simulation:
+def simulate_hall(
+    seed: int, duration: float = 20.0, roam: bool = False, people: int = PEOPLE
+) -> Simulation:
     """If the robots `roam`, each drives through the whole hall, and people leave all views."""
     rng = np.random.default_rng(seed)
-    people = Walkers(np.tile(HALL, (PEOPLE, 1, 1)), rng.uniform(0.5, 1.4, PEOPLE), rng)
+    crowd = Walkers(np.tile(HALL, (people, 1, 1)), rng.uniform(0.5, 1.4, people), rng)
     # Each robot keeps to a sixth of the hall's middle.
     low, size = HALL[0] + 2, (HALL[1] - HALL[0] - 4) / (3, 2)
     cells = [(0, 0), (1, 0), (2, 0), (2, 1), (1, 1), (0, 1)]
@@ -94,12 +96,12 @@ def simulate_hall(seed: int, duration: float = 20.0, roam: bool = False) -> Simu
         robots.boxes[:] = HALL
     scene = Simulation([], [])
     for index in range(1, round(duration / PERIOD) + 1):
-        people.step()
+        crowd.step()
         robots.step()
         time = round(index * PERIOD, 6)
-        seen = np.flatnonzero(cdist(people.places, robots.places).min(axis=1) <= VIEW.max_range)
-        scene.truth.append(Truth(time, tuple(map(str, seen)), people.places[seen]))
+        seen = np.flatnonzero(cdist(crowd.places, robots.places).min(axis=1) <= VIEW.max_range)
+        scene.truth.append(Truth(time, tuple(map(str, seen)), crowd.places[seen]))
         for i, ((x, y), (vx, vy)) in enumerate(zip(robots.places, robots.velocities, strict=True)):
             pose = Pose(x, y, math.atan2(vy, vx))
-            scene.scans.append(detect(f"r{i}", time, pose, VIEW, people.places, rng))
+            scene.scans.append(detect(f"r{i}", time, pose, VIEW, crowd.places, rng))
     return scene

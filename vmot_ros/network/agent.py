@@ -1,8 +1,10 @@
 """One node's whole protocol, as a state machine with no I/O, clock or thread."""
 
+from collections.abc import Mapping
+
 from vmot_ros.errors import InputError
 from vmot_ros.network.descriptions import DescriptionMessage
-from vmot_ros.network.iterating import LonePeer
+from vmot_ros.network.lone import LonePeer
 from vmot_ros.network.peer import AnyMessage, Output, Peer
 from vmot_ros.network.relay.peer import RelayPeer
 from vmot_ros.network.rounds.peer import RoundsPeer
@@ -51,6 +53,11 @@ class Agent:
         """The seconds of stamps for which an unseen track is still reported."""
         return self._peer.coast_time
 
+    @property
+    def learned_offsets(self) -> Mapping[str, float]:
+        """The seconds of each own sensor's clock offset that the targets have shown."""
+        return self._peer.learned_offsets
+
     def add_scan(self, scan: Scan, now: float) -> Output:
         if scan.sensor not in self._guards:
             raise InputError(f'the tracker "{self.name}" was given a scan of "{scan.sensor}"')
@@ -78,7 +85,7 @@ class Agent:
 
         If a track has ended meanwhile, there is an estimate without it. The tracker is not changed.
         """
-        return Output(estimates=self._peer.silence.aged(seconds))
+        return Output(estimates=self._peer.aged(seconds))
 
     def reset(self, now: float) -> Output:
         """End every track, here and then at all nodes. Known targets go back to their prior."""

@@ -23,6 +23,23 @@ class Split:
 
 
 @dataclass(frozen=True)
+class WrongClock:
+    """From `start`, so much is added to a sensor's stamps."""
+
+    sensor: str
+    offset: float  # s
+    start: float = -math.inf  # s, on the scans' clock
+
+
+@dataclass(frozen=True)
+class LateSensor:
+    """A sensor's scans reach its tracker late, with their right stamps."""
+
+    sensor: str
+    delay: float  # s
+
+
+@dataclass(frozen=True)
 class Faults:
     """What goes wrong on a network's links and at its nodes. By default nothing does."""
 
@@ -35,3 +52,5 @@ class Faults:
     skew: float = 0.0  # s, up to which each node's clock is wrong, either way
     crashes: tuple[Crash, ...] = ()
     splits: tuple[Split, ...] = ()
+    clocks: tuple[WrongClock, ...] = ()
+    late: tuple[LateSensor, ...] = ()

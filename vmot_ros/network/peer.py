@@ -2,18 +2,23 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections import ChainMap
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
+from vmot_ros.network.calibrating import Calibrator
 from vmot_ros.network.descriptions import DescriptionMessage, DescriptionSender
 from vmot_ros.network.health import ClassWatch, Health, confirmation_advice, lateness_advice
 from vmot_ros.network.settings import Terms
 from vmot_ros.network.team import Team
+from vmot_ros.network.timing.clocks import FarClocks
 from vmot_ros.network.timing.pacing import Pacer
+from vmot_ros.network.timing.restamping import Restamper
 from vmot_ros.network.timing.silence import Silence
 from vmot_ros.registration.aligner import Aligner
+from vmot_ros.registration.calibration import rounded
 from vmot_ros.registration.team_poses import TeamPoses
 from vmot_ros.tracking.measurement.scans import wanted_part
 from vmot_ros.tracking.multi_bernoulli import MultiBernoulliTracker
@@ -63,6 +68,10 @@ class Peer(ABC, Generic[M]):
         self._sensors = {sensor: team.sensors[sensor] for sensor in team.sensors_of(name)}
         self._neighbours = dict.fromkeys(team.neighbours(name))  # an ordered set
         self._terms = team.terms
+        self._calibrator = Calibrator(team, name, self.health)
+        self.learned_offsets = self._calibrator.learned
+        self._finished: list[tuple[Estimate, float]] = []  # with the clock's offset, until reported
+        self._far_clocks, self._restamper = FarClocks(), Restamper(team.period)
         self._untimely: dict[str, M] = {}  # by neighbour: its last message, if at an odd time
         self._class_watches = {
             sensor: ClassWatch(sensor, model.classes)
@@ -93,6 +102,7 @@ class Peer(ABC, Generic[M]):
         if watch := self._class_watches.get(scan.sensor):
             kept = wanted_part(scan, self._sensors[scan.sensor])
             self._advise(f"classes of {scan.sensor}", watch.advice(scan, kept))
+        scan = self._calibrator.restamped(scan)
         if self._pacer.is_rewind(scan, now):
             self._rewind()
         self._pacer.add(scan, now)
@@ -126,11 +136,13 @@ class Peer(ABC, Generic[M]):
         self._work(now, output)
         if self._tracker.catalogue.entries:
             self._announce_classes(NO_IDS, output)
-            for estimate in output.estimates:
+            for estimate, _ in self._finished:
                 index = scan_index(estimate.time, self._terms.period)
                 output.messages.extend(self._descriptions.routine(index, estimate.ids.tolist()))
-        estimates, is_outdated = output.estimates, self.silence.is_outdated
-        output.estimates = [each for each in estimates if not is_outdated(each.time, present)]
+        estimates, self._finished = self._finished, []
+        for estimate, clock in estimates:
+            if not self._silence.is_outdated(estimate.time, present):
+                output.estimates += self._restamper.reports(estimate, clock)
         self.health.messages_sent += len(output.messages)
         self.health.bytes_sent += sum(message.size for message in output.messages)
         self.health.updates += len(estimates)
@@ -141,6 +153,9 @@ class Peer(ABC, Generic[M]):
             self.health.drop_cause = ""
         self._pacer.dropped, self._pacer.too_late = 0, None
         return output
+
+    def aged(self, seconds: float) -> list[Estimate]:
+        return [self._restamper.nearest(each, self._clock) for each in self._silence.aged(seconds)]
 
     def reset(self, now: float) -> Output:
         self.health.resets += 1
@@ -171,17 +186,52 @@ class Peer(ABC, Generic[M]):
         self._tracker = Tracker(*settings, known) if known else MultiBernoulliTracker(*settings)
         self._has_confirmed = False
         self._pacer = Pacer(tuple(self._sensors), team.period, team.fusion, self._speed)
-        self._aligner = Aligner(team.sensors, tuple(self._sensors), team.period, known is None)
+        self._aligner = self._new_aligner()
         self._descriptions = DescriptionSender(team, self._name, self._tracker.catalogue)
-        self._team_poses = TeamPoses(team.sensors)
-        self.silence = Silence(team.period, team.targets.acceleration_sigma)
+        self._team_poses = TeamPoses(self._calibrator.models)
+        self._silence = Silence(team.period, team.targets.acceleration_sigma)
         self._exit_time = team.exit_time + team.period / 2
+
+    def _new_aligner(self) -> Aligner:
+        own = {name: self._calibrator.placed_model(name) for name in self._sensors}
+        models = ChainMap(own, self._calibrator.models)
+        return Aligner(models, tuple(own), self._team.period, not self._terms.known_targets)
+
+    @property
+    def _clock(self) -> float:
+        """What is added to the time of this node's reports, to give the team's."""
+        own = self._calibrator.applied.get(self._name)
+        return own.clock if own else 0.0
+
+    def _set_clock(self, sensor: str, clock: float) -> bool:
+        """Take this offset for a sensor whose stamps are far from the team's, if it may be."""
+        if is_taken := self._far_clocks.may_take(sensor, clock):
+            self._calibrator.set_clock(sensor, rounded(clock, self._terms.period))
+        return is_taken
+
+    def _recalibrate(self) -> None:
+        """Between two updates: take what the check has found of the own sensors."""
+        frame = self._calibrator.frame
+        for name, before in self._calibrator.take_changes():
+            after = self._calibrator.applied[name]
+            if abs(after.clock - before.clock) > self._pacer.reach / 2:
+                self._far_clocks.refute(name, before.clock)
+            if after.clock != before.clock:
+                self._pacer.shift(name, after.clock - before.clock)
+            is_far = abs(after.clock - before.clock) > self._pacer.reach
+            if self._calibrator.frame != frame or (
+                name == self._name and (is_far or after.origin != before.origin)
+            ):
+                self._start_afresh()
+            elif after.origin != before.origin:
+                self._aligner = self._new_aligner()
 
     def _start_update(self, index: int, now: float) -> list[Scan]:
         """This update's scans, in the team's frame and without the team's own robots."""
         scans = []
+        self._calibrator.count_update()
         for scan in self._pacer.start(index, now):
-            scans.append(self._aligner.correct(scan))
+            scans.append(self._aligner.correct(self._calibrator.placed(scan)))
             self._team_poses.note(scan.sensor, scan.time, self._aligner.poses[scan.sensor])
         return [self._team_poses.without_bodies(scan) for scan in scans]
 
@@ -198,8 +248,8 @@ class Peer(ABC, Generic[M]):
             catalogue.observe(index, scan, tracks.ids[seen], places, tuning.describing_reach)
         catalogue.forget(tracks.ids, index - math.ceil(DESCRIPTION_MEMORY / tuning.period) - 1)
 
-    def _estimate(self, tracks: Tracks, time: float) -> Estimate:
-        """What to report of an update's tracks."""
+    def _conclude(self, tracks: Tracks, time: float) -> None:
+        """Make the estimate that is to be reported of an update's tracks."""
         if self._tracker.survival_map:
             self._tracker.survival_map.note(tracks)
         has_details = any(scan.source.is_described for scan in self._tracker.batch.scans)
@@ -217,16 +267,16 @@ class Peer(ABC, Generic[M]):
         if is_described:
             classes, boxes = self._tracker.catalogue.columns(estimate.ids)
             estimate = replace(estimate, classes=classes, boxes=boxes)
-        self.health.disagreements = self._aligner.disagreements
-        self.health.corrections = corrections = dict(self._aligner.corrections)
+        corrections = self._calibrator.corrections(self._aligner.corrections)
+        self.health.corrections = corrections
         if self._name in corrections and self._sensors[self._name].own_frame:
             estimate = estimate.uncorrected(corrections[self._name])
         if corrections:
             estimate = replace(estimate, corrections=corrections)
         if not self._terms.known_targets:
             unseen = tracks.unseen[tracks.status == CONFIRMED]
-            self.silence.note(estimate, self.coast_time - unseen)
-        return estimate
+            self._silence.note(estimate, self.coast_time - unseen)
+        self._finished.append((estimate, self._clock))
 
     def _advise(self, topic: str, advice: str | None) -> None:
         self.health.unwanted.pop(topic, None)
@@ -235,6 +285,7 @@ class Peer(ABC, Generic[M]):
 
     def _rewind(self) -> None:
         self.health.resets += 1
+        self._restamper.restart()
         self._start_afresh()
 
     def _mismatch(self, message: M) -> str | None:

@@ -13,10 +13,9 @@ from vmot_ros.registration.pose_error import PoseError
 from vmot_ros.registration.watch import Census, Watch
 from vmot_ros.tracking.measurement.scans import noise_of
 from vmot_ros.tracking.models import SensorModel
-from vmot_ros.types import Correction, Pose, Scan, rotation
+from vmot_ros.types import Correction, Scan, rotation
 
 FRAME_INTERVAL = 0.2  # s
-WATCH_INTERVAL = 1.0  # s, the same at a node whose own poses are taken to be exact
 EAGER_FRAMES = 8  # at the start, when each scan until the sensors agree shows all targets twice
 LARGEST_ERROR = 1e6  # m or rad
 
@@ -26,7 +25,7 @@ class Aligner:
 
     `sensors` are those of the whole team, and `own` names the ones that this node reads.
 
-    Unless it `watches`, it does not look for disagreements beyond the poses' stated errors.
+    Unless it `watches`, it does not look for jumps beyond the poses' stated errors.
     """
 
     def __init__(
@@ -36,15 +35,9 @@ class Aligner:
         self.poses = {name: PoseEstimate(sensors[name].pose) for name in own}  # likewise, of all
         self._sensors = sensors
         self._errors = {name: PoseError(sensors[name]) for name in own if sensors[name].is_unsure}
-        interval, eager = (FRAME_INTERVAL, EAGER_FRAMES) if self._errors else (WATCH_INTERVAL, 0)
-        self._framer = Framer(interval, period, eager)
-        self._watched = own if watches else ()
+        self._framer = Framer(FRAME_INTERVAL, period, EAGER_FRAMES)
+        self._watched = tuple(self._errors) if watches else ()
         self._start_afresh()
-
-    @property
-    def disagreements(self) -> dict[str, Pose]:
-        """For each sensor that is plainly off, and may not be corrected, about how far it is."""
-        return {name: watch.offset for name, watch in self._watches.items() if watch.offset}
 
     def correct(self, scan: Scan) -> Scan:
         model = self._sensors[scan.sensor]
@@ -61,7 +54,6 @@ class Aligner:
 
         # What is unsure between this sensor and the others adds to its noise. It is the same for
         # all points, though: more than their own noise would blur them, and hide what it is.
-        assert self._estimator is not None
         noise, turn = noise_of(scan, model, reported), rotation(offset.yaw)
         slack = np.minimum(self._estimator.slack.get(scan.sensor, 0.0), noise[:, ::2].mean(axis=1))
         covariances = turn @ unpack(noise) @ turn.T + slack[:, None, None] * np.eye(2)
@@ -69,8 +61,7 @@ class Aligner:
 
     def wants(self, time: float) -> bool:
         """Whether the observations of the update at this time would be used."""
-        has_work = len(self._sensors) > 1 and bool(self._watches or self._errors)
-        return has_work and self._framer.wants(time)
+        return bool(self._errors) and len(self._sensors) > 1 and self._framer.wants(time)
 
     def add(self, time: float, observations: Iterable[Observations]) -> None:
         if (frame := self._framer.add(time, map(self._with_body, observations))) is None:
@@ -82,24 +73,21 @@ class Aligner:
             self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self._estimator = Estimator(self._sensors, set(self.poses)) if self._errors else None
-        graph = self._estimator.graph if self._estimator else None
+        self._estimator = estimator = Estimator(self._sensors, set(self.poses))
         self._watches = {
-            name: Watch(name, self._sensors, graph if name in self._errors else None)
-            for name in self._watched
+            name: Watch(name, self._sensors, estimator.graph) for name in self._watched
         }
 
     def _learn(self, time: float, frame: Frame) -> None:
-        if self._estimator is not None:
-            self._estimator.add(time, frame)
-            self._take_estimates(time, self._estimator)
+        self._estimator.add(time, frame)
+        self._take_estimates(time, self._estimator)
         census = Census.of(frame)
         for name in frame.keys() & self._watches.keys():
-            watch, error = self._watches[name], self._errors.get(name)
+            watch, error = self._watches[name], self._errors[name]
             estimate = frame[name].estimate
-            if error is None or error.epoch == estimate.epoch:
+            if error.epoch == estimate.epoch:
                 watch.add(frame, census)
-            if error and watch.offset:
+            if watch.offset:
                 error.jump(watch.offset, estimate.offset)
                 watch.restart()
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from vmot_ros.numerics.linalg import inverse, largest_variance
 from vmot_ros.numerics.table import locate
 from vmot_ros.tracking.measurement.extent import SIDE_BIAS
-from vmot_ros.tracking.tracks import CONFIRMED, Tracks
+from vmot_ros.tracking.tracks import Tracks
 from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.types import FloatArray, IntArray, Pose
 
@@ -78,20 +78,6 @@ class Observations:
         places = to_complex(rows.places) + rows.lags * velocities
         kinds = np.where(rows.confirmed, TRACKED, STRAY)
         return cls(sensor, time, estimate, rows.ids, places, variances, velocities, spreads, kinds)
-
-    @classmethod
-    def of_the_rest(
-        cls, time: float, supports: FloatArray, rows: Contributions, tracks: Tracks, variance: float
-    ) -> "Observations":
-        """The tracks whose `supports` from all sensors go beyond those of one sensor's `rows`."""
-        track, held = locate(tracks.ids, rows.ids)
-        own = np.bincount(track[held], rows.supports[held], len(tracks))
-        seen = tracks.take(supports - own >= LANDMARK_SUPPORT)
-        places, velocities = to_complex(seen.means[:, :2]), to_complex(seen.means[:, 2:])
-        variances = np.full(len(seen), variance)
-        kinds = np.where(seen.status == CONFIRMED, TRACKED, STRAY)
-        sightings = seen.ids, places, variances, velocities, np.zeros(len(seen)), kinds
-        return cls("", time, PoseEstimate(Pose()), *sightings)
 
     def with_body(self, body_id: int, variance: float) -> "Observations":
         """With the sensor itself as one more sighting."""

@@ -41,6 +41,9 @@ class TeamPoses:
             velocity = step / (time - last.time) * np.exp(1j * estimate.offset.yaw)
         self._fixes[name] = _Fix(time, estimate, velocity * (abs(velocity) < TOP_SPEED))
 
+    def forget(self, name: str) -> None:
+        self._fixes.pop(name, None)
+
     def without_bodies(self, scan: Scan) -> Scan:
         """The scan without its points on the other sensors' bodies."""
         if not self._has_bodies:

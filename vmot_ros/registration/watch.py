@@ -1,4 +1,4 @@
-"""Noticing that a sensor sees the same targets as the others, but in another place."""
+"""Noticing that an unsure sensor's pose has jumped, by more than its stated error allows."""
 
 import math
 from collections import Counter, deque
@@ -9,8 +9,7 @@ import numpy as np
 
 from vmot_ros.numerics.table import locate
 from vmot_ros.registration.frames import Frame, shared_frames
-from vmot_ros.registration.observations import Observations, by_sensor, to_points
-from vmot_ros.registration.pattern import Pattern
+from vmot_ros.registration.observations import Observations, to_points
 from vmot_ros.registration.pose_graph import PoseGraph
 from vmot_ros.registration.search import find_fit
 from vmot_ros.tracking.models import SensorModel
@@ -18,7 +17,7 @@ from vmot_ros.types import BoolArray, FloatArray, IntArray, Pose
 
 AGREED_SHARE = 0.65  # of the tracks in its view that it and others both see, that clears it
 FEWEST_FRAMES, MOST_FRAMES = 5, 15
-UNSURE_PAUSES, EXACT_PAUSES = (2, 8), (4, 64)  # frames between two searches: at first, and at most
+FIRST_PAUSE, LONGEST_PAUSE = 2, 8  # frames between two searches
 WITNESSES = 2  # other sensors that must each contradict it, if there are so many
 SHIFT_SIGMA, SHIFT_IN_NOISE = 2.0, 15.0  # m, and σ of a sighting: the larger is searched for
 TURN_SIGMA = 0.25  # rad
@@ -44,24 +43,20 @@ class Census(NamedTuple):
 class Watch:
     """Looks for the offset by which one sensor plainly disagrees with the others.
 
-    An unsure sensor has a `graph`, and is judged by what that knows and allows. An exact one is
-    compared only with other exact ones, since the rest will come to it.
+    It is judged by what the `graph` knows and allows.
     """
 
-    def __init__(
-        self, sensor: str, sensors: Mapping[str, SensorModel], graph: PoseGraph | None
-    ) -> None:
+    def __init__(self, sensor: str, sensors: Mapping[str, SensorModel], graph: PoseGraph) -> None:
         self.offset: Pose | None = None  # that would make it agree; None while it does
         self._sensor, self._sensors = sensor, sensors
-        self._pauses = UNSURE_PAUSES if graph else EXACT_PAUSES
         self._graph = graph
         self._frames: deque[Frame] = deque(maxlen=MOST_FRAMES)
-        self._pause, self._wait = self._pauses[0], 0
+        self._pause, self._wait = FIRST_PAUSE, 0
 
     def restart(self) -> None:
         self.offset = None
         self._frames.clear()
-        self._pause, self._wait = self._pauses[0], 0
+        self._pause, self._wait = FIRST_PAUSE, 0
 
     def add(self, frame: Frame, census: Census) -> None:
         if (own := frame.get(self._sensor)) is None:
@@ -78,7 +73,7 @@ class Watch:
         self._wait -= 1
         if len(self._frames) >= FEWEST_FRAMES and self._wait <= 0:
             self.offset = self._search()
-            self._wait, self._pause = self._pause, min(2 * self._pause, self._pauses[1])
+            self._wait, self._pause = self._pause, min(2 * self._pause, LONGEST_PAUSE)
 
     def _in_view(self, places: FloatArray, own: Observations) -> BoolArray:
         view = self._sensors[self._sensor].coverage
@@ -89,7 +84,7 @@ class Watch:
         for frame in self._frames:
             own = frame[self._sensor]
             for name, other in frame.items():
-                if other is not own and (self._graph or not other.estimate.is_unsure):
+                if other is not own:
                     overlaps[name] += self._in_view(to_points(other.places), own).sum()
         ranked = overlaps.most_common(WITNESSES)
         offsets = []
@@ -102,15 +97,12 @@ class Watch:
     def _offset_from(self, name: str) -> Pose | None:
         graph, names = self._graph, (self._sensor, name)
         frames = shared_frames(self._frames, *names)
-        if graph is None:
-            own, other = (_as_stated([f[n] for f in frames], self._sensors.get(n)) for n in names)
-        elif frames := [f for f in frames if all(graph.is_current(f[each]) for each in names)]:
-            own, other = (graph.pattern([f[n] for f in frames], self._sensors[n])[1] for n in names)
-        else:
+        if not (frames := [f for f in frames if all(graph.is_current(f[each]) for each in names)]):
             return None
+        own, other = (graph.pattern([f[n] for f in frames], self._sensors[n])[1] for n in names)
         pivot, noise = complex(own.positions[-1]), float(np.median(own.variances))
         sigma = max(SHIFT_SIGMA, SHIFT_IN_NOISE * math.sqrt(noise))
-        allowed = graph.between(name, self._sensor, pivot) if graph else np.zeros((3, 3))
+        allowed = graph.between(name, self._sensor, pivot)
         if allowed[0, 0] + allowed[1, 1] > sigma**2:  # the Estimator searches as widely
             return None
         fit = find_fit(other, own, pivot, np.diag([sigma, sigma, TURN_SIGMA]) ** 2)
@@ -120,15 +112,3 @@ class Watch:
         arm_squared = np.mean(np.abs(own.places - pivot) ** 2) + noise
         allowed = allowed + np.diag([1, 1, 1 / arm_squared]) * noise / 2
         return offset if offset @ np.linalg.solve(allowed, offset) > PLAIN_SIGMAS**2 else None
-
-
-def _as_stated(observations: list[Observations], model: SensorModel | None) -> Pattern:
-    return Pattern(
-        by_sensor(range(len(observations)), observations),
-        np.concatenate([each.places for each in observations]),
-        np.concatenate([each.variances for each in observations]),
-        np.concatenate([each.kinds for each in observations]),
-        by_sensor([complex(*each.estimate.pose[:2]) for each in observations], observations),
-        by_sensor([each.estimate.pose.yaw for each in observations], observations),
-        model,
-    )

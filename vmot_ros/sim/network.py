@@ -11,12 +11,14 @@ from dataclasses import replace
 
 from vmot_ros.errors import InputError
 from vmot_ros.network.agent import Agent
-from vmot_ros.network.health import disagreement_advice, slow_link_advice
+from vmot_ros.network.health import slow_link_advice
 from vmot_ros.network.peer import AnyMessage, Output
 from vmot_ros.network.timing.jumps import without_strays
 from vmot_ros.network.timing.pacing import horizon
+from vmot_ros.registration.calibration import Misfit
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.sim.radio import Radio
+from vmot_ros.sim.replay import deliveries
 from vmot_ros.types import Estimate, Scan
 
 _log = logging.getLogger(__name__)
@@ -44,6 +46,10 @@ class Network:
         self._radio = Radio(scenario.faults, scenario.period, seed)
         draw, skew = random.Random(f"skew {seed}").uniform, scenario.faults.skew
         self._skews = {sensor: draw(-skew, skew) for sensor in scenario.sensors}
+        self._delays = dict.fromkeys(scenario.sensors, 0.0)  # s, of each sensor's scans
+        self._delays.update((each.sensor, each.delay) for each in scenario.faults.late)
+        # A recording does not say when its scans came, but the clocks that are learned do.
+        self._retimes = not (skew or scenario.faults.clocks or scenario.faults.late)
         self._crashes = list(scenario.faults.crashes)
         self._now = 0.0  # the steady clock
         self._origin = math.nan  # the stamp at which it read 0
@@ -53,6 +59,7 @@ class Network:
         self._touched: dict[str, None] = {}  # nodes whose timers may have changed, in order
         self._timers: dict[str, float] = {}
         self._estimates: deque[Estimate] = deque()
+        self.misfits: dict[str, Misfit] = {}  # the last that any node has said of each sensor
         self._said: set[str] = set()  # the matters of the warnings so far
         self._dropped_before = 0  # scans, by agents that have since crashed
 
@@ -62,26 +69,31 @@ class Network:
         return self._dropped_before + sum(a.health.scans_dropped for a in self.agents.values())
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:
-        latest = math.inf
-        for scan in without_strays(scans, horizon(self._scenario.period), _warn_of_stray):
-            if scan.sensor not in self._node_of:
-                raise InputError(
-                    f'a scan names the sensor "{scan.sensor}", which the scenario lacks'
-                )
-            if scan.time < latest - horizon(self._scenario.period):  # the first, or a rewind
+        latest, jump = math.inf, horizon(self._scenario.period)
+        known = map(self._known, without_strays(scans, jump, _warn_of_stray))
+        for time, scan, is_restart in deliveries(known, self._delays, jump):
+            if is_restart:
                 yield from self._advance(math.inf)
-                self._origin, latest = scan.time - self._now, scan.time
-            elif scan.time > latest:
-                latest = scan.time
+                self._origin, latest = time - self._now, time
+            elif time > latest:
+                latest = time
                 yield from self._advance(latest - self._origin)
             self._feed(scan)
         yield from self._advance(math.inf)
 
+    def _known(self, scan: Scan) -> Scan:
+        if scan.sensor not in self._node_of:
+            raise InputError(f'a scan names the sensor "{scan.sensor}", which the scenario lacks')
+        return scan
+
     def _feed(self, scan: Scan) -> None:
-        node = self._node_of[scan.sensor]
-        if self._is_down(scan.sensor, scan.time) or self._is_down(node, scan.time):
+        sensor, node, time = scan.sensor, self._node_of[scan.sensor], scan.replay_time
+        if self._is_down(sensor, time) or self._is_down(node, time):
             return
-        if skew := self._skews[scan.sensor]:
+        steps = (
+            c.offset for c in self._scenario.faults.clocks if c.sensor == sensor and c.start <= time
+        )
+        if skew := self._skews[sensor] + sum(steps):
             scan = replace(scan, time=scan.time + skew)
         self._handle(node, self.agents[node].add_scan(scan, self._now))
 
@@ -116,11 +128,13 @@ class Network:
         self._touched[node] = None
         self._estimates.extend(output.estimates)
         health = self.agents[node].health
-        health, method = self.agents[node].health, self._scenario.fusion.method
+        if self._retimes and output.estimates:
+            self._delays.update(self.agents[node].learned_offsets)
         if health.neighbours_slow:
             self._warn_once("slow links", f"{node}: {slow_link_advice(health.neighbours_slow)}")
-        for sensor, offset in health.disagreements.items():
-            self._warn_once(f"pose of {sensor}", disagreement_advice(sensor, offset, method))
+        for sensor, misfit in health.misfits.items():
+            self.misfits[sensor] = misfit
+            self._warn_once(f"{misfit.cause} of {sensor}", misfit.text)
         for matter, advice in health.unwanted.items():
             self._warn_once(matter, advice)
         for message in output.messages:

@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 from vmot_ros.network.faults import Faults
 
@@ -17,7 +18,7 @@ class Radio:
         self._random = random.Random(seed)
         self._fading: dict[tuple[str, str], bool] = {}
         self._outages: dict[frozenset[str], tuple[int, bool]] = {}
-        self._is_perfect = faults == Faults(crashes=faults.crashes, skew=faults.skew)
+        self._is_perfect = replace(faults, crashes=(), skew=0.0, clocks=(), late=()) == Faults()
 
     def delays(self, sender: str, receiver: str, time: float) -> tuple[float, ...]:
         """Seconds after which each copy of a message sent at `time` arrives; none if it is lost."""

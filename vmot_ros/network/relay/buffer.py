@@ -1,6 +1,6 @@
 """The rows of the last few scans, and the tracks that follow from them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -71,6 +71,13 @@ class OutOfSequenceBuffer:
             page.parts[part.key] = part
             page.news = page.outcome = None
         return True
+
+    def withdraw(self, origins: Collection[str]) -> None:
+        """Undo what these origins have said of the scans that are still open."""
+        for page in self._pages.values():
+            for key in [key for key, part in page.parts.items() if part.origin in origins]:
+                page.parts[key], page.news, page.outcome = page.parts[key].muted(), None, None
+        self._held = {k: p.muted() if p.origin in origins else p for k, p in self._held.items()}
 
     def release(self) -> bool:
         """File the parts that were left for later. Says if there were any."""

@@ -84,6 +84,20 @@ def encode(blank: Part, news: News) -> list[Part]:
 
 def decode(parts: Sequence[Part], extent_sigma: float) -> News:
     """What sound parts of one scan say. Of an origin's rows for a track, the latest holds."""
+    rows = decode_rows(parts)
+    if any(part.revision for part in parts):
+        revisions = [p.revision for p in parts], [len(p.ids) + len(p.missed) for p in parts]
+        rows = rows.named(rows.ids[rows.ids >= 0]).last_of_each(np.repeat(*revisions))
+    return News(
+        rows,
+        _from_births([part for part in parts if len(part.birth_ids)], extent_sigma),
+        np.concatenate([part.aliases for part in parts]).reshape(-1, 2),
+        max((part.scan - part.reset + 1 for part in parts if part.reset), default=None),
+    )
+
+
+def decode_rows(parts: Sequence[Part]) -> Contributions:
+    """The rows of any sound parts, in their order: each part's hits, and then its misses."""
     counts = [len(part.ids) + len(part.missed) for part in parts]
     values = np.zeros((sum(counts), len(STEPS_PER_UNIT)))
     ids, confirmed = np.empty(len(values), np.int64), np.zeros(len(values), bool)
@@ -98,20 +112,12 @@ def decode(parts: Sequence[Part], extent_sigma: float) -> News:
         values[middle : middle + len(absences), ABSENCE] = absences
         ids[start:middle], ids[middle:end] = part.ids, -1 - part.missed.astype(np.int64)
         confirmed[start : start + part.confirmed] = True
-    headers = [(key_of(p.origin), p.revision, p.lag, p.step, p.x, p.y) for p in parts]
+    headers = [(key_of(p.origin), p.lag, p.step, p.x, p.y) for p in parts]
     headers_by_row = np.repeat(headers, counts, axis=0)
-    origins, revisions, lags, steps = headers_by_row[:, :4].T
+    origins, lags, steps = headers_by_row[:, :3].T
     values /= STEPS_PER_UNIT
-    places = headers_by_row[:, 4:] + steps[:, None] * (values[:, PLACE] + values[:, FINE_PLACE])
-    rows = _from_values(ids, origins.astype(np.int64), places, values, lags, confirmed)
-    if revisions.any():
-        rows = rows.named(ids[ids >= 0]).last_of_each(revisions)
-    return News(
-        rows,
-        _from_births([part for part in parts if len(part.birth_ids)], extent_sigma),
-        np.concatenate([part.aliases for part in parts]).reshape(-1, 2),
-        max((part.scan - part.reset + 1 for part in parts if part.reset), default=None),
-    )
+    places = headers_by_row[:, 3:] + steps[:, None] * (values[:, PLACE] + values[:, FINE_PLACE])
+    return _from_values(ids, origins.astype(np.int64), places, values, lags, confirmed)
 
 
 @lru_cache(maxsize=256)

@@ -61,6 +61,12 @@ class Part:
         """The same for every copy, whichever way it came."""
         return self.scan, self.origin, self.revision, self.part
 
+    def muted(self) -> "Part":
+        """With nothing that would change a track, but for a reset."""
+        muted = Part(self.scan, self.x, self.y, self.radius, self.origin, reset=self.reset)
+        muted.part, muted.parts, muted.revision = self.part, self.parts, self.revision
+        return muted
+
     def passed_on(self) -> "Part":
         """With one more hop. Its size and its defect are not found again."""
         copy = object.__new__(Part)

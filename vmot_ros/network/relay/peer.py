@@ -14,14 +14,22 @@ from vmot_ros.network.relay.aliases import NO_ALIASES
 from vmot_ros.network.relay.arrivals import FINAL_REVISION, Arrivals
 from vmot_ros.network.relay.buffer import OutOfSequenceBuffer
 from vmot_ros.network.relay.coding import encode
+from vmot_ros.network.relay.inspection import Inspection
 from vmot_ros.network.relay.message import NO_ROUTES, RelayMessage, RouteList
 from vmot_ros.network.relay.news import News
 from vmot_ros.network.relay.part import Part
-from vmot_ros.network.relay.poses import decode_pose, encode_pose, observations_of
+from vmot_ros.network.relay.poses import (
+    decode_calibration,
+    decode_pose,
+    encode_pose,
+    observations_of,
+)
 from vmot_ros.network.relay.routes import Routes
 from vmot_ros.network.relay.row_filter import Filtered, RowFilter, State
 from vmot_ros.network.relay.row_maker import RowMaker
 from vmot_ros.network.relay.surroundings import Surroundings
+from vmot_ros.network.team import Team
+from vmot_ros.network.timing.clocks import gives_way
 from vmot_ros.tracking.tracks import NO_TRACKS
 from vmot_ros.types import scan_time
 
@@ -38,6 +46,10 @@ CATCH_UP_LEAD, LONGEST_LEAD = 0.04, 0.4
 class RelayPeer(Peer[RelayMessage]):
     """Sends a node's own rows, passes on the others', and reports the tracks that they give."""
 
+    def __init__(self, team: Team, name: str, speed: float) -> None:
+        super().__init__(team, name, speed)
+        self._inspection = Inspection(team, name, self._calibrator)
+
     @property
     def wake_time(self) -> float:
         update = super().wake_time if self._revision is None else self._deadline
@@ -45,7 +57,7 @@ class RelayPeer(Peer[RelayMessage]):
 
     def _start_afresh(self) -> None:
         super()._start_afresh()
-        team, tracker, model = self._team, self._tracker, self._sensors[self._name]
+        team, tracker, model = self._team, self._tracker, self._calibrator.placed_model(self._name)
         self._lag = team.fusion.lag_scans(team.period)
         self._surroundings = Surroundings(model, team.fusion.range)
         holds = None if team.fusion.range is None else self._surroundings.holds
@@ -67,7 +79,8 @@ class RelayPeer(Peer[RelayMessage]):
         self._reset_scan: int | None = None  # the first after the last reset
         self._is_resetting = False
         self._alignment_lag = min(round(ALIGNMENT_LAG / team.period), self._lag - 1)  # scans
-        self._is_alignment_due = False
+        self._is_alignment_due = self._is_check_due = False
+        self._unfused: set[str] = set()  # the origins whose last rows were not fused
         self._durations: deque[float] = deque(maxlen=4)
 
     def _end_all_tracks(self) -> None:
@@ -89,21 +102,48 @@ class RelayPeer(Peer[RelayMessage]):
             for by_name in (self._untimely, self.health.complaints, self.health.clock_skew):
                 by_name.pop(name, None)
 
+    def _time_defect(self, message: RelayMessage, now: float) -> str | None:
+        """As a Peer's, unless this node now takes the sender's time."""
+        pacer, sender = self._pacer, message.sender
+        if (cause := super()._time_defect(message, now)) is None:
+            self._far_clocks.forget(sender)
+            return None
+        if not pacer.is_fed(now):
+            return cause
+        skew = self._routes.hear(message, pacer.clock(now))
+        if (
+            not abs(skew) > pacer.reach / 2
+            or (lead := self._far_clocks.lasting(sender, skew, now)) is None
+        ):
+            return cause
+        clock = self._calibrator.applied[self._name].clock + lead
+        if gives_way(*self._routes.sides(message, pacer.reach / 2)) and self._set_clock(
+            self._name, clock
+        ):
+            self._far_clocks.forget()
+            self._start_afresh()
+            return None
+        return cause
+
     def _admit(self, message: RelayMessage, now: float) -> None:
         sender = message.sender
         skew = self._routes.hear(message, self._pacer.clock(now))
         if not math.isnan(skew):
             self.health.clock_skew[sender] = skew
         self.health.complaints.pop(sender, None)
-        self._pacer.announce(message.scan, now)
+        if sender not in self._unfused:
+            self._pacer.announce(message.scan, now)
         is_update_near = self._catch_up_slot <= now < self._catch_up_slot + 2 * self._catch_up_lead
         for part in message.parts:
             if part.origin == self._name or part.scan < message.scan - 2 * self._lag:
                 continue
-            if not self._surroundings.wants(part):
+            frame = decode_calibration(part).frame
+            if frame == self._calibrator.frame and not self._surroundings.wants(part):
                 continue
             self._routes.note(part, sender)
-            if self._file(part, is_update_near and part.scan <= self._index):
+            if part.scan <= self._buffer.closed:
+                self._inspection.note(part)
+            elif self._file(part, frame, is_update_near and part.scan <= self._index):
                 self._arrivals.note(part, now)
                 self._note_pose(part)
                 if now < self._catch_up_slot and part.scan <= self._index:
@@ -116,10 +156,18 @@ class RelayPeer(Peer[RelayMessage]):
             elif part.key in self._outbox:
                 self._outbox[part.key][1].add(sender)
 
-    def _file(self, part: Part, later: bool = False) -> bool:
-        if is_new := self._buffer.file(part, later):
+    def _file(self, part: Part, frame: int, later: bool = False) -> bool:
+        is_fused = self._calibrator.fuses(part.origin, frame)
+        if not self._buffer.file(part if is_fused else part.muted(), later):
+            return False
+        if is_fused:
+            self._unfused.discard(part.origin)
             self._tracker.note_finds(part.birth_ids, scan_time(part.scan, self._terms.period))
-        return is_new
+        elif len(self._unfused) < MAX_SENSORS:
+            self._unfused.add(part.origin)
+        if self._calibrator.is_checking:
+            self._inspection.note(part)
+        return True
 
     def _work(self, now: float, output: Output) -> None:
         while True:
@@ -127,7 +175,8 @@ class RelayPeer(Peer[RelayMessage]):
                 if self._arrivals.missing and now < self._deadline:
                     break
                 if self._revision == FINAL_REVISION:
-                    self._report(now, output)
+                    self._report(now)
+                    self._recalibrate()
                 else:
                     self._revise(self._revision, now, output)
             elif (plan := self._pacer.plan()) and plan[1] <= now:
@@ -147,9 +196,15 @@ class RelayPeer(Peer[RelayMessage]):
         self._catch_up_time, self._unlearned = math.inf, None
         if self._is_alignment_due:
             self._align()
+        if self._is_check_due:
+            self._is_check_due, aside = False, self._calibrator.aside
+            self._inspection.run()
+            self._buffer.withdraw(self._calibrator.aside - aside)
 
     def _note_pose(self, part: Part) -> None:
-        if model := self._team.sensors.get(part.origin):
+        if part.origin in self._unfused:
+            self._team_poses.forget(part.origin)
+        elif model := self._inspection.model_of(part):
             time = scan_time(part.scan, self._terms.period) - part.lag
             self._team_poses.note(part.origin, time, decode_pose(part, model))
 
@@ -161,7 +216,7 @@ class RelayPeer(Peer[RelayMessage]):
             scan -= 1
         time = scan_time(scan, self._terms.period)
         if buffer.origins(scan) and self._aligner.wants(time):
-            self._aligner.add(time, observations_of(*buffer.record(scan), self._team.sensors))
+            self._aligner.add(time, observations_of(*buffer.record(scan), self._calibrator.models))
 
     def _begin(self, index: int, now: float, output: Output) -> None:
         pacer, period, iterations = self._pacer, self._terms.period, self._terms.iterations
@@ -184,9 +239,11 @@ class RelayPeer(Peer[RelayMessage]):
         if self._is_resetting:
             self._reset_scan, self._is_resetting = index, False
             prior = NO_TRACKS
-        self._tracker.is_unaided = not self._arrivals.prompt
+        self._tracker.is_unaided = self._unfused.issuperset(self._arrivals.prompt)
         news = self._row_maker.weigh(prior, index, scans)
         self._announce_classes(news.births.ids, output)
+        if self._name in self._calibrator.aside:  # it would propose the same tracks in each scan
+            news = News(news.rows)
         aliases = state.aliases.take(state.aliases.wanted >= index - self._lag)
         news = replace(news, aliases=np.column_stack([aliases.old, aliases.new]))
         self._publish(news, 0, iterations == 1, now, output)
@@ -202,10 +259,13 @@ class RelayPeer(Peer[RelayMessage]):
         since_reset = math.inf if self._reset_scan is None else index - self._reset_scan
         blank = Part(index, *self._surroundings.disc(news), name, revision=revision, last=last)
         blank.reset = int(since_reset) + 1 if since_reset < self._lag else 0
-        blank.stance = encode_pose(self._aligner.poses[name], self._sensors[name], blank)
+        calibration, estimate = self._calibrator.applied[name], self._aligner.poses[name]
+        blank.stance = encode_pose(
+            estimate, self._sensors[name], blank, calibration, self._team.is_open
+        )
         parts = encode(blank, news)
         for part in parts:
-            self._file(part)
+            self._file(part, calibration.frame)
         if self._neighbours or self._team.is_open:
             self._send(parts, NO_ROUTES if revision else self._routes.announcement(), now, output)
         self._revision = FINAL_REVISION if last else revision
@@ -227,7 +287,7 @@ class RelayPeer(Peer[RelayMessage]):
             empty = RelayMessage(self._name, scan, self._terms, clock, reach, routes)
             output.messages.extend(empty.carrying(parts))
 
-    def _report(self, now: float, output: Output) -> None:
+    def _report(self, now: float) -> None:
         filtered, health, routes = self._buffer.filtered(self._index), self.health, self._routes
         self._revision = None
         next_due = self._pacer.started + self._terms.period * self._pacer.pace
@@ -240,9 +300,10 @@ class RelayPeer(Peer[RelayMessage]):
             recent = tracks.unseen <= self._tracker.tuning.coast_time
             tracks = tracks.take(recent & self._surroundings.holds(tracks.means[:, :2]))
         time = scan_time(self._index, self._terms.period)
-        output.estimates.append(self._estimate(tracks, time))
-        if routes.origins and self._aligner.wants(time):
-            self._is_alignment_due = True
+        self._conclude(tracks, time)
+        self._is_alignment_due = bool(routes.origins) and self._aligner.wants(time)
+        self._is_check_due = self._calibrator.is_due
+        if self._is_alignment_due or self._is_check_due:
             self._catch_up_time = max(self._catch_up_slot, now + BUNDLING_TIME)
         health.latency = now - self._pacer.started
         self._durations.append(health.latency)

@@ -28,6 +28,7 @@ LEAVING_TIME = 30  # of silence, after which a member of an open team has left
 DEAF_LISTS = 15  # of routes that lack this node, after which their sender is taken not to hear it
 LOSS_FORGETTING = 0.97
 ROUTES_A_MESSAGE = 64
+LARGEST_OFFSET = -NO_OFFSET - 1  # ms; it stands for any larger one too
 LAST_KEY = 2**32 - 1
 
 
@@ -111,6 +112,15 @@ class Routes:
         heard = [each for name, each in self._neighbours.items() if self.is_heard(name)]
         return bool(heard) and all(each.deaf >= DEAF_LISTS and not each.is_far for each in heard)
 
+    def sides(self, message: RelayMessage, reach: float) -> tuple[set[int], set[int]]:
+        """The keys of those on this node's time, and of the others that are on the sender's."""
+        own, routes = (
+            {self._key, *map(key_of, self.origins)} - {key_of(message.sender)},
+            message.routes,
+        )
+        is_near = (routes.offsets == NO_OFFSET) | (np.abs(routes.offsets / 1e3) <= reach)
+        return own, {key_of(message.sender), *routes.origins[is_near].tolist()} - own
+
     def add_neighbour(self, name: str) -> None:
         self._neighbours[name] = _Neighbour(key_of(name), {}, self._now)
 
@@ -150,6 +160,8 @@ class Routes:
         # Each end sees the other's clock less the link's delay, so the difference has no delay.
         neighbour.offset = message.clock - clock
         back = routes.offsets[origins.index(self._key)] if self._key in origins else NO_OFFSET
+        if abs(neighbour.offset) * 1e3 > LARGEST_OFFSET:  # no link is so slow
+            return neighbour.offset
         return math.nan if back == NO_OFFSET else (neighbour.offset - int(back) / 1e3) / 2
 
     def note(self, part: Part, sender: str) -> None:
@@ -190,7 +202,12 @@ class Routes:
     def announcement(self) -> RouteList:
         """The routes to tell the neighbours; in a large network, the next slice of them."""
         first = self._next_key
-        listed = sorted((key_of(each), each) for each in self._routes if key_of(each) >= first)
+        # Those whose time is too far off for their rows are listed too, for the sake of the offset.
+        heard = (
+            n for n, each in self._neighbours.items() if abs(each.offset) > 1 and self.is_heard(n)
+        )
+        vias = {name: name for name in heard} | {name: r.via for name, r in self._routes.items()}
+        listed = sorted((key_of(each), each) for each in vias if key_of(each) >= first)
         last = listed[ROUTES_A_MESSAGE - 1][0] if len(listed) > ROUTES_A_MESSAGE else LAST_KEY
         self._next_key = (last + 1) % (LAST_KEY + 1)
         names = [name for _, name in listed[:ROUTES_A_MESSAGE]]
@@ -198,13 +215,17 @@ class Routes:
             first,
             last,
             np.array([key_of(name) for name in names], np.uint32),
-            np.array([key_of(self._routes[name].via) for name in names], np.uint32),
+            np.array([key_of(vias[name]) for name in names], np.uint32),
             np.array([self._offset_of(name) for name in names], np.int16),
         )
 
     def _offset_of(self, name: str) -> int:
         offset = 1e3 * self._neighbours[name].offset if name in self._neighbours else math.nan
-        return round(offset) if abs(offset) < -NO_OFFSET - 1 else NO_OFFSET
+        return (
+            NO_OFFSET
+            if math.isnan(offset)
+            else round(min(max(offset, -LARGEST_OFFSET), LARGEST_OFFSET))
+        )
 
     def _prefers(self, route: _Route, part: Part, sender: str) -> bool:
         """Whether a route should now go through `sender`.

@@ -64,7 +64,7 @@ class RoundsPeer(IteratingPeer[Message]):
                 if exchange.count_awaited() and now < self._deadline:
                     break
                 if exchange.listen():
-                    self._report(exchange, now, output)
+                    self._report(exchange, now)
                 else:
                     self._speak(exchange, now, output)
             elif (plan := self._pacer.plan()) and plan[1] <= now:
@@ -93,8 +93,8 @@ class RoundsPeer(IteratingPeer[Message]):
             self._halfway = now
         output.messages.append(exchange.speak(self._pacer.clock(now)))
 
-    def _report(self, exchange: Exchange, now: float, output: Output) -> None:
-        self._finish(output)
+    def _report(self, exchange: Exchange, now: float) -> None:
+        self._finish()
         health, self._exchange = self.health, None
         health.latency = now - self._pacer.started
         # The first rounds also wait for the neighbours' sensors, which an empty update would not.

@@ -94,22 +94,32 @@ def without_strays(
 
     scans = iter(scans)
     head = list(islice(scans, 4))
-    if len(head) == 4 and is_remote(head[0].time - head[1].time, head[3].time - head[1].time):
+    if len(head) == 4 and is_remote(
+        head[0].replay_time - head[1].replay_time, head[3].replay_time - head[1].replay_time
+    ):
         on_stray(head.pop(0))
     before, step, held = math.nan, math.inf, None
     for scan in chain(head, scans):
         if held is not None:
-            low, high = sorted((before, scan.time))
-            if scan.time < before - horizon or low - horizon <= held.time <= high + horizon:
-                before, step = held.time, held.time - before
+            low, high = sorted((before, scan.replay_time))
+            if (
+                scan.replay_time < before - horizon
+                or low - horizon <= held.replay_time <= high + horizon
+            ):
+                before, step = held.replay_time, held.replay_time - before
                 yield held
             else:
                 on_stray(held)
-        held = scan if abs(scan.time - before) > horizon else None
+        held = scan if abs(scan.replay_time - before) > horizon else None
         if held is None:
-            before, step = scan.time, scan.time - before if scan.time > before else step
+            before, step = (
+                scan.replay_time,
+                scan.replay_time - before if scan.replay_time > before else step,
+            )
             yield scan
-    if held is not None and (held.time < before or is_remote(held.time - before, step)):
+    if held is not None and (
+        held.replay_time < before or is_remote(held.replay_time - before, step)
+    ):
         on_stray(held)
     elif held is not None:
         yield held

@@ -110,6 +110,11 @@ class Pacer:
         known = [*self._pending, *self._announced, *started]
         return scan_time(max(known), self._period) if known else -math.inf
 
+    @property
+    def reach(self) -> float:
+        """Seconds by which a neighbour's clock may be behind, for its scans to be used."""
+        return self._most_behind
+
     def clock(self, now: float) -> float:
         """The time on the sensors' clock; NaN before their first scan."""
         return max(
@@ -149,6 +154,10 @@ class Pacer:
         self._pending, self._reached = {}, -(2**62)
         for scan in scans:
             self._file(replace(scan, time=scan.time + seconds) if scan.sensor == sensor else scan)
+
+    def forget(self, sensor: str) -> None:
+        """Its next stamp will have nothing to do with its last."""
+        self._streams.pop(sensor, None)
 
     def _file(self, scan: Scan) -> None:
         due = scan_index(scan.time, self._period)

@@ -46,7 +46,7 @@ _RANGES = {
     "min_quality": Range(-AMOUNT.high, AMOUNT.high),
     "burst": Range(1, AMOUNT.high),
     "interval": INTERVAL,
-    "phase": TIME,
+    **dict.fromkeys(("phase", "offset"), TIME),
     "seed": IDENTIFIER,
     "targets": Range(0, MAX_TRACKS),
 }

@@ -1,0 +1,243 @@
+"""What a node has found out about one pair of sensors that are taken to share a frame."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vmot_ros.registration.calibration import Cause
+from vmot_ros.registration.check import searches
+from vmot_ros.registration.check.comparison import (
+    LAG,
+    MOTION,
+    NO_DIFFERENCE,
+    SCALES,
+    Agreement,
+    Comparison,
+)
+from vmot_ros.registration.check.history import History, Window
+from vmot_ros.tracking.models import UNKNOWN
+from vmot_ros.types import FloatArray
+
+SIGHTINGS = 150  # by each sensor that are compared, if they lie within these seconds:
+SHORTEST_SPAN, LONGEST_SPAN = 1.0, 6.0
+FIRST_PAUSE, LONGEST_PAUSE = 0.2, 8.0  # s between two searches
+
+# The priors of a difference.
+LAG_SIGMA, SCALE_SIGMA = 1.0, 0.05  # s, and a share
+SHIFT_SIGMA, TURN_SIGMA = 1.0, 0.15  # m and rad, of a wrong pose
+SLIGHT_SHIFT, SLIGHT_TURN = 0.5, 0.01  # σ of two sightings' difference, and rad: of a right one
+POSE_ODDS = 4.0  # log-odds of a wrong pose against wrong scales, where both would explain as much
+
+GOOD_SHARE, POOR_SHARE = 0.7, 0.5  # of the expected matches
+SOME_EVIDENCE, PLAIN_EVIDENCE = 3.0, 7.0  # nats
+CROWD = 3.5  # unmatched targets at a time, that walls and false tracks hardly explain
+BLIND_SHARE = 0.15  # of the other's tracks in its view, that a blind sensor has as sightings
+BLIND_MISSES, FROZEN_MISSES = 12.0, 4.0
+# Displacements, in σ of two sightings' difference:
+NOTABLE, HARMFUL = 0.8, 1.8
+
+
+class Measure(NamedTuple):
+    """What a pair's matches say of its clocks and scales, whatever is applied at present."""
+
+    time: float  # s, steady
+    lag: float  # s by which the second's Calibration.clock should exceed the first's
+    lag_sigma: float
+    lag_effect: float  # σ of displacement for a second of it
+    scale_matrix: FloatArray  # (2, 2) and (2,): information on both Calibration.scale, less 1
+    scale_vector: FloatArray
+    scale_effect: float  # σ of displacement for a unit of it
+
+
+class Conflict(NamedTuple):
+    """Why two sensors are not to be fused."""
+
+    cause: Cause
+    culprit: int | None = None  # 0 or 1, where the pair itself shows which is at fault
+    difference: FloatArray | None = None  # that would make them agree, if one was found
+
+
+class Relation:
+    """Two sensors agree, conflict, or have shown neither."""
+
+    def __init__(self, one: History, other: History) -> None:
+        self.histories = one, other
+        self.agrees = False
+        self.conflict: Conflict | None = None
+        self.measure: Measure | None = None
+        self.overlap = 0.0  # targets at a time that both should see
+        self.checked = self.searched = -math.inf  # s, steady
+        self.is_doubtful = False  # whether a search might find a difference
+        self._pause, self._next_search = FIRST_PAUSE, -math.inf
+
+    def renew(self) -> None:
+        """Something has changed, so that a search may now find more."""
+        self._pause, self._next_search = FIRST_PAUSE, -math.inf
+
+    def wants_search(self, now: float) -> bool:
+        return self.is_doubtful and now >= self._next_search
+
+    def check(self, now: float) -> None:
+        """Compare the sightings as they are."""
+        self.checked = now
+        start = min(each.newest.time for each in self.histories) - self._span
+        one, other = (each.window(start) for each in self.histories)
+        plain = Comparison(one, other, self._span, NO_DIFFERENCE)
+        found = plain.agreement()
+        self.overlap = found.expected / max(found.looks, 1e-9)
+        self.is_doubtful = False
+        if dead := self._dead_sensor(found):
+            self.agrees, self.conflict, self.measure = False, dead, None
+            return
+        if self.conflict and self.conflict.culprit is not None and found.matched >= 1:
+            self.conflict = None
+        if found.expected < 1:
+            return
+        if found.share >= POOR_SHARE:
+            difference, measure = self._explained(plain, now)
+            if found.share >= GOOD_SHARE and plain.displacement(difference) < NOTABLE:
+                if found.evidence > SOME_EVIDENCE:
+                    self.agrees, self.conflict, self.measure = True, None, measure
+                    self.renew()
+                return
+        self.is_doubtful = True
+        self._judge(found)
+
+    def search(self, now: float) -> None:
+        """Look for a difference that makes the sightings pair up."""
+        self.searched = now
+        self._next_search, self._pause = now + self._pause, min(2 * self._pause, LONGEST_PAUSE)
+        one, other = (each.window() for each in self.histories)
+        plain = Comparison(one, other, self._span, NO_DIFFERENCE)
+        if not len(plain.a):
+            return
+        best, found = self._best_fit(plain)
+        before = plain.agreement()
+        if found.share < POOR_SHARE or found.evidence < PLAIN_EVIDENCE:
+            return
+        difference, self.measure = self._explained(best, now)
+        is_better = found.evidence - before.evidence > PLAIN_EVIDENCE
+        parts = {name: best.displacement(difference * part) for name, part in _PARTS.items()}
+        cause = max(parts, key=parts.__getitem__)
+        if is_better and best.displacement(difference) > HARMFUL and self._may_blame(cause):
+            self.agrees, self.conflict = False, Conflict(cause, None, difference)
+        elif before.evidence > SOME_EVIDENCE:
+            self.agrees, self.conflict = True, None
+        else:
+            self.measure = None
+
+    @property
+    def _span(self) -> float:
+        return min(max(SHORTEST_SPAN, *(h.span(SIGHTINGS) for h in self.histories)), LONGEST_SPAN)
+
+    def _judge(self, found: Agreement) -> None:
+        """By the sightings as they are, until a search says more."""
+        if found.evidence > PLAIN_EVIDENCE:
+            self.agrees = not (self.conflict and self.conflict.difference is not None)
+            self.conflict = None if self.agrees else self.conflict
+        elif found.evidence < 0:
+            self.agrees, self.measure = False, None
+            is_plain = found.evidence < -PLAIN_EVIDENCE and self.overlap >= CROWD
+            if is_plain and self._see_alike and self._may_blame("pose"):
+                self.conflict = self.conflict or Conflict("pose")
+
+    def _dead_sensor(self, found: Agreement) -> Conflict | None:
+        for side, history in enumerate(self.histories if self._see_alike else ()):
+            theirs = found.tracked[1 - side]
+            if found.matched >= POOR_SHARE * theirs:
+                continue
+            if theirs - found.matched >= FROZEN_MISSES and history.is_frozen():
+                return Conflict("frozen", side)
+            is_blind = theirs >= max(BLIND_MISSES, (CROWD - 1) * found.looks)
+            if is_blind and found.seen[side] < BLIND_SHARE * theirs and history.model.view:
+                return Conflict("blind", side)
+        return None
+
+    @property
+    def _see_alike(self) -> bool:
+        one, other = (each.model.classes for each in self.histories)
+        return set(one or ()) == set(other or ())
+
+    def _may_blame(self, cause: Cause) -> bool:
+        """The pose of a sensor with the keys for it is left to the Aligner."""
+        models = (each.model for each in self.histories)
+        return cause != "pose" or not any(m.is_unsure and m.origin != UNKNOWN for m in models)
+
+    def _best_fit(self, plain: Comparison) -> tuple[Comparison, Agreement]:
+        """The cheapest searches come first, and one that succeeds spares the rest."""
+        windows, prior = (plain.one, plain.other, plain.span), loose_prior(plain.one, plain.other)
+        attempts = (
+            lambda: plain.refined(prior, searches.WIDE_KERNELS),
+            lambda: Comparison(*windows, searches.best_lag(plain)).refined(
+                prior, searches.NEAR_KERNELS
+            ),
+            lambda: searches.find_motion(plain.one, plain.other, LONGEST_SPAN, prior),
+        )
+        best, found = plain, plain.agreement()
+        for attempt in attempts:
+            if fit := attempt():
+                fit = Comparison(*windows, fit.difference)
+                if (theirs := fit.agreement()).evidence > found.evidence:
+                    best, found = fit, theirs
+            if found.share >= GOOD_SHARE:
+                break
+        return best, found
+
+    def _explained(self, fit: Comparison, now: float) -> tuple[FloatArray, Measure]:
+        """The likeliest difference, as one of scales or one of poses, and what to keep of it."""
+        matrix, vector = fit.normal_equations()
+        one, other = (each.newest for each in self.histories)
+        doubts = np.hypot(one.estimate[4:6], other.estimate[4:6])
+        shift = math.hypot(SLIGHT_SHIFT * math.sqrt(np.median(fit.variances)), doubts[0])
+        by_scale = np.array([LAG_SIGMA, SCALE_SIGMA, SCALE_SIGMA, shift, shift, SLIGHT_TURN])
+        by_scale[-1] = math.hypot(SLIGHT_TURN, doubts[1])
+        by_pose = np.maximum(loose_prior(fit.one, fit.other), np.abs(fit.difference))
+        by_pose[SCALES] = 1e-6
+        (difference, odds), (moved, pose_odds) = (
+            _solved(matrix, vector, prior) for prior in (by_scale, by_pose)
+        )
+        prior = by_scale
+        if pose_odds + POSE_ODDS > odds and fit.displacement(moved * _PARTS["pose"]) > NOTABLE:
+            difference, prior = moved, by_pose
+        lag_sigma = math.sqrt(np.linalg.inv(matrix + np.diag(prior**-2))[LAG, LAG])
+        scales = np.array([one.calibration.scale, other.calibration.scale]) - 1
+        of_scales = _marginal(matrix, vector, prior) if prior is by_scale else np.zeros((2, 3))
+        return difference, Measure(
+            now,
+            other.calibration.clock - one.calibration.clock + difference[LAG],
+            lag_sigma,
+            fit.displacement(_PARTS["clock"]),
+            of_scales[:, :2],
+            of_scales[:, 2] + of_scales[:, :2] @ scales,
+            fit.displacement(np.eye(6)[SCALES.start]),
+        )
+
+
+_PARTS: dict[Cause, FloatArray] = {
+    "clock": np.eye(6)[LAG],
+    "scale": np.eye(6)[SCALES].sum(axis=0),
+    "pose": np.eye(6)[MOTION].sum(axis=0),
+}
+
+
+def loose_prior(one: Window, other: Window) -> FloatArray:
+    """σ of a difference that may have any of the causes."""
+    noise = np.median(one.variances) + np.median(other.variances)
+    shift = max(SHIFT_SIGMA, searches.WIDE_KERNELS[0] * math.sqrt(noise))
+    return np.array([LAG_SIGMA, SCALE_SIGMA, SCALE_SIGMA, shift, shift, TURN_SIGMA])
+
+
+def _solved(matrix: FloatArray, vector: FloatArray, prior: FloatArray) -> tuple[FloatArray, float]:
+    """The likeliest difference under a prior of these σ, and the log-evidence for that prior."""
+    scaled = prior[:, None] * matrix * prior + np.eye(6)
+    difference = prior * np.linalg.solve(scaled, prior * vector)
+    return difference, float(difference @ vector - np.linalg.slogdet(scaled)[1]) / 2
+
+
+def _marginal(matrix: FloatArray, vector: FloatArray, prior: FloatArray) -> FloatArray:
+    """The information on the scales alone, (2, 3): its matrix and then its vector."""
+    rest = [LAG, *range(6)[MOTION]]
+    system = np.column_stack([matrix[:, SCALES], vector])
+    inner = matrix[np.ix_(rest, rest)] + np.diag(prior[rest] ** -2)
+    return system[SCALES] - matrix[SCALES, rest] @ np.linalg.solve(inner, system[rest])
