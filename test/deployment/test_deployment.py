@@ -62,6 +62,56 @@ def test_one_robot_runs_only_its_own_nodes():
         robot_processes(PATH, ROBOTS, "rear", Options())
 
 
+OPEN = """
+period: 0.1
+fusion: relay
+links: open
+sensor_defaults: {noise_sigma: 0.3, origin: unknown, input: {topic: people, type: PoseArray}}
+"""
+
+
+@pytest.mark.parametrize("listed", ["", "sensors:", "sensors: {door: {noise_sigma: 0.5}}"])
+def test_a_robot_that_an_open_file_does_not_list_gets_the_defaults(listed):
+    scenario = parse_scenario(OPEN + listed, joining="rover")
+    rover = scenario.sensors["rover"]
+    assert (rover.kind, rover.origin) == ("detector", "unknown")
+    assert rover.noise[0, 0] == pytest.approx(0.3**2)
+    assert scenario.neighbours("rover") == (("door",) if "door" in listed else ())
+    (process,) = robot_processes(PATH, scenario, "rover", Options())
+    assert (process.label, process.parameters["from_scene"]) == ("rover/sensor_tracker", False)
+
+
+def test_a_robot_that_an_open_file_lists_keeps_its_own_keys():
+    scenario = parse_scenario(OPEN + "sensors: {door: {noise_sigma: 0.5}}", joining="door")
+    assert scenario.sensors["door"].noise[0, 0] == 0.25
+
+
+def test_the_launch_arguments_admit_an_unlisted_robot_only_to_an_open_file(tmp_path):
+    arguments = Arguments({"scenario": str(path := tmp_path / "site.yaml")})
+    path.write_text(OPEN)
+    assert list(arguments.scenario(joining="rover")[1].sensors) == ["rover"]
+    path.write_text(OPEN.replace("links: open", "sensors: {door: {}}"))
+    with pytest.raises(InputError, match='no sensor "rover", only door'):
+        robot_processes(*arguments.scenario(joining="rover"), "rover", Options())
+
+
+@pytest.mark.parametrize(
+    ("listed", "name", "fusion", "cause"),
+    [
+        ("", "", None, "lists no sensors, so it serves only to start one robot by its name"),
+        ("", "robot-1", None, "robot-1 is a name that ROS forbids"),
+        ("sensors: [door]", "rover", None, "sensors must be a mapping"),
+        ("sensors: {door: {}}", "centre", None, 'there is no sensor "centre", only door'),
+        ("sensors: {door: {}}", "rover", "centralised", "a centre reads only the sensors that"),
+    ],
+)
+def test_a_robot_that_cannot_join_is_told_why(listed, name, fusion, cause):
+    with pytest.raises(InputError, match=cause):
+        robot_processes(
+            PATH, parse_scenario(OPEN + listed, joining=name), name, Options(fusion=fusion)
+        )
+
+
 def test_on_two_cores_the_default_runs_in_real_time_and_consensus_slower(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
     paper = load_scenario(config_path("paper.yaml"))

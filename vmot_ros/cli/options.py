@@ -40,7 +40,7 @@ def seed(text: str) -> int:
     return int(text)
 
 
-def scenario_from(arguments: Namespace) -> Scenario:
+def scenario_from(arguments: Namespace, joining: str = "") -> Scenario:
     """The file `arguments.scenario`, with the flags of `add_fusion` applied."""
-    scenario = load_scenario(arguments.scenario)
+    scenario = load_scenario(arguments.scenario, joining=joining)
     return scenario.with_fusion(arguments.fusion, arguments.iterations, arguments.rounds)

@@ -45,7 +45,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_poses(parser)
     add_scene_arguments(parser)
     parser.add_argument(
-        "--sensor", metavar="NAME", help="start only this sensor's nodes, as on one robot of many"
+        "--sensor",
+        metavar="NAME",
+        help="start only this sensor's nodes, as on one robot of many; "
+        'with "links: open", the file need not list it',
     )
     parser.add_argument("--use-sim-time", action="store_true", help="let the nodes follow /clock")
 
@@ -69,7 +72,7 @@ def scene_options(arguments: Namespace) -> dict:
 
 def run(arguments: Namespace) -> int:
     require_ros()
-    scenario = flags.scenario_from(arguments)
+    scenario = flags.scenario_from(arguments, joining=arguments.sensor or "")
     options = Options(
         replay=arguments.replay,
         poses=Path(arguments.poses) if arguments.poses else None,

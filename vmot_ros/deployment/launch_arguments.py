@@ -70,10 +70,10 @@ class Arguments:
             raise InputError(f"{name}:= names {path}, which does not exist")
         return path
 
-    def scenario(self) -> tuple[Path, Scenario]:
+    def scenario(self, joining: str = "") -> tuple[Path, Scenario]:
         if (path := self.path("scenario")) is None:
             raise InputError("scenario:= must name a YAML file")
-        return path, load_scenario(path)
+        return path, load_scenario(path, joining=joining)
 
     def options(self, **more: Any) -> Options:
         return Options(

@@ -35,7 +35,10 @@ def network_launch(scenario: Path) -> LaunchDescription:
 
 def sensor_launch(scenario: Path) -> LaunchDescription:
     """The processes of one sensor. `scenario` is the argument's default."""
-    text = "The sensor's name in the scenario, or centre. Empty: the scenario's only sensor."
+    text = (
+        "The sensor's name in the scenario, or centre; any name if the links are open. "
+        "Empty: the scenario's only sensor."
+    )
     arguments = _declare({"sensor": ("", text)} | COMMON_ARGUMENTS)
     start = OpaqueFunction(function=_start_sensor)
     return LaunchDescription([_scenario_argument(scenario), *arguments, start])
@@ -65,7 +68,7 @@ def _start_network(context: LaunchContext) -> list[Action]:
 
 def _start_sensor(context: LaunchContext) -> list[Action]:
     arguments = Arguments(context.launch_configurations)
-    path, scenario = arguments.scenario()
+    path, scenario = arguments.scenario(joining=arguments.text["sensor"])
     names = list(scenario.sensors)
     if not arguments.text["sensor"] and len(names) > 1:
         raise InputError(f"sensor:= must name this machine's sensor, one of {', '.join(names)}")

@@ -94,6 +94,7 @@ class Scenario(Team):
     inputs: Mapping[str, InputSettings] = field(default_factory=dict)  # of sensors that have one
     scene: Scene | None = None
     preset: str | None = None  # whose defaults it has
+    unlisted: str | None = None  # the sensor that joins an open team, though its file lacks it
 
     def __post_init__(self) -> None:
         if cause := self._fusion_defect():
@@ -116,6 +117,11 @@ class Scenario(Team):
             )
         if self.is_open and fusion.method not in ALIGNING:
             return f'"links: open" needs the fusion "relay", not "{fusion.method}"'
+        if self.unlisted and fusion.method != "relay":
+            return (
+                f'"{self.unlisted}" is not under sensors, and so needs the fusion "relay": a '
+                "centre reads only the sensors that its file lists"
+            )
         keys: dict[int, str] = {}
         for name in self.sensors if fusion.method == "relay" else ():
             if (other := keys.setdefault(key_of(name), name)) != name:

@@ -33,8 +33,10 @@ from vmot_ros.scenario.yaml.fields import (
     read_fields,
     read_settings,
 )
+from vmot_ros.scenario.yaml.tree import Node
 from vmot_ros.text import FilePath, open_text, quoted
 from vmot_ros.tracking.models import KnownTargets, TargetModel, TargetResponse
+from vmot_ros.types import CENTRE
 
 MAX_SCENARIO_BYTES = 8 * 2**20
 MANY_LINKED = 30  # sensors that all hear each other, beyond which fusion.range saves little
@@ -51,9 +53,9 @@ KNOWN_TARGET_KEYS = (
 _log = logging.getLogger(__name__)
 
 
-def load_scenario(path: FilePath) -> Scenario:
-    """Read and check a scenario file."""
-    return parse_scenario(read_scenario_text(path), str(path))
+def load_scenario(path: FilePath, *, joining: str = "") -> Scenario:
+    """Read and check a scenario file. `joining` is as for `parse_scenario`."""
+    return parse_scenario(read_scenario_text(path), str(path), joining=joining)
 
 
 def read_scenario_text(path: FilePath) -> str:
@@ -61,13 +63,28 @@ def read_scenario_text(path: FilePath) -> str:
         return stream.read(MAX_SCENARIO_BYTES + 1)  # a pipe has no size to check beforehand
 
 
-def parse_scenario(text: str, source: str = "scenario") -> Scenario:
-    """Read and check a scenario's YAML. `source` stands for the file's name in messages."""
+def parse_scenario(text: str, source: str = "scenario", *, joining: str = "") -> Scenario:
+    """Read and check a scenario's YAML. `source` stands for the file's name in messages.
+
+    With `links: open`, the sensor `joining` need not be listed, and then has `sensor_defaults`.
+    """
     if len(text) > MAX_SCENARIO_BYTES:
         raise InputError(f"{source}: is longer than the limit of {MAX_SCENARIO_BYTES:,} bytes")
     root = root_entry(text, source)
-    entries = root.mapping(SECTIONS, required=("period", "sensors"))
+    entries = root.mapping(SECTIONS, required=["period"])
     given = {key: entry for key, entry in entries.items() if not entry.is_null}
+    is_open = "links" in given and not given["links"].is_list and _is_open(given["links"])
+    listed = entries["sensors"].mapping() if "sensors" in entries else {}
+    unlisted = joining if is_open and joining not in (*listed, CENTRE, "") else None
+    if unlisted:
+        entries["sensors"] = _with_sensor(entries.get("sensors"), unlisted, given["links"])
+    elif is_open and not listed:
+        raise root.error(
+            "lists no sensors, so it serves only to start one robot by its name, as with "
+            '"vmot run --sensor NAME" or "sensor:=NAME"'
+        )
+    elif "sensors" not in entries:
+        raise root.error('lacks the key "sensors"')
     name = given["preset"].choice(tuple(PRESETS)) if "preset" in given else None
     preset = PRESETS[name] if name else NO_PRESET
     known, responses = None, dict[int, TargetResponse]()
@@ -81,7 +98,6 @@ def parse_scenario(text: str, source: str = "scenario") -> Scenario:
     period = entries["period"].number(INTERVAL)
     suited = preset.targets_for(period, sensors.values())
     targets = _targets(given.get("targets"), given.get("motion"), suited)
-    is_open = "links" in given and not given["links"].is_list and _is_open(given["links"])
     links = _links(None if is_open else entries.get("links"), sensors)
     faults = _faults(given["faults"], sensors) if "faults" in given else Faults()
     frame = _frame(given["frame"]) if "frame" in given else Scenario.frame
@@ -91,6 +107,7 @@ def parse_scenario(text: str, source: str = "scenario") -> Scenario:
         scenario = Scenario(
             *(period, sensors, links, targets, known, fusion, faults, frame, inputs, scene, name),
             is_open=is_open,
+            unlisted=unlisted,
         )
     except InputError as error:
         raise InputError(f"{given.get('fusion', entries['sensors']).place}: {error}") from error
@@ -129,6 +146,14 @@ def _fusion(entry: Entry) -> FusionSettings:
 
 def _is_open(entry: Entry) -> bool:
     return not entry.is_mapping and entry.text() == "open"
+
+
+def _with_sensor(section: Entry | None, name: str, links: Entry) -> Entry:
+    """The section `sensors` with one more, which has no keys and stands on the line of `links`."""
+    line = links.node.line
+    listed = section.node.value if section and section.is_mapping else {}
+    node = Node({**listed, name: Node(None, line)}, section.node.line if section else line)
+    return Entry(links.source, "sensors", node)
 
 
 def _links(section: Entry | None, sensors: Collection[str]) -> tuple[Link, ...]:

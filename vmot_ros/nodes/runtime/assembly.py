@@ -35,7 +35,7 @@ def make_nodes(executable: str, finish: Callable[[int], None]) -> Iterator[Node]
         network, name, from_scene = _declare(reader, executable)
     finally:
         reader.destroy_node()
-    scenario = network.load()
+    scenario = network.load(joining=name)
     if from_scene:
         use_batch_scheduling()
     in_use = overrides(**asdict(network.in_use(scenario)), sensor=name, from_scene=from_scene)

@@ -61,12 +61,13 @@ class NetworkParameters:
         if self.speed <= 0:
             raise InputError(f'parameter "speed" must be above 0, not {self.speed:g}')
 
-    def load(self) -> Scenario:
+    def load(self, joining: str = "") -> Scenario:
         if not self.scenario:
             raise InputError('parameter "scenario" is not set: add --ros-args -p scenario:=FILE')
         iterations, rounds = (None if n == -1 else n for n in (self.iterations, self.rounds))
         method = cast(Fusion, self.fusion) or None  # with_fusion checks it
-        return load_scenario(self.scenario).with_fusion(method, iterations, rounds)
+        scenario = load_scenario(self.scenario, joining=joining)
+        return scenario.with_fusion(method, iterations, rounds)
 
     def in_use(self, scenario: Scenario) -> "NetworkParameters":
         """A copy that has the scenario's values where these leave the choice to it."""
