@@ -62,8 +62,13 @@ def _encoding(path: FilePath, head: bytes) -> str:
 
 def quoted(text: str) -> str:
     """A user's text, fit for a message of one line."""
-    shown = text if len(text) <= _QUOTED_CHARACTERS else text[:_QUOTED_CHARACTERS] + "…"
-    return '"' + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in shown) + '"'
+    return f'"{shortened(text)}"'
+
+
+def shortened(text: str, length: int = _QUOTED_CHARACTERS) -> str:
+    """At most `length` characters of a text, with those that cannot be shown as escapes."""
+    shown = text if len(text) <= length else text[:length] + "…"
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in shown)
 
 
 def suggestion(word: str, known: Iterable[str], likeness: float = 0.6) -> str:

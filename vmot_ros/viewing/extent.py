@@ -5,6 +5,7 @@ import numpy as np
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.tracking.measurement.views import Polygon
 from vmot_ros.types import FloatArray
+from vmot_ros.viewing.frames import placed_pose
 
 SMALLEST_SPAN = 1.0  # m
 TEAM_SPREAD = 2.0  # the span of a roaming team, in that of one sensor's view
@@ -17,7 +18,8 @@ def is_roaming(scenario: Scenario) -> bool:
     shapes = [shape for sensor in sensors for shape in (sensor.view, sensor.area)]
     has_landmarks = scenario.known_targets or any(isinstance(each, Polygon) for each in shapes)
     standing = sum(not (settings.tf or settings.pose_topic) for settings in inputs)
-    return not (has_landmarks or any(any(s.pose) for s in sensors) or standing == len(sensors))
+    has_place = any(any(placed_pose(sensor, sensor.pose)) for sensor in sensors)
+    return not (has_landmarks or has_place or standing == len(sensors))
 
 
 def scene_square(scenario: Scenario) -> tuple[FloatArray, float]:
@@ -26,8 +28,9 @@ def scene_square(scenario: Scenario) -> tuple[FloatArray, float]:
     That of a roaming scene is centred on a sensor that may face any way.
     """
     sensors = scenario.sensors.values()
-    places = [np.array([sensor.pose[:2] for sensor in sensors])]
-    views = [view.outline(s.pose) for s in sensors for view in (s.view, s.area) if view]
+    placed = [(sensor, placed_pose(sensor, sensor.pose)) for sensor in sensors]
+    places = [np.array([pose[:2] for _, pose in placed])]
+    views = [view.outline(pose) for s, pose in placed for view in (s.view, s.area) if view]
     if scenario.known_targets is not None:
         places.append(scenario.known_targets.means[:, :2])
     corners = np.concatenate(places + views)

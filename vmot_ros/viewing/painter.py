@@ -9,11 +9,13 @@ import numpy as np
 from vmot_ros.network.graph import Link
 from vmot_ros.numerics.linalg import largest_variance, pack, widest_headings
 from vmot_ros.scenario.description import Scenario, Truth
+from vmot_ros.text import shortened
+from vmot_ros.tracking.models import UNKNOWN, SensorModel
 from vmot_ros.types import Correction, Estimate, FloatArray, Pose, Scan
 from vmot_ros.viewing import markers
 from vmot_ros.viewing.extent import scene_square
 from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
-from vmot_ros.viewing.frames import sensor_poses
+from vmot_ros.viewing.frames import placed_pose, sensor_poses
 from vmot_ros.viewing.links import LinkState
 from vmot_ros.viewing.markers import Shape
 from vmot_ros.viewing.style import SIGMAS_95, Colour, track_colour, track_label
@@ -22,6 +24,7 @@ TRUTH_COLOUR = (1.0, 1.0, 1.0, 0.6)
 DETECTION_COLOUR = (0.7, 0.7, 0.7, 0.8)
 SENSOR_COLOUR = (0.45, 0.78, 1.0, 1.0)
 VIEW_COLOUR = (0.45, 0.78, 1.0, 0.3)
+MISFIT_COLOUR = (1.0, 0.7, 0.1, 1.0)
 LINK_COLOURS: dict[LinkState, Colour] = {
     "unknown": (0.7, 0.7, 0.7, 0.35),
     "up": (*SENSOR_COLOUR[:3], 0.6),
@@ -39,6 +42,7 @@ TRAIL_POINTS = 25
 TRAIL_TIME = 5.0  # s, or TRAIL_POINTS periods where that is longer
 ARROW_TIME = 1.0  # s of motion that a velocity arrow shows, or ARROW_PERIODS where that is longer
 ARROW_PERIODS = 3
+MOST_MISFITS = 8  # that are named in one picture
 
 
 class Painter:
@@ -82,6 +86,17 @@ class Painter:
         points = np.concatenate([np.empty((0, 2)), *(scan.points for scan in scans)])
         return self._dots("detections", markers.POINTS, DETECTION_COLOUR, 2, points)
 
+    def misfits(self, causes: Mapping[str, str], beside: Pose) -> list[Shape]:
+        """A line of text for each sensor that is set aside, with its cause."""
+        names = sorted(causes)
+        lines = [f"{shortened(name)} set aside: {causes[name]}" for name in names[:MOST_MISFITS]]
+        if len(names) > MOST_MISFITS:
+            lines.append(f"and {len(names) - MOST_MISFITS} more")
+        # The first line below a sensor is that of its correction.
+        place = np.array([beside.x, beside.y - TEXT_HEIGHT * self._line])
+        text = "\n".join(lines)
+        return [self._label("misfits", text, place, MISFIT_COLOUR, side=-1)] if lines else []
+
     def network(
         self,
         poses: Mapping[str, Pose] | None = None,
@@ -90,7 +105,8 @@ class Painter:
     ) -> list[Shape]:
         """Sensors, views, links and pose corrections. `poses` are those that the sensors report.
 
-        A sensor with neither a pose nor a correction stands where the scenario says.
+        A sensor with neither a pose nor a correction stands where the scenario says. One whose
+        origin is still unknown is left out, with its links.
         """
         sensors, corrections = self._scenario.sensors, corrections or {}
         poses = sensor_poses(self._scenario, poses or {}, corrections)
@@ -98,16 +114,17 @@ class Painter:
         dots = np.array([*places.values()])
         shapes = self._dots("sensors", markers.SPHERE_LIST, SENSOR_COLOUR, 7, dots)
         outlines = {}
-        states = {link: (link_states or {}).get(link, "unknown") for link in self._scenario.links}
+        links = [link for link in self._scenario.links if all(name in poses for name in link)]
+        states = {link: (link_states or {}).get(link, "unknown") for link in links}
         cut_off = _cut_off(states)
-        for name, sensor in sensors.items():
+        for name, sensor in ((name, sensors[name]) for name in poses):
             colour = LINK_COLOURS["down"] if name in cut_off else SENSOR_COLOUR
             shapes.append(self._label("names", name, places[name], colour))
             if view := sensor.coverage:
                 outline = view.outline(poses[name])
                 outlines[outline.tobytes()] = np.concatenate([outline, outline[:1]])
             if name in corrections:
-                shapes += self._correction(places[name], corrections[name])
+                shapes += self._correction(sensor, places[name], corrections[name])
         for outline in outlines.values():
             shapes.append(self._lines("views", markers.LINE_STRIP, VIEW_COLOUR, outline))
         ends: dict[LinkState, list[FloatArray]] = defaultdict(list)
@@ -148,16 +165,25 @@ class Painter:
         pose, colour = Pose(place[0], place[1], heading), track_colour(track_id, 0.3)
         return Shape("box", markers.CUBE, colour, (length, width, height), pose, z=z)
 
-    def _correction(self, place: FloatArray, correction: Correction) -> list[Shape]:
-        """A line from where the sensor says it is, the doubt that is left, and the figures."""
-        x, y, yaw = correction.offset
-        text = f"{math.hypot(x, y):.2f} m, {math.degrees(yaw):+.1f} deg"
+    def _correction(
+        self, sensor: SensorModel, place: FloatArray, correction: Correction
+    ) -> list[Shape]:
+        """A line from where the sensor says it is, the doubt that is left, and the figures.
+
+        An origin is no error, and so only what is learned beyond a given one has a line.
+        """
         doubt = correction.covariance[:2, :2]
+        ellipse = self._disc("corrections", VIEW_COLOUR, place, doubt, self._line / 4)
+        if sensor.origin == UNKNOWN or (sensor.origin and not sensor.is_unsure):
+            return ellipse
+        x, y, yaw = np.subtract(correction.pose, placed_pose(sensor, correction.reported)).tolist()
+        yaw = math.remainder(yaw, math.tau)
+        text = f"{math.hypot(x, y):.2f} m, {math.degrees(yaw):+.1f} deg"
         ends = np.array([place - (x, y), place])
         return [
             self._lines("corrections", markers.LINE_LIST, SENSOR_COLOUR, ends),
             *self._dots("corrections", markers.SPHERE_LIST, VIEW_COLOUR, 7, ends[:1]),
-            *self._disc("corrections", VIEW_COLOUR, place, doubt, self._line / 4),
+            *ellipse,
             self._label("corrections", text, place, SENSOR_COLOUR, side=-1),
         ]
 

@@ -10,6 +10,7 @@ from vmot_ros.scenario.description import Scenario, Truth
 from vmot_ros.text import quoted, suggestion
 from vmot_ros.types import STAMP_TOLERANCE, Estimate, FloatArray, Pose, Scan
 from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
+from vmot_ros.viewing.frames import placed_pose, placed_scan
 
 _BREAK = 2.5  # usual intervals without a row, across which a line is not drawn
 
@@ -56,7 +57,7 @@ class History:
         self.tracks = TimedPoints((e.time, e.ids.tolist(), e.means[:, :2]) for e in self._estimates)
         self._classes = [name for e in self._estimates for name in e.classes.tolist()]  # by row
         self.truth = TimedPoints(truth)
-        scans = sorted(scans, key=lambda scan: scan.time)
+        scans = sorted(map(self._placed, scans), key=lambda scan: scan.time)
         self.detections = TimedPoints((scan.time, (), scan.points) for scan in scans)
         routes: dict[str, list[tuple[float, ...]]] = {}
         for scan in scans:
@@ -86,7 +87,7 @@ class History:
 
     def poses(self, time: float) -> dict[str, Pose]:
         """Where each sensor was at its last scan up to `time`."""
-        poses = {name: model.pose for name, model in self._sensors.items()}
+        poses = {name: placed_pose(model, model.pose) for name, model in self._sensors.items()}
         for name, route in self.routes.items():
             last = int(np.searchsorted(route[:, 0], time + STAMP_TOLERANCE)) - 1
             poses[name] = Pose(*route[max(last, 0), 1:])
@@ -112,6 +113,10 @@ class History:
             points.append(route[(route[:, 0] > after) & (route[:, 0] <= until), 1:3])
         joined = np.concatenate(points) if any(map(len, points)) else np.zeros((1, 2))
         return np.array([joined.min(axis=0), joined.max(axis=0)])
+
+    def _placed(self, scan: Scan) -> Scan:
+        model = self._sensors.get(scan.sensor)
+        return placed_scan(model, scan) if model else scan
 
 
 def _of_one_node(estimates: Iterable[Estimate], node: str | None) -> tuple[str, list[Estimate]]:

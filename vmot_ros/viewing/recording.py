@@ -13,7 +13,7 @@ from vmot_ros.scenario.description import Scenario
 from vmot_ros.text import FilePath
 from vmot_ros.types import Correction, Estimate, Pose, Scan, scan_index, scan_time
 from vmot_ros.viewing.bag_messages import BagMessages
-from vmot_ros.viewing.frames import sensor_poses
+from vmot_ros.viewing.frames import is_placed, placed_scan, sensor_poses
 from vmot_ros.viewing.markers import Shape
 from vmot_ros.viewing.painter import Painter
 
@@ -60,8 +60,10 @@ class BagWriter:
             self._draw_scans()
         if scan.pose is not None:
             self._poses[scan.sensor] = scan.pose
-        correction = self._corrections.get(scan.sensor)
-        self._scans.append(correction.applied_to(scan) if correction else scan)
+        model, correction = self._scenario.sensors[scan.sensor], self._corrections.get(scan.sensor)
+        # Until it is placed, the node whose tracks are drawn has them in its own frame.
+        if is_placed(model, correction) or scan.sensor == self._scenario.nodes[0]:
+            self._scans.append(placed_scan(model, scan, correction))
 
     def write(self, estimate: Estimate) -> None:
         time, node, messages = estimate.time, estimate.node, self._messages

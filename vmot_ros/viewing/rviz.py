@@ -9,7 +9,7 @@ import yaml
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.sensing.settings import LASER_SCAN, POINT_CLOUD
 from vmot_ros.viewing.extent import is_roaming, scene_square
-from vmot_ros.viewing.frames import sensor_frame
+from vmot_ros.viewing.frames import has_other_frame, sensor_frame
 from vmot_ros.viewing.painter import MANY_SENSORS
 
 Settings = dict[str, Any]
@@ -74,7 +74,8 @@ def _followed(scenario: Scenario, nodes: Sequence[str], live: Sequence[str], nam
     if not (nodes and is_roaming(scenario)):
         return "<Fixed Frame>"
     sensor = scenario.sensors_of(nodes[0])[0]
-    if (settings := scenario.inputs.get(sensor)) and settings.tf and sensor in live:
+    is_in_world = sensor in live and not has_other_frame(scenario.sensors[sensor])
+    if (settings := scenario.inputs.get(sensor)) and settings.tf and is_in_world:
         return settings.frame or ROBOT_FRAME
     return sensor_frame(sensor, f"/{namespace.strip('/')}".rstrip("/"))
 
@@ -112,6 +113,7 @@ def _scans(scenario: Scenario, sensor: str) -> list[Settings]:
     stands_at_origin = settings.pose_topic is None and not any(scenario.sensors[sensor].pose)
     names_the_frame = stands_at_origin and scenario.frame != Scenario.frame
     has_place = settings.tf_topic == "/tf" if settings.tf else names_the_frame
+    has_place = has_place and not has_other_frame(scenario.sensors[sensor])
     topic = settings.topic if settings.topic.startswith("/") else f"{sensor}/{settings.topic}"
     return [_cloud(k, f"{k} of {sensor}", topic, has_place and len(kinds) == 1) for k in kinds]
 

@@ -37,7 +37,7 @@ class NetworkView:
         self._corrections: dict[str, Correction] = {}
         self._subscriptions: list[Subscription] = []
         for name in scenario.nodes:
-            if any(scenario.sensors[sensor].is_unsure for sensor in scenario.sensors_of(name)):
+            if any(scenario.sensors[sensor].is_corrected for sensor in scenario.sensors_of(name)):
                 topic = f"{name}/correction"
                 node.create_subscription(PoseCorrection, topic, self._on_correction, qos.TRACKS)
         steady_timer(node, REDRAW_PERIOD, self.draw)
