@@ -78,10 +78,17 @@ class ReportingNode(LazyClockNode):
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
         self._statuses.publish(message)
+        self._forget_old_matters()
 
     def warn(self, matter: str, text: str) -> None:
         """Log `text`, unless there was a line about the same matter a moment ago."""
         self._warnings.report(matter, text, time.monotonic())
+
+    def _forget_old_matters(self) -> None:
+        """They hold no line back any more, and names that come and go would pile up."""
+        matters, oldest = self._warnings.by_kind, time.monotonic() - WARNING_PERIOD
+        for matter in [matter for matter, each in matters.items() if each.logged < oldest]:
+            del matters[matter]
 
 
 class DetectionSource(ReportingNode):

@@ -2,26 +2,30 @@
 
 import math
 import time
-from collections.abc import Container
 
-from vmot_ros.network.health import SKEW_ADVICE, Health, disagreement_advice, slow_link_advice
-from vmot_ros.network.settings import Fusion
+from vmot_ros.network.health import Health, disagreement_advice, slow_link_advice
+from vmot_ros.network.settings import ALIGNING
 from vmot_ros.nodes.runtime.base import BYTES_SENT, LOSS, NEIGHBOURS_HEARD, SCANS_DROPPED, UPDATES
 from vmot_ros.nodes.runtime.timing import RateMeter
+from vmot_ros.nodes.tracker.wording import clock_advice, enumeration, named, unheard_advice
+from vmot_ros.scenario.description import Scenario
+from vmot_ros.text import shortened
 
 WARNING_LIFE = 5.0  # s for which an event stays a warning
 SILENT_PERIODS = 5  # without a scan, before the input counts as silent
 HIGH_LOSS = 0.2
 LARGEST_GAP = 2**16  # in sequence numbers; a larger jump is a sensor that started again
+LONGEST_LINE = 500  # characters of a sentence that may quote what came over the network
 
 
 class TrackerDiagnostics:
     """Adds what only the node can count to the Agent's Health, and words the problems."""
 
-    def __init__(self, wall_period: float, period: float, method: Fusion) -> None:
-        self._method = method
-        self._silence = max(SILENT_PERIODS * wall_period, WARNING_LIFE)
-        self._period = period
+    def __init__(self, scenario: Scenario, name: str, speed: float = 1.0) -> None:
+        self._name, self._listed, self._method = name, scenario.sensors, scenario.fusion.method
+        self._silence = max(SILENT_PERIODS * scenario.period / speed, WARNING_LIFE)
+        self._tolerated_skew = math.inf if self._method in ALIGNING else scenario.period
+        self._set_aside: set[str] = set()  # when `taken_back` was last asked
         self._rate = RateMeter()
         self._sequences: dict[str, int] = {}
         self._last_scan = -math.inf
@@ -62,17 +66,19 @@ class TrackerDiagnostics:
             "messages sent": health.messages_sent,
             BYTES_SENT: health.bytes_sent,
             "messages rejected": health.messages_rejected,
+            "sensors set aside": enumeration(health.misfits, self._listed),
+            "no common frame with": enumeration(health.unplaced, self._listed),
             **_corrections(health),
         }
 
     def advice(self, health: Health) -> list[str]:
         """What follows the problems in the status."""
-        is_skewed = any(abs(skew) > self._period for skew in health.clock_skew.values())
-        return [SKEW_ADVICE] if is_skewed else []
+        is_skewed = any(abs(skew) > self._tolerated_skew for skew in health.clock_skew.values())
+        return [clock_advice(self._method)] if is_skewed else []
 
-    def warnings(self, health: Health, sensors: Container[str]) -> dict[str, str]:
-        """The lines to log, by matter. Only `sensors` are named, which bounds the matters."""
-        lines = {}
+    def warnings(self, health: Health) -> dict[str, str]:
+        """The lines to log, by matter."""
+        lines = self._standing(health)
         if health.drop_cause and time.monotonic() - self._drops[0] < WARNING_LIFE:
             lines["stamps"] = f"dropped a scan: {health.drop_cause}"
         if health.neighbours_slow:
@@ -80,15 +86,39 @@ class TrackerDiagnostics:
         for sensor, offset in health.disagreements.items():
             lines[f"pose of {sensor}"] = disagreement_advice(sensor, offset, self._method)
         lines |= health.unwanted
-        for neighbour, complaint in health.complaints.items():
-            if neighbour in sensors:
-                advice = f"; {SKEW_ADVICE}" if complaint.startswith("its scans are") else ""
-                lines[f"neighbour {neighbour}"] = f"ignoring {neighbour}: {complaint}{advice}"
+        for name, line in self._complaints(health).items():
+            is_untimely = health.complaints[name].startswith("its scans are")
+            advice = f"; {clock_advice(self._method)}" if is_untimely else ""
+            lines[f"neighbour {name}"] = line + advice
+        return lines
+
+    def taken_back(self, health: Health) -> list[str]:
+        """The sensors that were set aside at the last call, and are so no longer."""
+        before, self._set_aside = self._set_aside, set(health.misfits)
+        return sorted(before - self._set_aside)
+
+    def _complaints(self, health: Health) -> dict[str, str]:
+        return {
+            name: shortened(f"ignoring {name}: {health.complaints[name]}", LONGEST_LINE)
+            for name in named(health.complaints, self._listed)
+        }
+
+    def _standing(self, health: Health) -> dict[str, str]:
+        """By matter, what keeps this node or another sensor out of the team."""
+        lines = {
+            f"misfit {name}": shortened(health.misfits[name].text, LONGEST_LINE)
+            for name in named(health.misfits, self._listed)
+        }
+        if health.is_unheard:
+            lines["unheard"] = unheard_advice(self._name)
         return lines
 
     def _problems(self, health: Health) -> list[str]:
         now = time.monotonic()
-        problems = [f"ignoring {name}: {cause}" for name, cause in health.complaints.items()]
+        problems = [*self._complaints(health).values(), *self._standing(health).values()]
+        if health.unplaced:
+            others = enumeration(health.unplaced, self._listed)
+            problems.append(f"no frame in common yet with {others}")
         if now - self._last_scan > self._silence:
             problems.append("no detections")
         if now - self._refusal[0] < WARNING_LIFE:
@@ -96,7 +126,7 @@ class TrackerDiagnostics:
         elif now - self._drops[0] < WARNING_LIFE:
             problems.append(": ".join(filter(None, ["scans are being dropped", health.drop_cause])))
         if health.neighbours_silent:
-            problems.append(f"silent: {', '.join(health.neighbours_silent)}")
+            problems.append(f"silent: {enumeration(health.neighbours_silent, self._listed)}")
         if health.neighbours_slow:
             problems.append(slow_link_advice(health.neighbours_slow))
         problems += [
@@ -106,7 +136,7 @@ class TrackerDiagnostics:
         if health.loss > HIGH_LOSS:
             problems.append(f"{health.loss:.0%} of the neighbours' messages are lost or late")
         for name, skew in health.clock_skew.items():
-            if abs(skew) > self._period:
+            if abs(skew) > self._tolerated_skew:
                 side = "ahead" if skew > 0 else "behind"
                 problems.append(f"the clock of {name} is {abs(skew):.3g} s {side}")
         return problems
@@ -117,4 +147,7 @@ def _corrections(health: Health) -> dict[str, str]:
     for name, each in health.corrections.items():
         values[f"correction of {name} (m, m, rad)"] = "{:.3f}, {:.3f}, {:.4f}".format(*each.offset)
         values[f"sigma of {name} (m, rad)"] = "{:.3f}, {:.4f}".format(*each.sigmas)
+    for name, calibration in health.calibrations.items():
+        values[f"clock offset of {name} (s)"] = f"{calibration.clock:.3f}"
+        values[f"range scale of {name}"] = f"{calibration.scale:.4f}"
     return values

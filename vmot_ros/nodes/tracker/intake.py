@@ -1,7 +1,7 @@
 """What of a tracker's traffic reaches its Agent, and when."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from vmot_ros.errors import InputError
 from vmot_ros.network.agent import Agent
@@ -62,6 +62,11 @@ class Intake:
 
     def reset(self) -> list[Output]:
         return self._drive(self._agent.reset)
+
+    def forget(self, neighbours: Iterable[str]) -> None:
+        """End the complaints about these, which have gone. The Agent may never have known them."""
+        for name in neighbours:
+            self._agent.health.complaints.pop(name, None)
 
     def _drive(self, step: Callable[[float], Output] | None = None) -> list[Output]:
         """Read the messages that came before, and then take the step."""

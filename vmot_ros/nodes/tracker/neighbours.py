@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 
+from vmot_ros.errors import InputError
+from vmot_ros.limits import MAX_SENSORS
 from vmot_ros.msg import OmegaStatistics, RelayStatistics, TrackDescriptions
 from vmot_ros.network.descriptions import DescriptionMessage
 from vmot_ros.network.peer import AnyMessage
@@ -15,9 +18,11 @@ from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion import peers
 from vmot_ros.nodes.conversion.wire import read_omega
 from vmot_ros.nodes.runtime.base import sibling_topic
-from vmot_ros.nodes.runtime.humble import unmatched_topics
+from vmot_ros.nodes.runtime.humble import has_publisher, unmatched_topics
+from vmot_ros.nodes.tracker.discovery import RELAY_TOPIC, is_running, named_trackers
 from vmot_ros.nodes.tracker.intake import Reader
 from vmot_ros.scenario.description import Scenario
+from vmot_ros.text import quoted
 
 
 class NeighbourTopic(NamedTuple):
@@ -43,8 +48,17 @@ def _channels_of(method: Fusion) -> tuple[NeighbourTopic, NeighbourTopic]:
     """The channel of this method, and the one that it does not use."""
     write = partial(peers.to_omega, wire=OmegaStatistics())
     omega = NeighbourTopic("omega", OmegaStatistics, True, read_omega, write)
-    relay = NeighbourTopic("relay", RelayStatistics, False, peers.from_relay, peers.to_relay)
+    relay = NeighbourTopic(RELAY_TOPIC, RelayStatistics, False, peers.from_relay, peers.to_relay)
     return (relay, omega) if method == "relay" else (omega, relay)
+
+
+def _read_from(
+    neighbour: str, channel: NeighbourTopic, wire: Any
+) -> AnyMessage | DescriptionMessage:
+    message = channel.read(wire)
+    if message.sender != neighbour:
+        raise InputError(f"a message on its topic has the sender {quoted(message.sender)}")
+    return message
 
 
 class Neighbours:
@@ -58,8 +72,37 @@ class Neighbours:
         self._sender = node.create_publisher(self._channel.kind, self._channel.topic, qos.OMEGA)
         self._links = [self._listen(each, self._channel) for each in scenario.neighbours(name)]
         self._describer = node.create_publisher(TrackDescriptions, DESCRIPTIONS.topic, qos.OMEGA)
-        for neighbour in scenario.neighbours(name) if scenario.may_have_classes else ():
-            self._listen(neighbour, DESCRIPTIONS)
+        self._extras = [DESCRIPTIONS] if scenario.may_have_classes else []
+        for neighbour, channel in product(scenario.neighbours(name), self._extras):
+            self._listen(neighbour, channel)
+        self._listed = scenario.sensors.keys()
+        self._joined: dict[str, list[Subscription]] = {}  # the first is that of `_channel`
+        self.refused: list[str] = []  # trackers for which an open team has no room
+
+    def drop_departed(self) -> list[str]:
+        """Stop listening to the unlisted trackers that have gone, and return their names."""
+        node = self._node
+        departed = [
+            name
+            for name, (link, *_) in self._joined.items()
+            if not (has_publisher(node, link) or is_running(node, name))
+        ]
+        for name in departed:
+            for subscription in self._joined.pop(name):
+                node.destroy_subscription(subscription)
+        return departed
+
+    def admit_newcomers(self) -> list[str]:
+        """Listen to the unlisted trackers that have come, and return their names."""
+        unknown = set(named_trackers(self._node)) - self._listed - self._joined.keys()
+        unknown.discard(self._node.get_namespace().rpartition("/")[2])
+        found = sorted(name for name in unknown if is_running(self._node, name))
+        room = MAX_SENSORS - len(self._listed) - len(self._joined)
+        admitted, self.refused = found[:room], found[room:]
+        for name in admitted:
+            channels = [self._channel, *self._extras]
+            self._joined[name] = [self._listen(name, channel) for channel in channels]
+        return admitted
 
     def send(self, message: AnyMessage | DescriptionMessage) -> None:
         if isinstance(message, DescriptionMessage):
@@ -85,7 +128,7 @@ class Neighbours:
 
     def _listen(self, neighbour: str, channel: NeighbourTopic) -> Subscription:
         def deliver(message: Any) -> None:
-            self._callback(neighbour, partial(channel.read, message))
+            self._callback(neighbour, partial(_read_from, neighbour, channel, message))
 
         topic = sibling_topic(self._node, neighbour, channel.topic)
         return self._node.create_subscription(

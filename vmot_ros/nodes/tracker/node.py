@@ -13,17 +13,19 @@ from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion.scans import from_sensor_topic
 from vmot_ros.nodes.runtime import base
 from vmot_ros.nodes.runtime.humble import unmatched_topics
-from vmot_ros.nodes.runtime.timing import Alarm, Backlog
+from vmot_ros.nodes.runtime.timing import Alarm, Backlog, steady_timer
 from vmot_ros.nodes.topics.scans import ScanSubscription
 from vmot_ros.nodes.tracker.diagnostics import TrackerDiagnostics
 from vmot_ros.nodes.tracker.intake import Intake, Reader
 from vmot_ros.nodes.tracker.neighbours import Neighbours
 from vmot_ros.nodes.tracker.outputs import TrackOutputs
 from vmot_ros.nodes.tracker.silence import SilenceWatch
+from vmot_ros.nodes.tracker.wording import enumeration, full_team_advice
 from vmot_ros.scenario.description import Scenario
 
 RESET_ANSWER = "ended every track, here and throughout the network; targets get new ids"
 RESET_ANSWER_KNOWN = "put this node's known targets back to their prior"
+DISCOVERY_PERIOD = 0.5  # s between two looks at the ROS graph, in an open team
 
 
 class TrackerNode(base.ReportingNode):
@@ -34,10 +36,8 @@ class TrackerNode(base.ReportingNode):
     ) -> None:
         super().__init__("tracker", scenario, name, **node_kwargs)
         self._agent = Agent(scenario, name, speed=speed)
-        self._diagnostics = TrackerDiagnostics(
-            scenario.period / speed, scenario.period, scenario.fusion.method
-        )
-        self._outputs = TrackOutputs(self, scenario, name)
+        self._diagnostics = TrackerDiagnostics(scenario, name, speed)
+        self._outputs = TrackOutputs(self, scenario, name, self._agent.health)
         self._alarm = Alarm(self, self._on_alarm)
         backlog = Backlog(self, base.tolerated_lag(scenario, speed))
         self._intake = Intake(self._agent, backlog, self._outputs.view.note_scan, self._on_drop)
@@ -54,14 +54,20 @@ class TrackerNode(base.ReportingNode):
         self._silence = SilenceWatch(self, self._agent, self._outputs, scenario.sensors_of(name)[0])
         self._reset_answer = RESET_ANSWER_KNOWN if scenario.known_targets else RESET_ANSWER
         self.create_service(Trigger, "~/reset", self._on_reset)
+        neighbours = list(scenario.neighbours(name))
+        if scenario.is_open:
+            steady_timer(self, DISCOVERY_PERIOD, self._on_discovery)
+            neighbours.append(f"any tracker in {base.network_namespace(self) or '/'}")
         self.get_logger().info(
             f"{scenario.fusion.method} fusion every {scenario.period:g} s; neighbours: "
-            + (", ".join(scenario.neighbours(name)) or "none")
+            + (", ".join(neighbours) or "none")
         )
 
     def status(self) -> tuple[list[str], Mapping[str, object]]:
         problems, values = self._diagnostics.describe(self._agent.health)
         problems += self._diagnostics.advice(self._agent.health)
+        if self._neighbours.refused:
+            problems.append(full_team_advice(self._neighbours.refused))
         unmatched = unmatched_topics(self, self._inputs) + self._neighbours.unmatched_topics()
         subscribers = self._outputs.tracks.get_subscription_count()
         return problems, {**values, base.UNMATCHED: unmatched, base.TRACK_SUBSCRIBERS: subscribers}
@@ -70,8 +76,19 @@ class TrackerNode(base.ReportingNode):
         health = self._agent.health
         health.complaints.update(self._neighbours.method_complaints(health.neighbours_silent))
         super().report()
-        for matter, text in self._diagnostics.warnings(health, self.scenario.sensors).items():
+        for matter, text in self._diagnostics.warnings(health).items():
             self.warn(matter, text)
+        if returned := self._diagnostics.taken_back(health):
+            self.get_logger().info(f"no longer set aside: {enumeration(returned)}")
+
+    def _on_discovery(self) -> None:
+        if departed := self._neighbours.drop_departed():
+            self._intake.forget(departed)
+            self.get_logger().info(f"left the team: {enumeration(departed)}")
+        if admitted := self._neighbours.admit_newcomers():
+            self.get_logger().info(f"joined the team: {enumeration(admitted)}")
+        if self._neighbours.refused:
+            self.warn("full team", full_team_advice(self._neighbours.refused))
 
     def _on_message(self, neighbour: str, read: Reader) -> None:
         self._publish(self._intake.add_message(neighbour, read))

@@ -10,6 +10,7 @@ from std_msgs.msg import Header
 
 from vmot_ros.errors import InputError
 from vmot_ros.msg import DetailedTracks, PoseCorrection, TrackArray
+from vmot_ros.network.health import Health
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion.scans import header
 from vmot_ros.nodes.conversion.standard_forms import to_boxes, to_path_cloud, to_pose_array, vision
@@ -27,7 +28,7 @@ LONGEST_PREDICTION = 60.0  # s
 class TrackOutputs:
     """Publishes estimates. All but `tracks` and `correction` is built only for a subscriber."""
 
-    def __init__(self, node: Node, scenario: Scenario, name: str) -> None:
+    def __init__(self, node: Node, scenario: Scenario, name: str, health: Health) -> None:
         self._frame, self._name = scenario.frame, name
         self._is_target = name in scenario.sensors and scenario.sensors[name].is_target
         self._prediction_time = _declare_prediction_time(node)
@@ -45,9 +46,9 @@ class TrackOutputs:
             (node.create_publisher(kind, topic, qos.TRACKS), convert)
             for kind, topic, convert in forms
         ]
-        if any(scenario.sensors[sensor].is_unsure for sensor in scenario.sensors_of(name)):
+        if any(scenario.sensors[sensor].is_corrected for sensor in scenario.sensors_of(name)):
             self._corrections = node.create_publisher(PoseCorrection, "correction", qos.TRACKS)
-        self.view = TrackerView(node, scenario, name)
+        self.view = TrackerView(node, scenario, name, health)
 
     def publish_tracks(self, estimate: Estimate) -> None:
         message = to_track_array(estimate, self._frame)
@@ -56,6 +57,7 @@ class TrackOutputs:
             self._detailed.publish(to_detailed_tracks(estimate, message))
 
     def publish_other_forms(self, estimate: Estimate) -> None:
+        self.view.note_corrections(estimate)
         for publisher, convert in self._others:
             if publisher.get_subscription_count():
                 publisher.publish(convert(estimate, self._frame))
@@ -64,7 +66,7 @@ class TrackOutputs:
         self.view.show(estimate)
 
     def _to_predictions(self, estimate: Estimate, frame: str) -> PointCloud2:
-        own = self.view.poses(estimate.corrections)[self._name] if self._is_target else None
+        own = self.view.poses()[self._name] if self._is_target else None
         paths = predicted_paths(estimate, self._prediction_time, own)
         return to_path_cloud(paths, estimate.time, frame)
 
