@@ -58,7 +58,8 @@ def test_the_tables_list_every_topic_parameter_and_diagnostic_value(ros, tmp_pat
     declared.discard("start_type_description_service")
     assert declared | {"sensor", "from_scene"} == first_column("Parameter")
     corrected = "correction of a (m, m, rad)", "sigma of a (m, rad)"  # once it has had a scan
-    assert {*tracker.status()[1], *corrected} == first_column("Key")
+    learned = "clock offset of a (s)", "range scale of a"
+    assert {*tracker.status()[1], *corrected, *learned} == first_column("Key")
 
 
 def test_the_table_lists_every_flag_of_vmot_run():
