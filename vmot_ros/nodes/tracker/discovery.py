@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from rclpy.node import Node
 
+from vmot_ros.limits import MAX_NAME_LENGTH
 from vmot_ros.nodes.runtime.base import network_namespace, sibling_topic
-from vmot_ros.scenario.sensors import MAX_NAME_LENGTH
 from vmot_ros.types import CENTRE
 
 RELAY_TOPIC, RELAY_TYPE = "relay", "vmot_ros/msg/RelayStatistics"

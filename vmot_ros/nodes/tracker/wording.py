@@ -2,10 +2,9 @@
 
 from collections.abc import Collection, Container
 
-from vmot_ros.limits import MAX_SENSORS
+from vmot_ros.limits import MAX_NAME_LENGTH, MAX_SENSORS
 from vmot_ros.network.health import SKEW_ADVICE
 from vmot_ros.network.settings import ALIGNING, Fusion
-from vmot_ros.scenario.sensors import MAX_NAME_LENGTH
 from vmot_ros.text import shortened
 
 MOST_NAMED = 16  # sensors that the scenario does not list, in one sentence or for one kind of fault
