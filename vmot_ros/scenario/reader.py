@@ -76,7 +76,8 @@ def parse_scenario(text: str, source: str = "scenario") -> Scenario:
         known, responses = _known_targets(given["known_targets"], motion)
     known_ids = set(known.ids.tolist()) if known else set()
     sensors, inputs = read_sensors(
-        entries["sensors"], given.get("sensor_defaults"), known_ids, responses, preset
+        *(entries["sensors"], given.get("sensor_defaults"), known_ids, responses, preset),
+        has_scene="scene" in given,
     )
     period = entries["period"].number(INTERVAL)
     suited = preset.targets_for(period, sensors.values())

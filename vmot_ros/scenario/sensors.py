@@ -22,6 +22,7 @@ from vmot_ros.scenario.yaml.fields import (
 )
 from vmot_ros.sensing.settings import BOXES, POSE_ARRAY, InputSettings
 from vmot_ros.text import quoted
+from vmot_ros.tracking.measurement.views import Polygon
 from vmot_ros.tracking.models import UNKNOWN, SensorModel, TargetResponse
 from vmot_ros.types import CENTRE, FloatArray, Pose
 
@@ -45,6 +46,8 @@ def read_sensors(
     known_ids: Collection[int],
     responses: Mapping[int, TargetResponse],
     preset: Preset,
+    *,
+    has_scene: bool = False,
 ) -> tuple[dict[str, SensorModel], dict[str, InputSettings]]:
     """Each sensor's model, and its input if it has one. `responses` are the targets' own."""
     shared = _values(defaults.mapping(SENSOR_KEYS), known_ids) if defaults else {}
@@ -70,6 +73,9 @@ def read_sensors(
             values["target_rate"] = None
         values["responses"] = _overlaid(responses, shared.get("responses"), own.get("responses"))
         models[name] = _model(entry, values)
+        _check_origin(entry, models[name])
+        if name in inputs and not has_scene:  # a scene starts the sensor at its position
+            _report_unused_pose(entry, models[name], inputs[name], own)
     if guessed:
         _log.warning(
             "%s: no noise_sigma is given for %s; %g m is assumed",
@@ -135,6 +141,31 @@ def _origin(entry: Entry) -> Pose | str:
     if entry.is_mapping or entry.text() != UNKNOWN:
         raise entry.expected(forms)
     return UNKNOWN
+
+
+def _check_origin(entry: Entry, model: SensorModel) -> None:
+    shapes = {"input.mask": next(iter(model.mask), None), "view": model.view, "area": model.area}
+    for key, shape in shapes.items() if model.origin == UNKNOWN else ():
+        if isinstance(shape, Polygon):
+            other = "remove the mask" if key == "input.mask" else f"give `{key}` as {{max_range}}"
+            raise entry.error(
+                f"has `origin: {UNKNOWN}`, so its `{key}`, which is in the world frame, cannot be "
+                f"placed; give the origin as [x, y, yaw], or {other}"
+            )
+
+
+def _report_unused_pose(
+    entry: Entry, model: SensorModel, settings: InputSettings, own: Collection[str]
+) -> None:
+    is_set = {"position": any(model.pose[:2]), "yaw": bool(model.pose.yaw)}
+    keys = [f"`{key}`" for key in is_set if is_set[key] or key in own]
+    if keys and (settings.tf or settings.pose_topic):
+        _log.warning(
+            "%s: %s takes its pose from `%s`, and ignores %s; to say where the frame of those "
+            "poses lies in the world, give `origin: [x, y, yaw]` or `origin: %s`",
+            *(entry.place, entry.key, "tf" if settings.tf else "pose_topic"),
+            *(" and ".join(keys), UNKNOWN),
+        )
 
 
 def _input(entry: Entry) -> dict[str, Any]:
