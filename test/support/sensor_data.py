@@ -219,7 +219,7 @@ def write_bag(folder, rows, kind="mcap"):
 class Rig:
     """One sensor's pipeline, with the warnings that it logs."""
 
-    def __init__(self, at=(0.0, 0.0, 0.0), logit_scores=False, size=ANY_SIZE, **keys):
+    def __init__(self, at=(0.0, 0.0, 0.0), logit_scores=False, size=ANY_SIZE, origin=None, **keys):
         settings = InputSettings("/scan", **keys)
         self.warnings = []
         problems = Problems(self.warnings.append, 10.0)
@@ -231,6 +231,7 @@ class Rig:
             problems,
             logit_scores=logit_scores,
             size=size,
+            origin=origin,
         )
         self._sources = {s.role: s for s in sources_of(settings, partial(in_namespace, "s"))}
 

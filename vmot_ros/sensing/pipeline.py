@@ -10,7 +10,7 @@ import numpy as np
 from vmot_ros.errors import InputError
 from vmot_ros.sensing.motion.occupancy import MapBackground
 from vmot_ros.sensing.pose.frames import Unavailable
-from vmot_ros.sensing.pose.placement import Locator, Placement, PoseAt
+from vmot_ros.sensing.pose.placement import Locator, Origin, Placement, PoseAt
 from vmot_ros.sensing.preprocessing.deskew import deskew
 from vmot_ros.sensing.preprocessing.doppler import clearly_moving, over_ground
 from vmot_ros.sensing.preprocessing.projection import objects_scan, points_scan
@@ -22,7 +22,8 @@ from vmot_ros.sensing.sieve import Sieve
 from vmot_ros.sensing.sizes import ANY_SIZE, TargetSize
 from vmot_ros.sensing.sources import Source
 from vmot_ros.sensing.timing.intake import RESTAMP_ADVICE, Arrival, ReadingQueue
-from vmot_ros.types import STAMP_TOLERANCE, BoolArray, FloatArray, Scan
+from vmot_ros.tracking.measurement.views import Polygon
+from vmot_ros.types import STAMP_TOLERANCE, BoolArray, FloatArray, Pose, Scan, rotation
 
 MAX_WAITING = 100  # scans that wait for a pose
 
@@ -31,6 +32,7 @@ class Pipeline:
     """Turns the messages of one sensor's topics into scans.
 
     `now` is any steady clock in seconds. It times waits and warnings; stamps do the rest.
+    The scans of a sensor with an `origin` stay in its own frame.
     """
 
     def __init__(
@@ -43,10 +45,13 @@ class Pipeline:
         *,
         logit_scores: bool = False,
         size: TargetSize = ANY_SIZE,
+        origin: Origin = None,
     ) -> None:
+        if isinstance(origin, Pose):
+            settings = replace(settings, mask=tuple(_seen_from(origin, s) for s in settings.mask))
         self._sensor, self._settings, self._problems = sensor, settings, problems
         self._logit_scores = logit_scores
-        self._locator = Locator(settings, world, fixed)
+        self._locator = Locator(settings, world, fixed, origin)
         self._size = size
         self._intake = ReadingQueue(settings, self._new_sieve, self._report)
         self._now = 0.0
@@ -54,6 +59,7 @@ class Pipeline:
         self._dropped = 0
         self._pose_stamp = math.nan  # of the last message of tf or of the pose topic
         self.is_beyond_poses = False  # whether the last scan was placed after the last pose
+        self.arrivals: list[float] = []  # s, of the message of each scan that was given last
 
     @property
     def dropped(self) -> int:
@@ -80,7 +86,7 @@ class Pipeline:
 
         An infinite `now` is the end of a recording.
         """
-        self._now = now
+        self._now, self.arrivals = now, []
         if now == math.inf:
             self._intake.finish()
         scans, waiting = [], self._intake.waiting
@@ -94,6 +100,7 @@ class Pipeline:
                     scan = self._convert(oldest, may_wait)
                 if scan is not None:
                     scans.append(scan)
+                    self.arrivals.append(oldest.came)
             except (Unavailable, InputError) as error:
                 if isinstance(error, Unavailable) and may_wait:
                     break
@@ -119,7 +126,7 @@ class Pipeline:
         elif source.role == "pose":
             frame, world = self._locator.add_pose(message, came), self._locator.world
             self._pose_stamp = stamp_of(message)
-            if frame != world:
+            if frame != world and self._locator.origin is None:
                 text = f'poses in "{frame}" are taken to be in the scenario\'s frame, "{world}"'
                 self._report(source, "frame", text, now)
         else:
@@ -134,6 +141,7 @@ class Pipeline:
     def _convert(self, item: Arrival, may_wait: bool) -> Scan | None:
         """The scan of one reading. None while the background is being learned."""
         settings, device, whole = self._settings, item.device, item.reading
+        self._locator.follow_tree(device.frame, polar=whole.polar, may_wait=may_wait)
         placement, velocity = self._place(item, may_wait)
         known_map = None
         if settings.map_topic is not None:
@@ -204,3 +212,8 @@ class Pipeline:
         self._problems.report(
             f"{self._sensor} {source.role} {kind}", f"{source.topic}: {text}", now
         )
+
+
+def _seen_from(origin: Pose, shape: Polygon) -> Polygon:
+    """A shape of the world frame, in the frame that lies at `origin`."""
+    return Polygon((shape.vertices - origin[:2]) @ rotation(origin.yaw))

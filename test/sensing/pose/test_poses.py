@@ -117,6 +117,23 @@ def test_named_frame_is_the_sensors_place_whatever_frame_the_message_has():
     assert_allclose(rig.points(left_beam(10.5, "")), [[14, 0.5]], atol=1e-6)
 
 
+@pytest.mark.parametrize("frame", ["laser", "stray"], ids=["unknown", "not connected"])
+def test_named_frame_overrides_a_header_that_tf_cannot_place(frame):
+    rig = robot(frame="robot_0/laser")
+    rig.send(tf(link(0, "elsewhere", "stray", (7, 7, 0))), "tf_static")
+    assert rig.send(left_beam(10, frame)) == []  # the rest of the tree may be on its way
+    (first,) = rig.pipeline.tick(0.3)
+    assert_allclose(first.points, [[13, 0.5]], atol=1e-6)
+    assert_allclose(rig.points(left_beam(10.5, frame)), [[14, 0.5]], atol=1e-6)
+    assert rig.warnings == []
+
+
+def test_objects_in_a_map_that_tf_lacks_are_not_taken_for_the_sensors_own():
+    rig = robot(frame="robot_0/laser", pose_wait=0.0)
+    assert rig.send(pose_array(10, [(1, 1, 0)], "slam/map")) == []
+    assert '"slam/map" is unknown to tf' in rig.warnings[0]
+
+
 def test_camera_looks_along_the_z_axis_of_its_optical_frame():
     rig = plain(tf=True)
     optical = link(0, "map", "depth_optical_frame", (0, 0, 1), (-math.pi / 2, 0, -math.pi / 2))

@@ -84,6 +84,7 @@ def read_bag(
                 problems,
                 logit_scores=scenario.sensors[name].logit_scores,
                 size=TargetSize.of(scenario.targets, scenario.sensors[name]),
+                origin=scenario.sensors[name].origin,
             )
             for name in sources
             if sources[name][0].types[0] not in (DETECTIONS, DETAILED_DETECTIONS)

@@ -38,6 +38,7 @@ class SensorNode(DetectionSource):
             self._problems,
             logit_scores=model.logit_scores,
             size=TargetSize.of(scenario.targets, model),
+            origin=model.origin,
         )
         self._input_rate = RateMeter()
         # Half, so that under overload the sensor sheds its work before the tracker does.

@@ -114,6 +114,12 @@ class FrameTree:
         to_common = self._along(up[: up.index(common)], time)
         return invert(self._along(down[: down.index(common)], time)) @ to_common
 
+    def knows(self, frame: str) -> bool:
+        return frame in self.parents or frame in self.parents.values()
+
+    def connects(self, one: str, other: str) -> bool:
+        return self.ancestry(one)[-1] == self.ancestry(other)[-1]
+
     def odometry_frame(self, world: str, frame: str) -> str:
         """The frame between the two that never jumps, by REP 105's name; or else `world`."""
         above_world = self.ancestry(world)

@@ -4,19 +4,21 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from vmot_ros.errors import InputError
 from vmot_ros.sensing.geometry import from_euler, from_pose, invert, matrix_of, motion_of, to_pose
 from vmot_ros.sensing.pose.frames import FrameTree, PoseBuffer, Unavailable
+from vmot_ros.sensing.pose.naming import MAP, is_fixed_frame, unprefixed
 from vmot_ros.sensing.preprocessing.deskew import MotionAt
 from vmot_ros.sensing.readers.messages import frame_name, stamp_of
 from vmot_ros.sensing.settings import InputSettings
 from vmot_ros.types import FloatArray, Pose
 
 PoseAt = Callable[[float], Pose]  # from a time in seconds
+Origin = Pose | Literal["unknown"] | None  # as a SensorModel's
 
 VELOCITY_TIME = 0.1  # s before a scan, over which the sensor's own velocity is measured
 # REP 103: an optical frame has z ahead, x to the right and y down.
@@ -45,12 +47,16 @@ class Placement:
 class Locator:
     """Finds the placement of a sensor at any time, from the poses that it has been given.
 
-    `fixed` serves when the settings name neither tf nor a pose topic.
+    `fixed` serves when the settings name neither tf nor a pose topic. A sensor with an `origin` is
+    placed in a frame of its own, which then takes the place of the `world`.
     """
 
-    def __init__(self, settings: InputSettings, world: str, fixed: PoseAt) -> None:
-        self._settings, self._fixed = settings, fixed
-        self.world = frame_name(world)
+    def __init__(
+        self, settings: InputSettings, world: str, fixed: PoseAt, origin: Origin = None
+    ) -> None:
+        self._settings, self._fixed, self.origin = settings, fixed, origin
+        self.world = self._scenario_frame = frame_name(world)
+        self._is_patient = True  # until a scan has waited in vain for the rest of the tf tree
         self.tree = FrameTree()
         self._poses = PoseBuffer(str(settings.pose_topic))
         self._pose_frame = self.world
@@ -76,6 +82,36 @@ class Locator:
         self._pose_frame = frame_name(message.header.frame_id) or self.world
         return self._pose_frame
 
+    def follow_tree(self, frame: str, *, polar: bool, may_wait: bool) -> None:
+        """Choose the frame in which a message in `frame` is to be placed.
+
+        A tree comes in pieces, so this raises Unavailable while it `may_wait` for one that seems
+        to be missing.
+        """
+        own = frame_name(self._settings.frame or frame)
+        if not self._settings.tf:
+            return
+        if self.origin is not None:
+            self.world = self._own_world(own)
+        lacks_top = self.world != self._scenario_frame and not is_fixed_frame(self.world)
+        if self._is_patient and (lacks_top or (frame and self._meant(frame, polar) != frame)):
+            if may_wait:
+                raise Unavailable("the tf tree may not be whole yet")
+            self._is_patient = not self.tree.knows(own)
+
+    def _own_world(self, own: str) -> str:
+        if self.tree.connects(own, self._scenario_frame) or not self.tree.knows(own):
+            return self._scenario_frame
+        chain = self.tree.ancestry(own)
+        return next((name for name in chain if unprefixed(name) == MAP), chain[-1])
+
+    def _meant(self, frame: str, polar: bool) -> str:
+        """The tf frame of a message's points: `input.frame`, if the header's is of no use."""
+        own = frame_name(self._settings.frame or frame)
+        # Points in a map are not the sensor's own, even while tf lacks that map.
+        is_registered = not polar and is_fixed_frame(frame) and not is_fixed_frame(own)
+        return frame if frame == own or is_registered or self.tree.connects(frame, own) else own
+
     def place(self, frame: str, time: float, *, polar: bool) -> Placement:
         """The placement of a message in `frame`. Raises Unavailable while the pose is to come."""
         own, message = frame, None
@@ -89,7 +125,7 @@ class Locator:
             sensor = smooth = self.tree.lookup(self.world, own, time)
             if (odometry := self.tree.odometry_frame(self.world, own)) != self.world:
                 smooth = self.tree.lookup(odometry, own, time)
-            if frame and frame != own:
+            if self._meant(frame, polar) != own:
                 message = self.tree.lookup(own, frame, time)
         else:
             sensor = smooth = self._mounted(frame, time)
@@ -100,7 +136,7 @@ class Locator:
     def motion(self, frame: str, *, polar: bool) -> MotionAt | None:
         """The poses of a message's frame, free of jumps where tf allows. None if it is fixed."""
         if self._settings.tf:
-            frame = frame or frame_name(self._settings.frame or "")
+            frame = self._meant(frame, polar)
             own = frame_name(self._settings.frame or frame)
             odometry = self.tree.odometry_frame(self.world, own)
             fixed = frame in (self.world, odometry)
@@ -126,6 +162,14 @@ class Locator:
 
     def from_world(self, frame: str, time: float) -> FloatArray:
         """The motion from the world's frame to a map's."""
+        own = self.world if self._settings.tf else self._pose_frame
+        if self.origin is not None and frame == self._scenario_frame != own:
+            if not isinstance(self.origin, Pose):
+                raise InputError(
+                    f'the map is in the frame "{frame}", and the sensor\'s poses in "{own}", whose '
+                    "origin is unknown; give the origin as [x, y, yaw], or remove map_topic"
+                )
+            return from_pose(self.origin)
         if frame in ("", self.world, self._pose_frame):
             return np.eye(4)
         if not self._settings.tf:
