@@ -8,11 +8,13 @@ from scipy.special import expit
 
 from vmot_ros.errors import InputError
 from vmot_ros.io.csv.cell_writing import COVARIANCE, SCAN_DETAILS
+from vmot_ros.io.csv.clocks import with_arrivals
 from vmot_ros.io.csv.columns import CsvTable, read_table, runs
 from vmot_ros.io.csv.details import boxes_of, classes_of, dopplers_of
 from vmot_ros.io.csv.header import Format
 from vmot_ros.io.csv.poses import PoseHistory, read_poses
 from vmot_ros.limits import MAX_ANGLE
+from vmot_ros.network.settings import ALIGNING
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.text import FilePath
 from vmot_ros.types import BOX_HEADING, STAMP_TOLERANCE, FloatArray, Pose, Scan, turned
@@ -33,7 +35,11 @@ _log = logging.getLogger(__name__)
 def read_detections(
     path: FilePath, scenario: Scenario, poses: FilePath | None = None
 ) -> list[Scan]:
-    """The scans in time order, in the world frame. The order of the rows makes no difference."""
+    """The scans in time order, in the world frame. The order of the rows makes no difference.
+
+    Under a fusion that learns clocks, a sensor whose clock is plainly off gets an `arrival` on its
+    scans, and the order is that of `replay_time`.
+    """
     table = read_table(path, DETECTIONS)
     if not len(table.lines):
         raise InputError(f"{path}: has a header, but no rows")
@@ -77,7 +83,7 @@ def read_detections(
         except InputError as error:
             raise table.error(order[run].min(), str(error)) from error
         scans.append(scan)
-    return scans
+    return with_arrivals(scans, scenario) if scenario.fusion.method in ALIGNING else scans
 
 
 def _join_bursts(times: FloatArray, period: float) -> FloatArray:
