@@ -151,20 +151,67 @@ def test_odometry_places_the_sensor_with_the_mount_from_static_tf():
     assert "pose_topic" not in input_of(drafted(scans(), goals))
 
 
-def test_each_robot_gets_its_own_tf_and_they_are_linked_only_on_a_shared_map():
-    def robot(name, top, width):
-        tf = moving(top, "base_link", f"/{name}/tf") + mounted(topic=f"/{name}/tf_static")
-        return scans(f"/{name}/scan", width=width) + tf
+def robot(name, top, width, ahead=0.0):
+    def pose(time):
+        return tf_message(link(time + ahead, top, "base_link", (time - START, 0, 0)))
 
-    team = drafted(robot("a", "map", 4), robot("b", "map", 3))
-    assert [each["input"]["tf_topic"] for each in team["sensors"].values()] == ["/a/tf", "/b/tf"]
-    assert (list(team["sensors"]), "links" in team) == (["a", "b"], False)
-    assert drafted(robot("a", "odom", 4), robot("b", "odom", 3))["links"] == []
+    tf = stream(f"/{name}/tf", pose) + mounted(topic=f"/{name}/tf_static")
+    return scans(f"/{name}/scan", behind=-ahead, width=width) + tf
 
 
-def test_scanners_with_no_known_poses_track_alone():
+def of_each(scenario, key):
+    return [(each | each["input"]).get(key) for each in scenario["sensors"].values()]
+
+
+@pytest.mark.parametrize(
+    ("top", "origin"), [("map", "unknown"), ("odom", "unknown"), ("utm", None)]
+)
+def test_each_robot_gets_its_own_tf_and_only_the_first_keeps_a_map_or_odom(top, origin):
+    team = drafted(robot("a", top, 4), robot("b", top, 3), scans("/b/rear", width=2))
+    assert of_each(team, "tf_topic") == ["/a/tf", "/b/tf", "/b/tf"]
+    assert (team["frame"], of_each(team, "origin")) == (top, [None, origin, origin])
+    assert not {"links", "position", "yaw"} & set(team["text"].replace(":", " ").split())
+
+
+@pytest.mark.parametrize(("top", "origin"), [("map", None), ("{}/odom", "unknown")])
+def test_robots_on_one_tf_topic_share_a_frame_only_if_it_connects_them(top, origin):
+    rows = [scans(f"/{n}/scan", f"{n}/laser") + moving(top.format(n), f"{n}/laser") for n in "ab"]
+    assert of_each(drafted(*rows), "origin") == [None, origin]
+
+
+def test_two_pose_topics_are_not_taken_to_share_a_map():
+    def posed(name):
+        poses = stream(f"/{name}/odom", lambda time: odometry(time, (0, 0, 0)))
+        return scans(f"/{name}/scan", name) + poses
+
+    assert of_each(drafted(posed("a"), posed("b")), "origin") == [None, "unknown"]
+
+
+def test_detectors_that_report_in_one_map_share_it():
+    rows = [stream(f"/{n}/people", lambda t: pose_array(t, [(1, 0, 0)], "map")) for n in "ab"]
+    assert of_each(drafted(*rows), "origin") == [None, None]
+    assert of_each(drafted(*rows, robot("c", "map", 4)), "origin") == [None, None, None]
+
+
+def test_scanners_with_no_known_poses_are_to_find_each_other():
     scenario = drafted(scans("/front", "front"), scans("/back_", "back"))
-    assert (set(scenario["sensors"]), scenario["links"]) == ({"front", "back_"}, [])
+    assert (set(scenario["sensors"]), "links" in scenario) == ({"front", "back_"}, False)
+    assert of_each(scenario, "origin") == [None, "unknown"]
+
+
+def test_robot_whose_scans_and_poses_share_a_wrong_clock_is_not_restamped():
+    team = drafted(robot("a", "map", 4), robot("b", "map", 3, ahead=3))
+    assert of_each(team, "stamps") == [None, None]
+
+
+def test_frame_that_tf_has_under_the_topics_namespace_is_named():
+    rows = [
+        scans(f"/{name}/scan", width=width) + moving("map", f"{name}/laser")
+        for name, width in (("a", 4), ("b", 3))
+    ]
+    team = drafted(*rows)
+    assert (of_each(team, "frame"), of_each(team, "origin")) == (["a/laser", "b/laser"], [None] * 2)
+    assert "frame" not in input_of(drafted(rows[0], moving("map", "laser")))
 
 
 def test_copies_of_a_sensor_and_what_is_no_sensor_are_left_out_by_name():

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from sensor_data import bag_types, laser_scan, recorded
 
-from vmot_ros.io.bags.reader import opened
+from vmot_ros.io.bags.opening import opened
 
 SCAN = "sensor_msgs/msg/LaserScan"
 COUNT = 60

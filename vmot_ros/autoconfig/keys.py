@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from vmot_ros.autoconfig import measures
-from vmot_ros.autoconfig.places import Keys, Place, is_fixed_frame, map_for, pose_gap
+from vmot_ros.autoconfig.places import Keys, Place, map_for, pose_gap
 from vmot_ros.autoconfig.sensors import NEARLY_ALL, share_near
 from vmot_ros.autoconfig.survey import SensorSample, Survey
 from vmot_ros.scenario.presets import PRESETS
 from vmot_ros.sensing.geometry import transform
+from vmot_ros.sensing.pose.naming import is_fixed_frame
 from vmot_ros.sensing.preprocessing.ground import find_floor
 from vmot_ros.sensing.settings import LASER_SCAN, InputSettings
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,11 @@ from vmot_ros.autoconfig.survey import (
 )
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.sensing.geometry import from_euler
+from vmot_ros.sensing.pose.naming import MAP, is_fixed_frame
 from vmot_ros.types import FloatArray
 
 Keys = dict[str, tuple[Any, str]]  # of a scenario: each value with its comment
 
-_SITE_WORDS = {"map", "world", "earth", "utm"}  # in the frames that all robots share
 _OWN_POSE_WORDS = {"odom", "odometry", "ego", "robot", "base", "amcl", "slam", "current", "ekf"}
 _OTHER_POSE_WORDS = {"goal", "initialpose", "initial", "target", "waypoint", "setpoint", "person"}
 _OPTICAL = [0, 0, 0, -1.5708, 0, -1.5708]  # REP 103: it looks along z, and its y points down
@@ -34,7 +35,7 @@ class Place:
     """How a surveyed sensor is placed in the world."""
 
     world: str  # the frame in which the sensor's pose is known
-    owner: str  # sensors with one world and one owner are placed relative to each other
+    owner: str  # the topic that defines that frame; empty if messages only name it
     keys: Keys = field(default_factory=dict)  # of `input`, with comments
     to_world: FloatArray = field(default_factory=lambda: np.eye(4))  # at the last that was seen
     poses: tuple[Timing, ...] = ()  # the streams that move it; none if it stands still
@@ -45,28 +46,55 @@ class Place:
         """Whether its poses would show it if the sensor moved. A mounting alone does not."""
         return "pose_topic" in self.keys or (bool(self.poses) and is_fixed_frame(self.world))
 
+    def is_on_tree_of(self, other: "Place") -> bool:
+        """Whether tf connects the two."""
+        return self.owner == other.owner and not self.frames.isdisjoint(other.frames)
+
 
 def place_of(sensor: SensorSample, survey: Survey) -> Place:
-    frame = sensor.frame
-    trees = [tree for tree in survey.trees.values() if len(tree.chain(frame)) > 1]
-    tree = max(trees, key=lambda each: kinship(sensor.topic, each.topic), default=None)
+    frame, tree = _on_tree(sensor, survey)
     chain = tree.chain(frame) if tree else [frame]
     is_grounded = is_fixed_frame(chain[-1]) or any(tree and name in tree.moving for name in chain)
     pose = _own_pose(sensor, survey)
     if pose and not is_grounded:
-        return _by_topic(sensor, pose, tree)
+        return _by_topic(frame, pose, tree, _owner(pose, survey))
     if pose and pose.frame == frame and not (tree or sensor.has_objects):  # a registered cloud
         keys: Keys = {"pose_topic": (pose.topic, "taken to be the sensor's own")}
-        return Place(frame, _owner(frame, pose.topic), keys, poses=(pose.timing,))
+        return Place(frame, _owner(pose, survey), keys, poses=(pose.timing,))
     if tree:
-        return _by_tf(frame, tree)
+        place = _by_tf(frame, tree)
+        if frame != sensor.frame:
+            place.keys["frame"] = (frame, f'its messages say "{sensor.frame}"')
+        return place
     if "optical" in frame:
         keys = {"mount": (_OPTICAL, "a level camera that looks along x")}
         return Place(Scenario.frame, sensor.topic, keys, from_euler(_OPTICAL))
     if not frame or frame.split() != [frame]:
         return Place(Scenario.frame, sensor.topic)
-    above = (each.topic for each in survey.trees.values() if frame in each.latest.parents.values())
-    return Place(frame, _owner(frame, next(above, sensor.topic)))
+    above = (each.topic for each in survey.trees.values() if each.latest.knows(frame))
+    unowned = "" if MAP in words_of(frame) else sensor.topic
+    return Place(frame, max(above, key=partial(kinship, sensor.topic), default=unowned))
+
+
+def _on_tree(sensor: SensorSample, survey: Survey) -> tuple[str, TreeSample | None]:
+    """The sensor's tf frame, and the nearest tree that places it.
+
+    A driver in a namespace often leaves out the prefix that its frame has in tf.
+    """
+    spaces = sensor.topic.split("/")[1:-1] if len(sensor.frames) == 1 and sensor.frame else []
+    names = ["/".join([*spaces[:count], sensor.frame]) for count in range(len(spaces) + 1)]
+    found = [
+        (name, tree)
+        for name in names
+        for tree in survey.trees.values()
+        if len(tree.chain(name)) > 1 or (name != sensor.frame and tree.latest.knows(name))
+    ]
+
+    def rank(each: tuple[str, TreeSample]) -> tuple[tuple[int, int], bool]:
+        name, tree = each
+        return kinship(sensor.topic, tree.topic), is_fixed_frame(tree.chain(name)[-1])
+
+    return max(found, key=rank, default=(sensor.frame, None))
 
 
 def by_scans(sensor: SensorSample, place: Place, is_alone: bool) -> Place:
@@ -77,11 +105,6 @@ def by_scans(sensor: SensorSample, place: Place, is_alone: bool) -> Place:
     if not np.allclose(place.to_world, np.eye(4)):
         keys["mount"] = (_as_mount(place.to_world), f'its pose in "{place.world}"')
     return Place("odom", sensor.topic, keys, place.to_world)
-
-
-def is_fixed_frame(frame: str) -> bool:
-    """Whether its name, by REP 105, is that of a frame that does not move with the robot."""
-    return bool(words_of(frame.rpartition("/")[2]) & {"odom", *_SITE_WORDS})
 
 
 def map_for(sensor: SensorSample, place: Place, survey: Survey) -> str | None:
@@ -95,21 +118,23 @@ def map_for(sensor: SensorSample, place: Place, survey: Survey) -> str | None:
     return max(topics, key=lambda each: (kinship(sensor.topic, each), -len(each)), default=None)
 
 
-def _owner(world: str, topic: str) -> str:
-    """Whose world it is; empty for the site's. Robots may give their odometry one name."""
-    return "" if words_of(world) & _SITE_WORDS else topic
+def _owner(pose: PoseSample, survey: Survey) -> str:
+    """A pose topic is in the frame of the tf tree in its own namespace, if that has the frame."""
+    space = pose.topic.rpartition("/")[0]
+    tree = survey.trees.get(f"{space}/tf")
+    return tree.topic if tree and tree.latest.knows(pose.frame) else pose.topic
 
 
 def _by_tf(frame: str, tree: TreeSample) -> Place:
     chain = tree.chain(frame)
-    world = "map" if "map" in chain[1:] else chain[-1]
+    world = MAP if MAP in chain[1:] else chain[-1]
     between = chain[: chain.index(world)]
     keys: Keys = {"tf": (True, " > ".join([world, *between[::-1]]))}
     if tree.topic != "/tf":
         keys["tf_topic"] = (tree.topic, "")
     poses = tuple(tree.moving[name] for name in between if name in tree.moving)
     to_world = tree.latest.lookup(world, frame, 0.0)
-    return Place(world, _owner(world, tree.topic), keys, to_world, poses, frozenset(chain))
+    return Place(world, tree.topic, keys, to_world, poses, frozenset(chain))
 
 
 def _own_pose(sensor: SensorSample, survey: Survey) -> PoseSample | None:
@@ -129,8 +154,8 @@ def _own_pose(sensor: SensorSample, survey: Survey) -> PoseSample | None:
     return max(poses, key=rank, default=None)
 
 
-def _by_topic(sensor: SensorSample, pose: PoseSample, tree: TreeSample | None) -> Place:
-    world, frame = pose.frame or Scenario.frame, sensor.frame
+def _by_topic(frame: str, pose: PoseSample, tree: TreeSample | None, owner: str) -> Place:
+    world = pose.frame or Scenario.frame
     mount = np.eye(4)
     comment = "x, y, z, roll, pitch, yaw: not found, so measure it"
     if tree:
@@ -142,7 +167,7 @@ def _by_topic(sensor: SensorSample, pose: PoseSample, tree: TreeSample | None) -
     keys: Keys = {"pose_topic": (pose.topic, "taken to be the robot's own")}
     if tree or pose.body != frame:
         keys["mount"] = (_as_mount(mount), comment)
-    return Place(world, _owner(world, pose.topic), keys, pose.latest @ mount, (pose.timing,))
+    return Place(world, owner, keys, pose.latest @ mount, (pose.timing,))
 
 
 def _as_mount(matrix: FloatArray) -> list[float]:

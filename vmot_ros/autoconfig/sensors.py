@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial import KDTree
 
-from vmot_ros.autoconfig.places import Place, is_fixed_frame
+from vmot_ros.autoconfig.places import Place
 from vmot_ros.autoconfig.survey import SensorSample, Survey, words_of
 from vmot_ros.errors import InputError
+from vmot_ros.sensing.pose.naming import is_fixed_frame
 from vmot_ros.sensing.settings import BOXES, LASER_SCAN, POSE_ARRAY, RADAR_SCAN, InputSettings
 from vmot_ros.types import FloatArray
 
@@ -96,7 +97,10 @@ def share_near(points: FloatArray, others: FloatArray, distance: float) -> float
 
 
 def on_own_clocks(places: Mapping[str, Place], survey: Survey) -> set[str]:
-    """The topics whose stamps cannot be compared with their poses' or the other sensors'."""
+    """The topics whose stamps cannot be compared with their poses' or the other sensors'.
+
+    A robot whose scans and poses are on one clock keeps it, and its team learns the offset.
+    """
     timings = {topic: survey.sensors[topic].timing for topic in places}
     stuck = {topic for topic, timing in timings.items() if timing.is_stuck}
     moved_by = [each for place in places.values() for each in place.poses if not each.is_stuck]
@@ -104,9 +108,11 @@ def on_own_clocks(places: Mapping[str, Place], survey: Survey) -> set[str]:
     clock = min((each.offset for each in moved_by or timings.values()), key=abs)
     if stuck and not moved_by:
         clock = 0.0
-    odd = {
-        topic for topic, timing in timings.items() if abs(timing.offset - clock) > MOST_STAMP_DELAY
-    }
+    odd = set()
+    for topic, place in places.items():
+        clocks = [each.offset for each in place.poses if not each.is_stuck] or [clock]
+        if min(abs(timings[topic].offset - each) for each in clocks) > MOST_STAMP_DELAY:
+            odd.add(topic)
     if odd and not moved_by and abs(clock) > MOST_STAMP_DELAY:
         return set(places)
     return odd | stuck

@@ -1,10 +1,10 @@
-"""vmot init: a scenario for a bag, or for the live topics."""
+"""vmot init: a scenario for bags, or for the live topics."""
 
 import math
 import os
 import shlex
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 
 from vmot_ros.autoconfig.drafting import draft, draft_for_bag
 from vmot_ros.cli import options
@@ -17,7 +17,10 @@ LISTENING_TIME = 5.0  # s
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("bag", nargs="?", metavar="BAG", help="a bag (default: listen to the live topics)")
+    text = "one or more bags or folders of bags (default: listen to the live topics)"
+    add("bag", nargs="?", metavar="BAG ...", help=text)
+    more = add("more", nargs="+", help=SUPPRESS)
+    more.required = False
     options.add_output(parser, "FILE", "(default: scenario.yaml)", default="scenario.yaml")
     options.add_preset(parser, "the scenario")
     add("--force", action="store_true", help="replace the file if it exists")
@@ -30,12 +33,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    bag, output, duration = arguments.bag, arguments.output, arguments.duration
-    if bag is not None and duration is not None:
+    bags = [path for path in (arguments.bag, *(arguments.more or ())) if path is not None]
+    output, duration = arguments.output, arguments.duration
+    if bags and duration is not None:
         raise InputError("--duration is for live topics, and does not go with a bag")
     if duration is not None and not 0 < duration < math.inf:
         raise InputError(f"--duration must be a number of seconds above 0, not {duration:g}")
-    refuse_overwrite(output, bag)
+    refuse_overwrite(output, *bags)
     if is_bag(output) and not os.path.isdir(output):
         raise InputError(
             f"{output}: is the name of a part of a bag; give one such as scenario.yaml"
@@ -43,10 +47,10 @@ def run(arguments: Namespace) -> int:
     if os.path.isfile(output) and os.path.getsize(output) and not arguments.force:
         raise InputError(f"{output}: exists already; give another name with -o, or --force")
     preset = arguments.preset or options.DEFAULT_PRESET
-    if bag is None:
+    if not bags:
         text, step = _from_live_topics(preset, duration or LISTENING_TIME), ["run", output]
     else:
-        text, step = draft_for_bag(bag, preset), ["track", output, bag]
+        text, step = draft_for_bag(bags, preset), ["track", output, *bags]
     with atomic_text(output) as stream:
         stream.write(text)
     print(f"wrote {output}; read it, and then: vmot {shlex.join(step)}", file=sys.stderr)

@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -28,31 +28,35 @@ _log = logging.getLogger(__name__)
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "scenario", metavar="SCENARIO", help="a YAML file; a BAG alone gets that of vmot init"
+        "scenario", metavar="SCENARIO", help="a YAML file; BAGs alone get that of vmot init"
     )
     source = parser.add_argument(
-        "input", metavar="[INPUT]", help="a CSV file of detections, or a bag"
+        "input",
+        metavar="[INPUT ...]",
+        help="a CSV file of detections, or one or more bags or folders of bags",
     )
-    source.required = False  # with nargs="?", no flag could stand between the two
+    more = parser.add_argument("more", nargs="+", help=SUPPRESS)
+    source.required = more.required = False  # with nargs="?", no flag could stand between them
     text = "a CSV file, or a bag with markers if it ends in .mcap (default: tracks.csv)"
     options.add_output(parser, "FILE", text, default="tracks.csv")
     options.add_poses(parser)
-    options.add_preset(parser, "the scenario for a bag that is given alone")
+    options.add_preset(parser, "the scenario for bags that are given alone")
     parser.add_argument("--loss", type=float, metavar="P", help="share of messages lost, 0 to 1")
     options.add_seed(parser, "the network's faults")
     options.add_fusion(parser)
 
 
 def run(arguments: Namespace) -> int:
-    text, name = _scenario_text(arguments)
-    recording = arguments.input or arguments.scenario
+    file, inputs = _files(arguments)
+    text, name = _scenario_text(file, inputs, arguments.preset)
+    recording = ", ".join(inputs)
     scenario = parse_scenario(text, name)
     scenario = scenario.with_fusion(arguments.fusion, arguments.iterations, arguments.rounds)
     if arguments.loss is not None:
         if not 0 <= arguments.loss <= 1:
             raise InputError(f"--loss must be a share from 0 to 1, not {arguments.loss:g}")
         scenario = replace(scenario, faults=replace(scenario.faults, loss=arguments.loss))
-    refuse_overwrite(arguments.output, arguments.scenario, arguments.input, arguments.poses)
+    refuse_overwrite(arguments.output, file, *inputs, arguments.poses)
 
     ids: set[int] = set()
     corrections: dict[str, Correction] = {}
@@ -60,7 +64,7 @@ def run(arguments: Namespace) -> int:
     network, usage = Network(scenario, arguments.seed), Usage()
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar("tracking"))
-        scans = read_scans(recording, scenario, arguments.poses, progress, usage=usage)
+        scans = read_scans(inputs, scenario, arguments.poses, progress, usage=usage)
         if arguments.output.lower().endswith(".mcap"):
             from vmot_ros.viewing.recording import BagWriter  # loads rosbags
 
@@ -88,25 +92,32 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _scenario_text(arguments: Namespace) -> tuple[str, str]:
+def _files(arguments: Namespace) -> tuple[str | None, list[str]]:
+    """The scenario's file, if one is given, and the inputs."""
+    given = [arguments.scenario, arguments.input, *(arguments.more or ())]
+    first, *others = (path for path in given if path is not None)
+    if others and not is_bag(first):
+        return first, others
+    for path in (first, *others):
+        if not is_bag(path):
+            cause = "is not a bag" if os.path.exists(path) else "no such file or folder"
+            raise InputError(f"{path}: {cause}; give a scenario and its input, or bags alone")
+    return None, [first, *others]
+
+
+def _scenario_text(file: str | None, inputs: list[str], preset: str | None) -> tuple[str, str]:
     """The scenario's YAML, and its name in messages."""
-    path = arguments.scenario
-    if arguments.input is not None:
-        if arguments.preset:
-            raise InputError(
-                f'--preset is for a bag alone; put "preset: {arguments.preset}" in {path}'
-            )
-        return read_scenario_text(path), path
-    if not is_bag(path):
-        cause = "is not a bag" if os.path.exists(path) else "no such file or folder"
-        raise InputError(f"{path}: {cause}; give a scenario and its input, or a bag alone")
+    if file is not None:
+        if preset:
+            raise InputError(f'--preset is for a bag alone; put "preset: {preset}" in {file}')
+        return read_scenario_text(file), file
     from vmot_ros.autoconfig.drafting import draft_for_bag
 
-    text = draft_for_bag(path, arguments.preset or options.DEFAULT_PRESET, quiet=True)
+    text = draft_for_bag(inputs, preset or options.DEFAULT_PRESET, quiet=True)
     print(
         f'With no scenario given, this one serves; "vmot init" saves it.\n\n{text}', file=sys.stderr
     )
-    return text, f"the scenario for {path}"
+    return text, f"the scenario for {', '.join(inputs)}"
 
 
 def _passed_to(listener: Callable[[Scan], None], scans: Iterable[Scan]) -> Iterator[Scan]:

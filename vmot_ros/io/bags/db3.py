@@ -67,8 +67,8 @@ def open_db3(path: Path, data: Bytes, note: Note, stack: ExitStack) -> Storage:
             else:
                 yield Record(time, channel, content)
 
-    start = int(rows["time"][0]) if len(rows) else 0
-    return Storage(channels, Counter(rows["channel"].tolist()), start, records)
+    start, end = rows["time"][[0, -1]].tolist() if len(rows) else (0, 0)
+    return Storage(channels, Counter(rows["channel"].tolist()), start, end, records)
 
 
 def _in_time_order(rows: Iterable[tuple[int, int, int]]) -> np.ndarray:

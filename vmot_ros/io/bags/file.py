@@ -39,6 +39,12 @@ class BagFile:
                     self.types.setdefault(_topic(channel), set()).add(type_of(channel))
                     self.counts[_topic(channel)] += count
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and the last time of recording, in seconds."""
+        files = [file for file in self._files if any(file.counts.values())] or self._files
+        return min(file.start for file in files) / 1e9, max(file.end for file in files) / 1e9
+
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, str, float, Any]]:
         """Topic, type, time of recording in seconds, and message, in the order of recording.
 
@@ -65,8 +71,8 @@ class BagFile:
 
 
 @contextmanager
-def open_bag(path: Path, problems: Problems) -> Iterator[BagFile]:
-    """Open a bag's folder, or one file of it.
+def open_bag(path: Path, problems: Problems, pieces: Sequence[Path] = ()) -> Iterator[BagFile]:
+    """Open a bag's folder, or one file of it, or else the `pieces` that `path` stands for.
 
     What is not sound goes to `problems`. Only a bag with no sound file is refused.
     """
@@ -81,7 +87,13 @@ def open_bag(path: Path, problems: Problems) -> Iterator[BagFile]:
             said.add(place + text)
             problems.report(place + kind, place + text, 0.0)
 
-    listing = list_files(path, partial(note, "")) if path.is_dir() else Listing([path])
+    listings = [
+        list_files(piece, partial(note, "")) if piece.is_dir() else Listing([piece])
+        for piece in pieces or [path]
+    ]
+    listing = listings[0]
+    if pieces:
+        listing = Listing([file for each in listings for file in each.files], is_ordered=False)
     with ExitStack() as stack:
         files, failures = [], []
         for file in listing.files:
@@ -168,7 +180,7 @@ def _open_sound_mcap(path: Path, stack: ExitStack) -> Storage:
 
     channels = {c.id: Channel(c.topic, c.msgtype, "cdr", c.msgdef.data) for c in reader.connections}
     counts = {each.id: each.msgcount for each in reader.connections}
-    return Storage(channels, counts, reader.metadata.start_time, records)
+    return Storage(channels, counts, reader.metadata.start_time, reader.metadata.end_time, records)
 
 
 def _topic(channel: Channel) -> str:

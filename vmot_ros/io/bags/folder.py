@@ -1,6 +1,7 @@
 """Which files make up a bag. They describe themselves, so metadata.yaml is only a hint."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
@@ -15,6 +16,7 @@ METADATA = "metadata.yaml"
 MAX_METADATA_BYTES = 2**24
 # `rosbag record` calls a file .active until it has closed it.
 _NAME = re.compile(r"(.+)\.(bag|db3|mcap)(\.(?:zstd?|lz4|bz2|active))?", re.IGNORECASE)
+_DATE = re.compile(r"[-_]?\d{4}([-_]\d\d){5}")  # as either recorder puts it in a name
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,29 @@ class Listing:
 
 def is_bag_file(path: Path) -> bool:
     return _NAME.fullmatch(path.name) is not None
+
+
+def bag_files(folder: Path) -> list[Path]:
+    return list(_present(folder, set()).values())
+
+
+def are_one_series(paths: Sequence[Path]) -> bool:
+    """Whether they are files of one folder, whose names differ only in their numbers."""
+    series = {(path.parent, _series(_plain_name(path.name))) for path in paths}
+    return len(series) == 1 and all(map(is_bag_file, paths))
+
+
+def without_ending(name: str) -> str:
+    return match[1] if (match := _NAME.fullmatch(name)) else name
+
+
+def without_date(name: str) -> str:
+    return _DATE.sub("", name)
+
+
+def recording_name(name: str) -> str:
+    """A file's name without what a recorder adds: the date, the piece's number and the ending."""
+    return re.sub(r"_\d+$", "", without_date(without_ending(name)))
 
 
 def list_files(folder: Path, note: Note) -> Listing:

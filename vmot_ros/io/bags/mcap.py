@@ -73,6 +73,7 @@ class _McapFile:
         blocks = [
             Block(
                 chunk.message_start_time,
+                chunk.message_end_time,
                 chunk.message_index_offsets or channels,
                 partial(self._chunk, chunk.chunk_start_offset, chunk.chunk_length),
             )

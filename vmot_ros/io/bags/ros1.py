@@ -56,8 +56,8 @@ class _Ros1File:
             for each in reader.connections
         }
         blocks = [
-            Block(each.start_time, each.connection_counts, partial(self._chunk, each.pos))
-            for each in reader.chunk_infos
+            Block(c.start_time, c.end_time, c.connection_counts, partial(self._chunk, c.pos))
+            for c in reader.chunk_infos
         ]
         return of_blocks(channels, {each.id: each.msgcount for each in reader.connections}, blocks)
 

@@ -47,6 +47,24 @@ def _pose_in_table(history: PoseHistory, time: float) -> Pose:
     return Pose(*history.at(np.array([time]))[0].tolist())
 
 
+def data_topic(scenario: Scenario, sensor: str) -> str:
+    settings = scenario.inputs.get(sensor)
+    return in_namespace(sensor, settings.topic if settings else "detections")
+
+
+def has_scans_of(bag: "BagFile", scenario: Scenario, sensor: str) -> bool:
+    """Whether it has the sensor's topic, or a recording of its detections."""
+    recorded = in_namespace(sensor, "detections")
+    topics = data_topic(scenario, sensor), recorded, recorded + DETAILED_SUFFIX
+    return any(topic in bag.types for topic in topics)
+
+
+def topics_of(bag: "BagFile") -> str:
+    """For a message."""
+    listed = [f"{topic} ({', '.join(sorted(bag.types[topic]))})" for topic in bag.types]
+    return ", ".join(sorted(listed)[:40]) or "no messages at all"
+
+
 def sources_in(bag: "BagFile", scenario: Scenario, sensor: str) -> list[Source]:
     """The topics to read for one sensor. The bag has each, with a type that suits."""
     recorded = Source("data", in_namespace(sensor, "detections"), (DETECTIONS,))
@@ -65,11 +83,10 @@ def sources_in(bag: "BagFile", scenario: Scenario, sensor: str) -> list[Source]:
     for source in sources:
         found = bag.types.get(source.topic)
         if found is None:
-            listed = [f"{topic} ({', '.join(sorted(bag.types[topic]))})" for topic in bag.types]
             reason = "reads" if sensor in scenario.inputs else "has no `input:` section, so reads"
             raise InputError(
                 f'{bag.path}: sensor "{sensor}" {reason} {source.topic}, on which the bag has no '
-                f"message. It has {', '.join(sorted(listed)[:40]) or 'no messages at all'}"
+                f"message. It has {topics_of(bag)}"
             )
         if wrong := found.difference(source.types):
             raise InputError(f'{bag.path}: sensor "{sensor}": {source.wrong_type(wrong)}')

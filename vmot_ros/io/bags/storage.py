@@ -34,6 +34,7 @@ class Block(NamedTuple):
     """Records that are read together."""
 
     start: int  # ns, of the earliest
+    end: int  # ns, of the latest
     channels: Collection[int]
     load: Callable[[], Iterable[Record]]
 
@@ -45,6 +46,7 @@ class Storage:
     channels: Mapping[int, Channel]
     counts: Mapping[int, int]  # of records, by channel
     start: int  # ns, of the earliest record
+    end: int  # ns, of the latest
     records: Callable[[Collection[int]], Iterator[Record]]  # of those channels, in time order
 
 
@@ -65,7 +67,8 @@ def of_blocks(
                         heapq.heappush(held, (record.time, next(order), record))
         yield from (record for *_, record in sorted(held))
 
-    return Storage(channels, counts, min((block.start for block in blocks), default=0), records)
+    start = min((block.start for block in blocks), default=0)
+    return Storage(channels, counts, start, max((b.end for b in blocks), default=0), records)
 
 
 class Index:
@@ -75,21 +78,19 @@ class Index:
         self.channels: dict[int, Channel] = {}
         self._counts: Counter[int] = Counter()
         self._blocks: list[Block] = []
-        self._end = 0  # ns
 
     def add(self, load: Callable[[], Iterable[Record]]) -> None:
         """Take one block, which is read now and again when its turn comes."""
         if heads := [record[:2] for record in load()]:
             times, channels = zip(*heads, strict=True)
             self._counts.update(channels)
-            self._blocks.append(Block(min(times), set(channels), load))
-            self._end = max(self._end, *times)
+            self._blocks.append(Block(min(times), max(times), set(channels), load))
 
     def storage(self, note: Note, cut_at: int | None) -> Storage:
         """`cut_at` is the size of a file that was never finished."""
         storage = of_blocks(self.channels, self._counts, self._blocks)
         if cut_at is not None:
-            note("cut", cut_off(cut_at, self._counts.total(), storage.start, self._end))
+            note("cut", cut_off(cut_at, self._counts.total(), storage.start, storage.end))
         return storage
 
 
