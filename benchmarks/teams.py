@@ -2,11 +2,11 @@
 
     .venv/bin/python benchmarks/teams.py [CASE ...] [--seeds 10] [--fusion relay] [--ring]
 
-The radio takes 5-35 ms a hop, and loses 5%. Each node is scored on its own clock. Of the nodes whose
-pose is right and whose detector works, the worst is given: its mean MOTA over the seeds, and in
-brackets its worst seed. "Over alone" is the least that any node gains over the whole run, against
-tracking by itself; its worst seed is in brackets too. "Placed" is the largest error, at any time, of
-a pose whose origin has been found.
+The radio takes 5-35 ms a hop, and loses 5%. Each node is scored on its own clock. Of the nodes
+whose pose is right and whose detector works, the worst is given: its mean MOTA over the seeds, and
+in brackets its worst seed. "Over alone" is the least that any node gains over the whole run,
+against tracking by itself; its worst seed is in brackets too. "Placed" is the largest error, at any
+time, of a pose whose origin has been found.
 """
 
 import argparse

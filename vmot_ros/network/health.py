@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vmot_ros.network.settings import ALIGNING, Fusion
 from vmot_ros.registration.calibration import Calibration, Misfit
 from vmot_ros.tracking.management.ids import age
 from vmot_ros.tracking.tracks import Tracks
 from vmot_ros.tracking.tuning import Tuning
-from vmot_ros.types import Correction, Pose, Scan
+from vmot_ros.types import Correction, Scan
 
 MANY_IGNORED = 50  # detections that a filter stops, after which it is reported if none has passed
 # A node cannot tell a late sensor from a clock that is behind.
@@ -45,7 +44,6 @@ class Health:
     complaints: dict[str, str] = field(default_factory=dict)  # by neighbour: why it is rejected
     clock_skew: dict[str, float] = field(default_factory=dict)  # s that each neighbour is ahead
     corrections: dict[str, Correction] = field(default_factory=dict)  # by own unsure sensor
-    disagreements: dict[str, Pose] = field(default_factory=dict)  # by own sensor: its pose's error
     unwanted: dict[str, str] = field(default_factory=dict)  # by filter: why it lets nothing pass
     misfits: dict[str, Misfit] = field(default_factory=dict)  # by sensor whose sightings do not fit
     unplaced: tuple[str, ...] = ()  # sensors with which this node has no frame in common yet
@@ -57,16 +55,6 @@ def slow_link_advice(neighbours: Iterable[str]) -> str:
     return (
         f"the link to {', '.join(neighbours)} is too slow for rounds of messages; "
         '"fusion: relay" would serve better'
-    )
-
-
-def disagreement_advice(sensor: str, offset: Pose, method: Fusion) -> str:
-    distance, turn = math.hypot(offset.x, offset.y), abs(offset.yaw)
-    keys = f"position_sigma: {max(distance, 0.1):.1g}, yaw_sigma: {max(turn, 0.01):.1g}"
-    return (
-        f"{sensor} is taken to know its pose, but sees the shared targets {distance:.2g} m and "
-        f'{math.degrees(turn):.0f}° from where the others do; give it "{keys}"'
-        f"{'' if method in ALIGNING else ', with the fusion relay'}, and the error is learned"
     )
 
 

@@ -89,7 +89,7 @@ class IteratingPeer(Peer[M]):
         return rows
 
     def _look_of_the_rest(self, time: float, rows: Contributions) -> Look:
-        """Sums do not tell the other nodes' sensors apart. They saw what this one does not explain."""
+        """Sums do not tell the other sensors apart. They saw what this one does not explain."""
         step, tracks = self._tracker.step, self._tracker.tracks
         supports = step.posterior.sums[step.prior.ids.searchsorted(tracks.ids), omega.SUPPORT]
         own = (tracks.ids[:, None] == rows.ids) @ rows.supports

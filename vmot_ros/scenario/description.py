@@ -12,6 +12,7 @@ from vmot_ros.network.graph import key_of
 from vmot_ros.network.settings import ALIGNING, FUSIONS, Fusion
 from vmot_ros.network.team import Team
 from vmot_ros.sensing.settings import InputSettings
+from vmot_ros.tracking.models import UNKNOWN
 from vmot_ros.types import FloatArray
 
 Point = tuple[float, float]
@@ -130,10 +131,17 @@ class Scenario(Team):
             if getattr(fusion, key) is not None and fusion.method != "relay":
                 return f'fusion.{key} needs the method "relay", not "{fusion.method}"'
         for name, model in self.sensors.items() if fusion.method not in ALIGNING else ():
-            if key := next((each for each in _POSE_KEYS if getattr(model, each)), ""):
+            key = next((each for each in _POSE_KEYS if getattr(model, each)), "")
+            if key := key or "unknown origin" * (model.origin == UNKNOWN):
                 return (
                     f'the {key} of "{name}" needs the fusion "relay" or "centralised": under '
                     f'"{fusion.method}" a node never learns what one other sensor saw'
+                )
+        for name, model in self.sensors.items() if self.known_targets else ():
+            if model.origin == UNKNOWN:
+                return (
+                    f'the origin of "{name}" cannot be found with known_targets, which are given '
+                    "in the world frame; give it as [x, y, yaw]"
                 )
         return None
 

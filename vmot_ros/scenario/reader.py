@@ -181,8 +181,9 @@ def _report_parts(entry: Entry, scenario: Scenario) -> None:
 
 def _faults(section: Entry, sensors: Collection[str]) -> Faults:
     faults, entries = read_settings(Faults, section), section.mapping()
-    for i, crash in enumerate(faults.crashes):
-        check_sensor(entries["crashes"].items()[i], crash.sensor, sensors)
+    for key in ("crashes", "clocks", "late"):
+        for i, fault in enumerate(getattr(faults, key)):
+            check_sensor(entries[key].items()[i], fault.sensor, sensors)
     for i, split in enumerate(faults.splits):
         for name in split.sensors:
             check_sensor(entries["splits"].items()[i], name, sensors)

@@ -52,7 +52,7 @@ class FarClocks:
 
 
 def gives_way(own: Collection[int], others: Collection[int]) -> bool:
-    """Whether the nodes with these keys take the others' time: more win, and then the lowest key."""
+    """Whether the nodes with these keys take the others' time: more win, then the lowest key."""
     return bool(others) and (len(others), -min(others)) > (len(own), -min(own))
 
 

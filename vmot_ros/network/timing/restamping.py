@@ -9,7 +9,7 @@ LONGEST_GAP = 5.0  # s of reports that are made up for, after the clock's offset
 
 
 class Restamper:
-    """Keeps a node's reports on the multiples of the period, each once, whatever its offset does."""
+    """Keeps a node's reports on the multiples of the period, each once, whatever its offset."""
 
     def __init__(self, period: float) -> None:
         self._period = period

@@ -3,7 +3,7 @@
 import math
 import time
 
-from vmot_ros.network.health import Health, disagreement_advice, slow_link_advice
+from vmot_ros.network.health import Health, slow_link_advice
 from vmot_ros.network.settings import ALIGNING
 from vmot_ros.nodes.runtime.base import BYTES_SENT, LOSS, NEIGHBOURS_HEARD, SCANS_DROPPED, UPDATES
 from vmot_ros.nodes.runtime.timing import RateMeter
@@ -83,8 +83,6 @@ class TrackerDiagnostics:
             lines["stamps"] = f"dropped a scan: {health.drop_cause}"
         if health.neighbours_slow:
             lines["slow links"] = slow_link_advice(health.neighbours_slow)
-        for sensor, offset in health.disagreements.items():
-            lines[f"pose of {sensor}"] = disagreement_advice(sensor, offset, self._method)
         lines |= health.unwanted
         for name, line in self._complaints(health).items():
             is_untimely = health.complaints[name].startswith("its scans are")
@@ -129,9 +127,6 @@ class TrackerDiagnostics:
             problems.append(f"silent: {enumeration(health.neighbours_silent, self._listed)}")
         if health.neighbours_slow:
             problems.append(slow_link_advice(health.neighbours_slow))
-        problems += [
-            disagreement_advice(*each, self._method) for each in health.disagreements.items()
-        ]
         problems += health.unwanted.values()
         if health.loss > HIGH_LOSS:
             problems.append(f"{health.loss:.0%} of the neighbours' messages are lost or late")

@@ -11,7 +11,7 @@ _LEARNED = 'which "fusion: relay" would learn'
 
 
 def misfit(name: str, other: str, side: int, conflict: Conflict, outcome: str) -> Misfit:
-    """Of the sensor on this `side` of a conflict with an `other`. No `outcome`: it is still fused."""
+    """Of the sensor on this `side` of a conflict with an `other`. No `outcome`: it stays fused."""
     cause, difference = conflict.cause, conflict.difference
     remedy = "which is being learned" if outcome else _LEARNED
     if cause == "frozen":

@@ -101,8 +101,9 @@ class Comparison:
         matched = np.bincount(one.looks[self.a], self.chances, len(one.times))[looks]
         missed = np.maximum(expected - matched, 0.0) @ novelty
         sums = (np.array([matched, expected, *counts]) @ novelty).tolist()
-        evidence = self.gain + missed * math.log(1 - SHARED_CHANCE)
-        return Agreement(evidence, *sums[:2], tuple(sums[2::2]), tuple(sums[3::2]), novelty.sum())
+        tracked, seen = (sums[2], sums[4]), (sums[3], sums[5])
+        evidence = self.gain + float(missed) * math.log(1 - SHARED_CHANCE)
+        return Agreement(evidence, sums[0], sums[1], tracked, seen, float(novelty.sum()))
 
     def normal_equations(self) -> tuple[FloatArray, FloatArray]:
         """What the matches say of the difference, as an information matrix and vector."""
@@ -120,11 +121,8 @@ class Comparison:
 
     def refined(self, prior: FloatArray, kernels: tuple[float, ...]) -> "Comparison":
         """After a Gauss-Newton step at each kernel. `prior` has the σ about this difference."""
-        windows, difference, precision = (
-            (self.one, self.other, self.span),
-            self.difference,
-            prior**-2,
-        )
+        windows, precision = (self.one, self.other, self.span), prior**-2
+        difference: np.ndarray = self.difference
         for kernel in kernels:
             matrix, vector = Comparison(*windows, difference, kernel).normal_equations()
             difference = np.linalg.solve(
@@ -144,7 +142,7 @@ class Comparison:
 
 
 def shared_looks(one: Window, other: Window, span: float, lag: float) -> tuple[IntArray, IntArray]:
-    """The first's looks in the last `span` seconds that both cover, and the nearest of the other."""
+    """The first's looks in the last `span` seconds that both cover, and the other's nearest."""
     times = other.times + lag
     end = min(one.times[-1], times[-1] + LONGEST_GAP / 10)
     looks = np.arange(*one.times.searchsorted([end - span, end], "right"))

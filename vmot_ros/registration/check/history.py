@@ -125,13 +125,21 @@ class Window:
             number, ids, arms, variances = number[kept], ids[kept], arms[kept], variances[kept]
             confirmed = confirmed[kept]
         places = positions[number] + arms
-        *motion, lengths = _velocities(ids, stamps[number], places, variances, speed_sigma)
+        motion = _velocities(ids, stamps[number], places, variances, speed_sigma)
         return cls(
-            *(stamps + now.clock, positions, yaws, reaches),
-            number.searchsorted(np.arange(len(looks) + 1)),
-            *(number, ids, places, variances, motion[0], motion[1]),
-            confirmed | (lengths >= TRACKED_SIGHTINGS),
-            model,
+            times=stamps + now.clock,
+            positions=positions,
+            yaws=yaws,
+            reaches=reaches,
+            starts=number.searchsorted(np.arange(len(looks) + 1)),
+            looks=number,
+            ids=ids,
+            places=places,
+            variances=variances,
+            velocities=motion[0],
+            velocity_variances=motion[1],
+            tracked=confirmed | (motion[2] >= TRACKED_SIGHTINGS),
+            model=model,
         )
 
     @cached_property
