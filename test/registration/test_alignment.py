@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -180,7 +181,9 @@ def test_an_exact_sensor_is_named_if_and_only_if_it_disagrees(fusion, error, cap
         estimates, _ = run(replace(scenario, links=(("a", "b"), ("b", "c"), ("c", "a"))))
     assert not any(each.corrections for each in estimates)
     assert [each.split()[0] for each in caplog.messages] == ["b"] * any(error)
-    assert all("position_sigma" in each and "1.5 m" in each for each in caplog.messages)
+    for text in caplog.messages:
+        assert "position_sigma" in text
+        assert float(re.search(r"([\d.]+) m and", text)[1]) == pytest.approx(1.5, abs=0.25)
 
 
 @pytest.mark.parametrize("fusion", ["accelerated", "consensus"])

@@ -52,6 +52,9 @@ class Calibrator:
     def fuses(self, sensor: str, frame: int) -> bool:
         return frame == self.frame and sensor not in self._check.aside
 
+    def confirms(self, one: str, other: str) -> bool:
+        return self._check.confirms(one, other)
+
     def placed_model(self, sensor: str) -> SensorModel:
         """An own sensor's model, in the frame in which its scans are put."""
         model, origin = self.models[sensor], self.applied[sensor].origin

@@ -30,6 +30,7 @@ from vmot_ros.network.relay.row_maker import RowMaker
 from vmot_ros.network.relay.surroundings import Surroundings
 from vmot_ros.network.team import Team
 from vmot_ros.network.timing.clocks import gives_way
+from vmot_ros.network.timing.leads import Leads
 from vmot_ros.tracking.tracks import NO_TRACKS
 from vmot_ros.types import scan_time
 
@@ -68,6 +69,7 @@ class RelayPeer(Peer[RelayMessage]):
         self._routes = Routes(self._name, {n: team.neighbours(n) for n in self._neighbours})
         everyone = team.reachable_from(self._name) if holds is None else self._neighbours
         self._arrivals = Arrivals(name for name in everyone if name != self._name)
+        self._leads = Leads(team.period)
         self._outbox: dict[tuple, tuple[Part, set[str]]] = {}  # with the neighbours that have it
         self._dispatch_time = math.inf
         self._catch_up_slot = -math.inf  # between the last report and the next scan
@@ -99,6 +101,7 @@ class RelayPeer(Peer[RelayMessage]):
     def _forget_leavers(self) -> None:
         for name in self._routes.drop_silent_neighbours():
             del self._neighbours[name]
+            self._leads.forget(name)
             for by_name in (self._untimely, self.health.complaints, self.health.clock_skew):
                 by_name.pop(name, None)
 
@@ -131,7 +134,7 @@ class RelayPeer(Peer[RelayMessage]):
         if not math.isnan(skew):
             self.health.clock_skew[sender] = skew
         self.health.complaints.pop(sender, None)
-        if sender not in self._unfused:
+        if sender not in self._unfused and self._follows(message, now):
             self._pacer.announce(message.scan, now)
         is_update_near = self._catch_up_slot <= now < self._catch_up_slot + 2 * self._catch_up_lead
         for part in message.parts:
@@ -155,6 +158,13 @@ class RelayPeer(Peer[RelayMessage]):
                     self._dispatch_time = min(self._dispatch_time, now + BUNDLING_TIME)
             elif part.key in self._outbox:
                 self._outbox[part.key][1].add(sender)
+
+    def _follows(self, message: RelayMessage, now: float) -> bool:
+        clock, sender = self._pacer.clock(now), message.sender
+        lead = scan_time(message.scan, self._terms.period) - clock
+        is_confirmed = self._calibrator.confirms(self._name, sender)
+        is_believed = self._leads.follows(sender, lead, clock, is_confirmed)
+        return is_believed or not (self._calibrator.is_checking and self._pacer.is_fed(now))
 
     def _file(self, part: Part, frame: int, later: bool = False) -> bool:
         is_fused = self._calibrator.fuses(part.origin, frame)

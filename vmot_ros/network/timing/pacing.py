@@ -179,8 +179,11 @@ class Pacer:
 
     def announce(self, index: int, now: float) -> None:
         """A neighbour has started this update."""
-        if self._may_trail and self.is_fed(now):  # to follow further would lose its own scans
-            index = min(index, math.floor(self.clock(now) / self._period) + self._most_late - 1)
+        # To follow further than the lag would lose its own scans, and to leap would skip updates.
+        if self._may_trail and self.is_fed(now):
+            reached = math.floor(self.clock(now) / self._period)
+            following = max(reached, reached if self.index is None else self.index) + 1
+            index = min(index, reached + self._most_late - 1, following)
         if self.index is None or index > self.index:
             self._announced.setdefault(index, now)
 

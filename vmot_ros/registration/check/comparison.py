@@ -59,12 +59,12 @@ class Comparison:
         seconds = one.times[one.looks[a]] - lag - other.times[other.looks[b]]
         moved = (other.places + second_scale * other.arms)[b] + seconds * other.velocities[b]
         self._turned = self._spin * (moved - self.pivot)
-        self._residuals = (one.places + first_scale * one.arms)[a] - self._turned
-        self._residuals -= self.pivot + self._shift
+        self.residuals = (one.places + first_scale * one.arms)[a] - self._turned
+        self.residuals -= self.pivot + self._shift
         self.variances = one.variances[a] + other.variances[b]
         self.variances += seconds**2 * other.velocity_variances[b]
         self._variances = kernel**2 * self.variances
-        squares = (self._residuals.real**2 + self._residuals.imag**2) / self._variances
+        squares = (self.residuals.real**2 + self.residuals.imag**2) / self._variances
         near = np.bincount(a, squares < (DENSITY_RADIUS / kernel) ** 2, len(one.ids))
         odds = np.exp(-np.minimum(squares, 100.0) / 2) * (DENSITY_RADIUS / kernel) ** 2 / 2
         odds *= SHARED_CHANCE / (1 - SHARED_CHANCE) / np.maximum(near, 1.0)[a]
@@ -111,7 +111,7 @@ class Comparison:
         slopes = self._slopes(used)
         weighted = slopes.conj() * (self.weights / self._variances)[used]
         matrix = (weighted @ slopes.T).real
-        return matrix, (weighted @ self._residuals[used]).real + matrix @ self.difference
+        return matrix, (weighted @ self.residuals[used]).real + matrix @ self.difference
 
     def displacement(self, change: FloatArray) -> float:
         """By how many σ a change of the difference moves the matched sightings, as an RMS."""
@@ -133,10 +133,13 @@ class Comparison:
     def _slopes(self, used: IntArray) -> ComplexArray:
         """(6, pairs): how far each number moves the second sighting, relative to the first."""
         a, b, ones = self.a[used], self.b[used], np.ones(len(used))
+        # Arms end at the pair's mean. With a sighting's own noise in them, shrinking both sensors'
+        # ranges would seem to improve the fit.
+        share, residuals = self.one.variances[a] / self.variances[used], self.residuals[used]
         own = (
             -self._spin * self.other.velocities[b],
-            -self.one.arms[a],
-            self._spin * self.other.arms[b],
+            share * residuals - self.one.arms[a],
+            (1 - share) * residuals + self._spin * self.other.arms[b],
         )
         return np.array([*own, ones, 1j * ones, 1j * self._turned[used]])
 

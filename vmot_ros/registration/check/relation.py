@@ -22,6 +22,8 @@ from vmot_ros.types import FloatArray
 SIGHTINGS = 150  # by each sensor that are compared, if they lie within these seconds:
 SHORTEST_SPAN, LONGEST_SPAN = 1.0, 6.0
 FIRST_PAUSE, LONGEST_PAUSE = 0.2, 8.0  # s between two searches
+FINDINGS = 3  # searches in a row that give one cause, before it is told
+UNEXPLAINED_PAUSE = 2.0  # s; once it is longer, a conflict is told of with no known cause
 
 # The priors of a difference.
 LAG_SIGMA, SCALE_SIGMA = 1.0, 0.05  # s, and a share
@@ -50,6 +52,23 @@ class Measure(NamedTuple):
     scale_effect: float  # σ of displacement for a unit of it
 
 
+class Explanation(NamedTuple):
+    """The likeliest difference under one prior."""
+
+    difference: FloatArray
+    evidence: float  # nats for that prior, up to a constant
+    cost: float  # nats that a fit must gain, to pay for its freedom
+
+    @classmethod
+    def of(
+        cls, matrix: FloatArray, vector: FloatArray, mean: FloatArray, sigmas: FloatArray
+    ) -> "Explanation":
+        scaled = sigmas[:, None] * matrix * sigmas + np.eye(6)
+        steps = np.linalg.solve(scaled, sigmas * (vector - matrix @ mean))
+        found, cost = mean + sigmas * steps, float(steps @ steps + np.linalg.slogdet(scaled)[1]) / 2
+        return cls(found, float(found @ (vector - matrix @ found / 2)) - cost, cost)
+
+
 class Conflict(NamedTuple):
     """Why two sensors are not to be fused."""
 
@@ -69,6 +88,7 @@ class Relation:
         self.overlap = 0.0  # targets at a time that both should see
         self.checked = self.searched = -math.inf  # s, steady
         self.is_doubtful = False  # whether a search might find a difference
+        self._findings = 0
         self._pause, self._next_search = FIRST_PAUSE, -math.inf
 
     def renew(self) -> None:
@@ -77,6 +97,16 @@ class Relation:
 
     def wants_search(self, now: float) -> bool:
         return self.is_doubtful and now >= self._next_search
+
+    @property
+    def is_explained(self) -> bool:
+        """Whether its conflict has a settled cause, or enough searches have failed to find one."""
+        is_plain = self.conflict is not None and self.conflict.culprit is not None
+        return is_plain or self._findings >= FINDINGS or self._pause > UNEXPLAINED_PAUSE
+
+    @property
+    def bears_on_scales(self) -> bool:
+        return self.measure is not None and bool(self.measure.scale_matrix.any())
 
     def check(self, now: float) -> None:
         """Compare the sightings as they are."""
@@ -95,7 +125,7 @@ class Relation:
         if found.expected < 1:
             return
         if found.share >= POOR_SHARE:
-            difference, measure = self._explained(plain, now)
+            (difference, *_), measure = self._explained(plain, now)
             if found.share >= GOOD_SHARE and plain.displacement(difference) < NOTABLE:
                 if found.evidence > SOME_EVIDENCE:
                     self.agrees, self.conflict, self.measure = True, None, measure
@@ -116,11 +146,16 @@ class Relation:
         before = plain.agreement()
         if found.share < POOR_SHARE or found.evidence < PLAIN_EVIDENCE:
             return
-        difference, self.measure = self._explained(best, now)
-        is_better = found.evidence - before.evidence > PLAIN_EVIDENCE
+        (difference, _, cost), measure = self._explained(best, now)
+        if found.evidence - cost < SOME_EVIDENCE and before.evidence < SOME_EVIDENCE:
+            return
+        self.measure = measure
+        is_better = found.evidence - cost - before.evidence > SOME_EVIDENCE
         parts = {name: best.displacement(difference * part) for name, part in _PARTS.items()}
         cause = max(parts, key=parts.__getitem__)
         if is_better and best.displacement(difference) > HARMFUL and self._may_blame(cause):
+            is_same = self.conflict is not None and self.conflict.cause == cause
+            self._findings = 1 + self._findings * is_same
             self.agrees, self.conflict = False, Conflict(cause, None, difference)
         elif before.evidence > SOME_EVIDENCE:
             self.agrees, self.conflict = True, None
@@ -139,8 +174,8 @@ class Relation:
         elif found.evidence < 0:
             self.agrees, self.measure = False, None
             is_plain = found.evidence < -PLAIN_EVIDENCE and self.overlap >= CROWD
-            if is_plain and self._see_alike and self._may_blame("pose"):
-                self.conflict = self.conflict or Conflict("pose")
+            if is_plain and not self.conflict and self._see_alike and self._may_blame("pose"):
+                self.conflict, self._findings = Conflict("pose"), 0
 
     def _dead_sensor(self, found: Agreement) -> Conflict | None:
         for side, history in enumerate(self.histories if self._see_alike else ()):
@@ -172,6 +207,9 @@ class Relation:
             lambda: Comparison(*windows, searches.best_lag(plain)).refined(
                 prior, searches.NEAR_KERNELS
             ),
+            lambda: Comparison(*windows, searches.best_shift(plain)).refined(
+                prior, searches.NEAR_KERNELS
+            ),
             lambda: searches.find_motion(plain.one, plain.other, LONGEST_SPAN, prior),
         )
         best, found = plain, plain.agreement()
@@ -184,7 +222,7 @@ class Relation:
                 break
         return best, found
 
-    def _explained(self, fit: Comparison, now: float) -> tuple[FloatArray, Measure]:
+    def _explained(self, fit: Comparison, now: float) -> tuple[Explanation, Measure]:
         """The likeliest difference, as one of scales or one of poses, and what to keep of it."""
         matrix, vector = fit.normal_equations()
         one, other = (each.newest for each in self.histories)
@@ -194,18 +232,21 @@ class Relation:
         by_scale[-1] = math.hypot(SLIGHT_TURN, doubts[1])
         by_pose = np.maximum(loose_prior(fit.one, fit.other), np.abs(fit.difference))
         by_pose[SCALES] = 1e-6
-        (difference, odds), (moved, pose_odds) = (
-            _solved(matrix, vector, prior) for prior in (by_scale, by_pose)
+        scales, unscaled = (
+            np.array([one.calibration.scale, other.calibration.scale]) - 1,
+            np.zeros(6),
         )
-        prior = by_scale
-        if pose_odds + POSE_ODDS > odds and fit.displacement(moved * _PARTS["pose"]) > NOTABLE:
-            difference, prior = moved, by_pose
+        unscaled[SCALES] = -scales
+        best, prior = Explanation.of(matrix, vector, unscaled, by_scale), by_scale
+        moved = Explanation.of(matrix, vector, NO_DIFFERENCE, by_pose)
+        is_notable = fit.displacement(moved.difference * _PARTS["pose"]) > NOTABLE
+        if is_notable and moved.evidence + POSE_ODDS > best.evidence:
+            best, prior = moved, by_pose
         lag_sigma = math.sqrt(np.linalg.inv(matrix + np.diag(prior**-2))[LAG, LAG])
-        scales = np.array([one.calibration.scale, other.calibration.scale]) - 1
         of_scales = _marginal(matrix, vector, prior) if prior is by_scale else np.zeros((2, 3))
-        return difference, Measure(
+        return best, Measure(
             now,
-            other.calibration.clock - one.calibration.clock + difference[LAG],
+            other.calibration.clock - one.calibration.clock + best.difference[LAG],
             lag_sigma,
             fit.displacement(_PARTS["clock"]),
             of_scales[:, :2],
@@ -226,13 +267,6 @@ def loose_prior(one: Window, other: Window) -> FloatArray:
     noise = np.median(one.variances) + np.median(other.variances)
     shift = max(SHIFT_SIGMA, searches.WIDE_KERNELS[0] * math.sqrt(noise))
     return np.array([LAG_SIGMA, SCALE_SIGMA, SCALE_SIGMA, shift, shift, TURN_SIGMA])
-
-
-def _solved(matrix: FloatArray, vector: FloatArray, prior: FloatArray) -> tuple[FloatArray, float]:
-    """The likeliest difference under a prior of these σ, and the log-evidence for that prior."""
-    scaled = prior[:, None] * matrix * prior + np.eye(6)
-    difference = prior * np.linalg.solve(scaled, prior * vector)
-    return difference, float(difference @ vector - np.linalg.slogdet(scaled)[1]) / 2
 
 
 def _marginal(matrix: FloatArray, vector: FloatArray, prior: FloatArray) -> FloatArray:

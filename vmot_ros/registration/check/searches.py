@@ -4,22 +4,26 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from vmot_ros.registration.check.comparison import (
     LAG,
     MOTION,
     NO_DIFFERENCE,
     Comparison,
+    X,
+    Y,
     shared_looks,
 )
 from vmot_ros.registration.check.history import Window
-from vmot_ros.registration.observations import ComplexArray
+from vmot_ros.registration.observations import ComplexArray, to_points
 from vmot_ros.types import FloatArray, IntArray
 
 WIDE_KERNELS, NEAR_KERNELS = (5.0, 3.5, 2.5, 1.7, 1.2, 1.0), (2.5, 1.5, 1.0)
 LONGEST_LAG, MOST_LAGS = 4.0, 20  # s, and steps, to either side
 LAG_KERNEL = 1.5  # and a step moves the targets by twice so many σ at most
 LAG_LOOKS = 5
+MOST_VOTES, VOTE_KERNEL = 1_500, 2.5  # pairs of sightings, and σ within which their shifts are one
 
 TRACK_LAGS = (0.0, 0.4, -0.4, 0.8, -0.8, 1.2, -1.2)  # s; a larger one shows in the messages
 MOST_TRACKS, MOST_GUESSES, GUESSES_REFINED = 30, 60, 4
@@ -45,6 +49,18 @@ def best_lag(start: Comparison) -> FloatArray:
     guesses = np.zeros((2 * MOST_LAGS + 1, 6))
     guesses[:, LAG] = step * np.arange(-MOST_LAGS, MOST_LAGS + 1)
     return max(guesses, key=lambda each: Comparison(one, other, span, each, LAG_KERNEL).gain)
+
+
+def best_shift(start: Comparison) -> FloatArray:
+    """The difference that is only a shift, and on which most pairs of sightings agree."""
+    step = math.ceil(len(start.residuals) / MOST_VOTES)
+    votes = to_points(start.residuals[::step])
+    radius = VOTE_KERNEL * math.sqrt(np.median(start.variances))
+    difference = NO_DIFFERENCE.copy()
+    difference[X : Y + 1] = votes[
+        cKDTree(votes).query_ball_point(votes, radius, return_length=True).argmax()
+    ]
+    return difference
 
 
 def find_motion(one: Window, other: Window, span: float, prior: FloatArray) -> Comparison | None:

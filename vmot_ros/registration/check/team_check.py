@@ -8,6 +8,7 @@ import numpy as np
 
 from vmot_ros.registration.calibration import WORLD, Calibration, Misfit, rounded
 from vmot_ros.registration.check import advice, offsets, parties, placing
+from vmot_ros.registration.check.comparison import SCALES
 from vmot_ros.registration.check.history import MEMORY, History, Look
 from vmot_ros.registration.check.offsets import Pair
 from vmot_ros.registration.check.relation import Relation
@@ -53,6 +54,11 @@ class TeamCheck:
 
     def is_due(self, now: float) -> bool:
         return now >= self._next
+
+    def confirms(self, one: str, other: str) -> bool:
+        """Whether the sightings of two sensors have been found to pair up."""
+        relation = self._relations.get((min(one, other), max(one, other)))
+        return relation is not None and relation.agrees
 
     def wants(self, name: str, position: complex) -> bool:
         """Whether a sensor is among those that are checked. It may take a farther one's place."""
@@ -195,12 +201,15 @@ class TeamCheck:
             key=lambda each: (each[1].culprit is not None, each[1].difference is not None)
         )
         for pair, conflict in conflicts:
-            if any(set(pair) <= set(group) for group in groups):
+            if any(set(pair) <= set(g) for g in groups) or not self._relations[pair].is_explained:
                 continue
             for side, (name, other) in enumerate([pair, pair[::-1]]):
                 is_blamed = (
                     conflict.culprit is None and name not in dead and sizes[name] <= sizes[other]
                 )
+                if conflict.cause == "scale" and conflict.difference is not None:
+                    errors = np.abs(conflict.difference[SCALES])
+                    is_blamed &= errors[side] > errors[1 - side] / 2
                 if is_blamed or side == conflict.culprit:
                     outcome = "is set aside" if name in self.aside else "is not fused with all"
                     outcome = outcome if self._acts else ""
@@ -216,7 +225,9 @@ class TeamCheck:
             if each.measure and now - each.measure.time < MEASURE_LIFE
         }
         clocks = offsets.clock_changes(measures, present) if not self._due else {}
-        scales = offsets.new_scales(measures, present) if not self._due else {}
+        sound = set(filter(self._shows_its_scale, present))
+        of_sound = {pair: each for pair, each in measures.items() if sound.issuperset(pair)}
+        scales = offsets.new_scales(of_sound, present) if not self._due else {}
         for name in own:
             old = self.calibrations[name]
             new = replace(old, scale=scales.get(name, old.scale))
@@ -226,6 +237,12 @@ class TeamCheck:
             self.calibrations[name] = (
                 new if new == old else replace(new, clock=rounded(new.clock, self._tuning.period))
             )
+
+    def _shows_its_scale(self, name: str) -> bool:
+        """A wrong pose can pass for wrong scales in one pair, but hardly in most of a sensor's."""
+        relations = [each for pair, each in self._relations.items() if name in pair]
+        against = sum(r.overlap for r in relations if r.is_doubtful and not r.bears_on_scales)
+        return sum(r.overlap for r in relations if r.bears_on_scales) > against
 
     def _placed(self, name: str, calibration: Calibration, now: float) -> Calibration:
         """In a frame that comes before its present one, or back in its own if that does not fit."""
