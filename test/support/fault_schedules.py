@@ -10,11 +10,26 @@ import numpy as np
 from scenes import assert_valid, small_paper
 
 from vmot_ros import simulate, track
-from vmot_ros.network.faults import Crash, Faults, Split
+from vmot_ros.network.faults import Crash, Faults, LateSensor, Split, WrongClock
 from vmot_ros.network.settings import ALIGNING
 from vmot_ros.scenario.description import SceneSensor
 
 SCANS = 8
+
+
+def with_bad_times(faults, names, rng):
+    """Any number of late sensors and of wrong clocks, which may step, from 0.01 s to a day."""
+
+    def some():
+        return rng.choice(names, rng.integers(len(names) + 1))
+
+    def offset():
+        return rng.choice([-1, 1]) * 10 ** rng.uniform(-2, 5)
+
+    late = tuple(LateSensor(name, rng.uniform(0, 5)) for name in some())
+    starts = -np.inf, rng.uniform(0, SCANS), rng.uniform(0, SCANS)
+    clocks = tuple(WrongClock(name, offset(), rng.choice(starts)) for name in some())
+    return replace(faults, late=late, clocks=clocks)
 
 
 def check_schedule(seed, method=None):
@@ -66,6 +81,8 @@ def check_schedule(seed, method=None):
         unsure |= {"position_drift": sometimes(3), "yaw_drift": sometimes(0.01)}
         models = {name: replace(scenario.sensors[name], **unsure) for name in names[1:]}
         scenario = replace(scenario, sensors=scenario.sensors | models)
+    if rng.random() < 0.5:
+        scenario = replace(scenario, faults=with_bad_times(faults, names, rng))
     scans = simulate(scenario, seed).scans
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # NumPy warns of overflow and of NaN

@@ -82,7 +82,7 @@ def run(arguments: Namespace) -> int:
         print(f"{name} has no preset; {choices} gives defaults that suit them", file=sys.stderr)
     counts = f"tracks: {len(ids)}, updates: {max(updates.values())}, nodes: {len(updates)}"
     print(f"wrote {arguments.output} ({counts})", file=sys.stderr)
-    for line in calibration.describe(scenario, corrections):
+    for line in calibration.describe(scenario, network, corrections):
         print(line, file=sys.stderr)
     if failure := usage.failure(network.scans_dropped):
         print(f"vmot: {recording}: {failure}", file=sys.stderr)

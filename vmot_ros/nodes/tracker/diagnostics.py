@@ -8,8 +8,10 @@ from vmot_ros.network.settings import ALIGNING
 from vmot_ros.nodes.runtime.base import BYTES_SENT, LOSS, NEIGHBOURS_HEARD, SCANS_DROPPED, UPDATES
 from vmot_ros.nodes.runtime.timing import RateMeter
 from vmot_ros.nodes.tracker.wording import clock_advice, enumeration, named, unheard_advice
+from vmot_ros.registration.check.advice import learned
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.text import shortened
+from vmot_ros.tracking.models import UNKNOWN
 
 WARNING_LIFE = 5.0  # s for which an event stays a warning
 SILENT_PERIODS = 5  # without a scan, before the input counts as silent
@@ -26,6 +28,7 @@ class TrackerDiagnostics:
         self._silence = max(SILENT_PERIODS * scenario.period / speed, WARNING_LIFE)
         self._tolerated_skew = math.inf if self._method in ALIGNING else scenario.period
         self._set_aside: set[str] = set()  # when `taken_back` was last asked
+        self._learned: list[str] = []
         self._rate = RateMeter()
         self._sequences: dict[str, int] = {}
         self._last_scan = -math.inf
@@ -94,6 +97,18 @@ class TrackerDiagnostics:
         """The sensors that were set aside at the last call, and are so no longer."""
         before, self._set_aside = self._set_aside, set(health.misfits)
         return sorted(before - self._set_aside)
+
+    def newly_learned(self, health: Health) -> list[str]:
+        """The lines on the own sensors' clocks, scales and origins that the last call lacked."""
+        lines: list[str] = []
+        for name, each in health.calibrations.items():
+            lines += learned(name, each, "the team's time")
+            if each.origin is not None and self._listed[name].origin == UNKNOWN:
+                lines.append(
+                    "{}: its origin is [{:.2f}, {:.2f}, {:.3f}]".format(name, *each.origin)
+                )
+        before, self._learned = self._learned, lines
+        return [line for line in lines if line not in before]
 
     def _complaints(self, health: Health) -> dict[str, str]:
         return {

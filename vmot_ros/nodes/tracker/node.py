@@ -80,6 +80,8 @@ class TrackerNode(base.ReportingNode):
             self.warn(matter, text)
         if returned := self._diagnostics.taken_back(health):
             self.get_logger().info(f"no longer set aside: {enumeration(returned)}")
+        for line in self._diagnostics.newly_learned(health):
+            self.get_logger().info(line)
 
     def _on_discovery(self) -> None:
         if departed := self._neighbours.drop_departed():

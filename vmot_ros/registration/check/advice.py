@@ -1,8 +1,9 @@
 """What the user is told of a sensor that does not fit."""
 
 import math
+from collections.abc import Iterator
 
-from vmot_ros.registration.calibration import Misfit
+from vmot_ros.registration.calibration import Calibration, Misfit
 from vmot_ros.registration.check.comparison import LAG, MOTION, SCALES
 from vmot_ros.registration.check.relation import Conflict
 
@@ -35,6 +36,16 @@ def misfit(name: str, other: str, side: int, conflict: Conflict, outcome: str) -
         text = pose_advice(math.hypot(x, y), abs(math.remainder(turn, math.tau)), other)
         text += "" if outcome else ', with "fusion: relay"'
     return Misfit(cause, f"{name} {outcome or 'does not fit'} ({cause}): {text}")
+
+
+def learned(name: str, calibration: Calibration, reference: str) -> Iterator[str]:
+    """What has been learned of a sensor's clock against some `reference`, and of its ranges."""
+    if calibration.clock:
+        side = "behind" if calibration.clock > 0 else "ahead of"
+        yield f"{name}: its clock is {abs(calibration.clock):.2f} s {side} {reference}"
+    if error := round(1 / calibration.scale - 1, 3):
+        way = "long" if error > 0 else "short"
+        yield f"{name}: its range scale is corrected, since ranges were {abs(error):.1%} too {way}"
 
 
 def pose_advice(distance: float, turn: float, other: str) -> str:

@@ -69,9 +69,10 @@ class History:
 
     def span(self, sightings: int) -> float:
         """The seconds in which it has lately made so many sightings."""
-        for look in reversed(self.looks):
+        looks = [look for look in self.looks if len(look.ids)]
+        for look in reversed(looks):
             if (sightings := sightings - len(look.ids)) <= 0:
-                return _stamp(self.newest) - _stamp(look)
+                return _stamp(looks[-1]) - _stamp(look)
         return math.inf
 
     def is_frozen(self) -> bool:
