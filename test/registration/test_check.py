@@ -126,11 +126,11 @@ def test_a_wrong_range_scale_is_learned_for_its_sensor_alone(fusion):
 @pytest.mark.parametrize("fusion", METHODS)
 @pytest.mark.parametrize("cause", ["frozen", "blind"])
 def test_a_dead_detector_is_named_and_then_taken_back(fusion, cause):
-    last = next(scan for scan in scene().scans if scan.sensor == "c" and scan.time >= 0.5)
+    last = next(scan for scan in scene().scans if scan.sensor == "c" and scan.time >= 0.3)
 
     def dead(scan):
         points = last.points if cause == "frozen" else np.empty((0, 2))
-        return replace(scan, points=points) if 0.5 <= scan.time < 5 else scan
+        return replace(scan, points=points) if 0.3 <= scan.time < 5 else scan
 
     network, estimates = run(team(fusion), dead)
     assert summary(team(fusion), network, estimates) == f"c did not fit for a while ({cause})"
