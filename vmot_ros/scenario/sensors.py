@@ -32,7 +32,7 @@ MAX_NAME_LENGTH = 100  # leaves room in ROS's 255 characters for a topic's name
 _CARTESIAN = ("noise_sigma", "noise_covariance")
 _POLAR = ("range_sigma", "bearing_sigma")
 _SPECIAL = ("area", "view", "responses", "origin")
-_PLAIN = keys_of(SensorModel, ("noise", "polar_noise", "pose", "mask", *_SPECIAL))
+_PLAIN = keys_of(SensorModel, ("noise", "polar_noise", "pose", "mask", "has_even_score", *_SPECIAL))
 RESPONSE_KEYS = ("target_rate", *_CARTESIAN)
 SENSOR_KEYS = ("position", "yaw", *_CARTESIAN, *_POLAR, *_PLAIN, *_SPECIAL, "input")
 _YAW = Range(-MAX_ANGLE, MAX_ANGLE, hint="; angles are in radians")
@@ -184,6 +184,7 @@ def _merged(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]
 
 def _model(entry: Entry, values: Mapping[str, Any]) -> SensorModel:
     fields = {key: values[key] for key in keys_of(SensorModel) if key in values}
+    fields["has_even_score"] = "even_score" in values
     fields.setdefault("noise", DEFAULT_NOISE_SIGMA**2 * np.eye(2))
     if polar := tuple(values[key] for key in _POLAR if key in values):
         if len(polar) == 1:

@@ -53,6 +53,13 @@ class SensorModel:
     mask: tuple[Polygon, ...] = ()  # its input's: places that it does not see, though in view
     # Where the frame of its poses and points lies in the world; None: it is the world's.
     origin: Pose | Literal["unknown"] | None = None
+    has_even_score: bool = False  # whether the scenario gives one
+
+    @property
+    def learns_scores(self) -> bool:
+        """Whether what its scores mean is left to be learned."""
+        is_given = self.has_even_score or self.even_score != SensorModel.even_score
+        return self.kind == "detector" and self.score_gain > 0 and not is_given
 
     @property
     def coverage(self) -> View | None:

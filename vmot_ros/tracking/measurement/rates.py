@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vmot_ros.tracking.measurement.score_calibration import ScoreCalibration
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.tracking.tracks import CONFIRMED, Tracks
 from vmot_ros.tracking.tuning import Tuning
@@ -29,6 +30,7 @@ class Rates:
 
     def __init__(self, model: SensorModel, tuning: Tuning) -> None:
         self.model = model
+        self.scores = ScoreCalibration(model, tuning)
         self._tuning = tuning
         self._unfound = FULL_START if tuning.additions.full_start else 0.0
         self._scans = self._false_points = 0.0

@@ -4,14 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
 from vmot_ros.numerics.linalg import PACKED_IDENTITY, largest_variance, pack
 from vmot_ros.tracking.measurement.rates import MOST_DETECTION, Rates
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import STAMP_TOLERANCE, FloatArray, Pose, Scan
 
-LEAST_SCORE = 1e-3  # and 1 minus this is the most, so that no score is proof
 LEAST_NOISE_RATIO = 1e-6  # of a detection's smallest variance to its largest
 
 
@@ -44,7 +42,7 @@ class PreparedScan(NamedTuple):
             pose,
             time - scan.time if time - scan.time > STAMP_TOLERANCE else 0.0,
             noise,
-            np.zeros(count) if scan.scores is None else _log_odds(scan.scores, model),
+            rates.scores.log_odds(scan, noise),
             model.kind == "detector",
             rates.target_rate,
             rates.detection_probability,
@@ -82,10 +80,3 @@ def noise_of(scan: Scan, model: SensorModel, pose: Pose) -> FloatArray:
     given = pack(scan.covariances)
     size = largest_variance(given)[:, None]
     return np.where(size > 1e-18, given + LEAST_NOISE_RATIO * size * PACKED_IDENTITY, noise)
-
-
-def _log_odds(scores: FloatArray, model: SensorModel) -> FloatArray:
-    even = min(max(model.even_score, LEAST_SCORE), 1 - LEAST_SCORE)
-    odds = logit(np.minimum(np.maximum(scores, LEAST_SCORE), 1 - LEAST_SCORE)) - logit(even)
-    odds[np.isnan(odds)] = 0.0
-    return odds if model.score_gain == 1 else (model.score_gain * odds).clip(-30.0, 30.0)
