@@ -29,6 +29,7 @@ STAMP_TOLERANCE = 1e-6  # s; above the rounding of a Unix time in float64
 # A box: its sides in m, the direction of its length in rad, and the z of its centre in m.
 BOX_FIELDS = ("length", "width", "height", "heading", "z")
 BOX_SIDES, BOX_HEADING = slice(0, 3), 3
+MAX_OUTLINE = 100  # corners of a camera's view
 _NO_BOX = np.full((1, len(BOX_FIELDS)), np.nan)
 _POINT_SHAPES = {
     "points": (2,), "covariances": (2, 2), "scores": (), "dopplers": (),
@@ -42,6 +43,21 @@ class Pose(NamedTuple):
     x: float = 0.0
     y: float = 0.0
     yaw: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class CameraView:
+    """What a camera sees of the ground, in the frame of its pose."""
+
+    outline: FloatArray  # (n, 2), m: a convex polygon, counter-clockwise; no corners: it sees none
+    height: float  # m, of the camera above the ground
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "outline", outline := np.asarray(self.outline, np.float64))
+        if outline.shape[1:] != (2,) or len(outline) > MAX_OUTLINE:
+            raise InputError(f"a view's outline must be up to {MAX_OUTLINE} pairs of x and y")
+        if not ((np.abs(outline) <= MAX_COORDINATE).all() and 0 <= self.height <= MAX_COORDINATE):
+            raise InputError("a view's outline or height is not a number of metres")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +75,7 @@ class Scan:
     classes: TextArray | None = None  # (n,); "": this detection has none
     boxes: FloatArray | None = None  # (n, 5): BOX_FIELDS; NaN: that value is unknown
     arrival: float | None = None  # s, on one clock for all sensors: when to replay it; None: `time`
+    view: CameraView | None = None  # of a camera, which sees no more than this
 
     def __post_init__(self) -> None:
         for name, shape in _POINT_SHAPES.items():

@@ -79,7 +79,7 @@ def _draft(sources: Sequence[Surveyed], preset: str, where: str) -> str:
 
 def _sensor_lines(member: Member, world: str, preset: str) -> list[str]:
     sensor, place, (survey, label) = member.sensor, member.place, member.source
-    keys, inputs = sensor_keys(sensor, place), input_keys(sensor, place, survey, preset)
+    keys, inputs = sensor_keys(sensor, place, survey), input_keys(sensor, place, survey, preset)
     if member.has_own_frame:
         advice = "to be found from shared targets; or give its place as [x, y, yaw]"
         if place.poses or is_fixed_frame(sensor.frame):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from vmot_ros.autoconfig import measures
+from vmot_ros.autoconfig.cameras import calibration_of, sector_of
 from vmot_ros.autoconfig.places import Keys, Place, map_for, pose_gap
 from vmot_ros.autoconfig.sensors import NEARLY_ALL, share_near
 from vmot_ros.autoconfig.survey import SensorSample, Survey
@@ -23,8 +24,8 @@ _SAME_PLACE = 0.3  # m, at two times
 _ELONGATED = 2.0  # the noise along a ray over that across it, from which each gets its own key
 
 
-def sensor_keys(sensor: SensorSample, place: Place) -> Keys:
-    keys = _noise_keys(sensor, place)
+def sensor_keys(sensor: SensorSample, place: Place, survey: Survey) -> Keys:
+    keys = _camera_keys(sensor, place, survey) if sensor.is_camera else _noise_keys(sensor, place)
     if 0 < sensor.reach < math.inf:
         view = {"max_range": float(f"{sensor.reach:.3g}")}
         if sensor.half_angle < 0.98 * math.pi and len(sensor.frames) == 1:
@@ -34,6 +35,13 @@ def sensor_keys(sensor: SensorSample, place: Place) -> Keys:
     if scores and (min(scores) < 0 or 1 < max(scores) <= _LARGEST_LOGIT) and set(scores) != {-1}:
         keys["logit_scores"] = (True, f"its scores run from {min(scores):.2g} to {max(scores):.2g}")
     return keys
+
+
+def _camera_keys(sensor: SensorSample, place: Place, survey: Survey) -> Keys:
+    camera = calibration_of(sensor, survey)
+    view = sector_of(camera, sensor.frame or camera.frame, place.to_world)
+    is_one = len(sensor.frames) == 1
+    return {"view": (view, "m and rad, by its calibration and pose")} if view and is_one else {}
 
 
 def _noise_keys(sensor: SensorSample, place: Place) -> Keys:
@@ -71,6 +79,14 @@ def input_keys(sensor: SensorSample, place: Place, survey: Survey, preset: str) 
     short = sensor.type_name.rpartition("/")[2]
     kind = sensor.type_name if short == "CustomMsg" else short  # two packages have that name
     keys: Keys = {"topic": (sensor.topic, ""), "type": (kind, ""), **place.keys}
+    if sensor.is_camera:
+        camera = calibration_of(sensor, survey)
+        note = (
+            "of the raw image; if not, add `rectified: true`" if any(camera.lens.distortion) else ""
+        )
+        keys["camera_info_topic"] = (camera.topic, note)
+        if camera.rectified:
+            keys["rectified"] = (True, "by the name of its topic")
     if (gap := pose_gap(place)) > 0.75 * InputSettings.pose_wait:
         keys["pose_wait"] = (float(f"{min(1.5 * gap, 3):.2g}"), f"s; poses come {gap:.2g} s apart")
     if sensor.doppler_field:

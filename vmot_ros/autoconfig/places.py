@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from vmot_ros.autoconfig.cameras import calibration_of
 from vmot_ros.autoconfig.survey import (
     PoseSample,
     SensorSample,
@@ -52,6 +53,8 @@ class Place:
 
 
 def place_of(sensor: SensorSample, survey: Survey) -> Place:
+    if sensor.is_camera and not sensor.frame:  # its boxes are taken to be in its calibration's
+        sensor = replace(sensor, frames={calibration_of(sensor, survey).frame: sensor.timing})
     frame, tree = _on_tree(sensor, survey)
     chain = tree.chain(frame) if tree else [frame]
     is_grounded = is_fixed_frame(chain[-1]) or any(tree and name in tree.moving for name in chain)
@@ -66,8 +69,9 @@ def place_of(sensor: SensorSample, survey: Survey) -> Place:
         if frame != sensor.frame:
             place.keys["frame"] = (frame, f'its messages say "{sensor.frame}"')
         return place
-    if "optical" in frame:
-        keys = {"mount": (_OPTICAL, "a level camera that looks along x")}
+    if "optical" in frame or sensor.is_camera:
+        note = "; give its height as z, and its tilt" if sensor.is_camera else ""
+        keys = {"mount": (_OPTICAL, f"a level camera that looks along x{note}")}
         return Place(Scenario.frame, sensor.topic, keys, from_euler(_OPTICAL))
     if not frame or frame.split() != [frame]:
         return Place(Scenario.frame, sensor.topic)

@@ -6,11 +6,19 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial import KDTree
 
+from vmot_ros.autoconfig.cameras import calibration_of
 from vmot_ros.autoconfig.places import Place
 from vmot_ros.autoconfig.survey import SensorSample, Survey, words_of
 from vmot_ros.errors import InputError
 from vmot_ros.sensing.pose.naming import is_fixed_frame
-from vmot_ros.sensing.settings import BOXES, LASER_SCAN, POSE_ARRAY, RADAR_SCAN, InputSettings
+from vmot_ros.sensing.settings import (
+    BOXES,
+    IMAGE_BOXES,
+    LASER_SCAN,
+    POSE_ARRAY,
+    RADAR_SCAN,
+    InputSettings,
+)
 from vmot_ros.types import FloatArray
 
 MOST_STAMP_DELAY = 1.0  # s; stamps that differ by more from the poses' are on another clock
@@ -49,7 +57,12 @@ def _why_no_sensor(sensor: SensorSample, survey: Survey) -> str | None:
     if name in ("poses", "boxes") and survey.types.get(f"{space}/tracks") == _OWN_TRACKS:
         return "it is a tracker's output"
     words = words_of(sensor.topic) - ({"ground"} if words_of(name) & {"no", "non"} else set())
-    if words & _NO_SENSOR_WORDS and sensor.type_name not in (LASER_SCAN, RADAR_SCAN, BOXES):
+    if sensor.is_camera:
+        try:
+            calibration_of(sensor, survey)
+        except InputError as error:
+            return str(error)
+    elif words & _NO_SENSOR_WORDS and sensor.type_name not in (LASER_SCAN, RADAR_SCAN, BOXES):
         return "by its name, it is not a sensor's"
     if math.isnan(sensor.timing.interval):
         return "it has one message only"
@@ -62,7 +75,7 @@ def _preference(sensor: SensorSample) -> tuple[bool, int, bool, bool, int, str]:
     A detector's boxes are worth more than its points. A PoseArray may be anything. A cloud that
     has been registered, or is of a radar's objects, has been made from another topic.
     """
-    kind = {BOXES: 0, LASER_SCAN: 2, POSE_ARRAY: 3}.get(sensor.type_name, 1)
+    kind = {BOXES: 0, LASER_SCAN: 2, POSE_ARRAY: 3, IMAGE_BOXES: 4}.get(sensor.type_name, 1)
     is_plain = "filtered" not in words_of(sensor.topic)
     is_derived = not sensor.has_objects and (is_fixed_frame(sensor.frame) or _lists_objects(sensor))
     return is_derived, kind, is_fixed_frame(sensor.frame), is_plain, len(sensor.topic), sensor.topic
@@ -82,6 +95,8 @@ def _is_made_from(sensor: SensorSample, other: SensorSample, survey: Survey) -> 
     if sensor.frame != other.frame or not sensor.frame:
         return False
     # Like devices, or like robots, often keep one default name for their frames.
+    if sensor.is_camera and other.is_camera:
+        return False
     if sensor.type_name != other.type_name:
         return len(spaces) == 1 or len(survey.trees) == 1
     fewer, more = sorted((np.hstack(each.points) for each in (sensor, other)), key=np.size)

@@ -21,12 +21,26 @@ from vmot_ros.sensing.preprocessing.voxels import at_most
 from vmot_ros.sensing.readers.messages import frame_name, read, stamp_of
 from vmot_ros.sensing.readers.objects import score_of
 from vmot_ros.sensing.readers.reading import Reading, is_return
-from vmot_ros.sensing.settings import BOXES, INPUT_TYPES, LASER_SCAN, POINT_CLOUD, RADAR_SCAN
-from vmot_ros.sensing.sources import MAP_TYPES, POSE_TYPES, TF_TYPES, Role
+from vmot_ros.sensing.settings import (
+    BOXES,
+    IMAGE_BOXES,
+    INPUT_TYPES,
+    LASER_SCAN,
+    POINT_CLOUD,
+    RADAR_SCAN,
+)
+from vmot_ros.sensing.sources import CAMERA_INFO_TYPES, MAP_TYPES, POSE_TYPES, TF_TYPES, Role
 from vmot_ros.types import FloatArray
 
 # How many messages of a topic tell enough.
-QUOTAS: dict[Role, int] = {"data": 60, "pose": 200, "map": 1, "tf": 3000, "tf_static": 200}
+QUOTAS: dict[Role, int] = {
+    "data": 60,
+    "pose": 200,
+    "map": 1,
+    "calibration": 5,
+    "tf": 3000,
+    "tf_static": 200,
+}
 _KEPT_POINTS = 2_000  # of one message
 # As radar drivers call it, the least doubtful first.
 _DOPPLER_FIELDS = (
@@ -105,6 +119,10 @@ class SensorSample:
         return self.has_doppler or (is_named and self.type_name != LASER_SCAN)
 
     @property
+    def is_camera(self) -> bool:
+        return self.type_name == IMAGE_BOXES
+
+    @property
     def lies_on_beams(self) -> bool:
         return not (self.has_objects or self.is_radar)
 
@@ -123,7 +141,7 @@ class SensorSample:
             last = message.angle_min + message.angle_increment * (len(message.ranges) - 1)
             self.half_angle = max(self.half_angle, abs(message.angle_min), abs(last))
             self.reach, self.beam_step = reading.reach, abs(message.angle_increment)
-        elif self.type_name == BOXES:
+        elif self.type_name in (BOXES, IMAGE_BOXES):
             self.scores += [score_of(each) for box in message.detections for each in box.results]
 
     def watch(self, message: Any, arrival: float) -> Reading:
@@ -192,7 +210,7 @@ class TreeSample:
 
 
 class Survey:
-    """Samples the topics that may be sensors, poses, maps or tf.
+    """Samples the topics that may be sensors, poses, maps, calibrations or tf.
 
     Offer it each topic, and then give it messages of those that are `wanted`.
     """
@@ -204,6 +222,7 @@ class Survey:
         self.poses: dict[str, PoseSample] = {}
         self.trees: dict[str, TreeSample] = {}
         self.maps: dict[str, str] = {}  # each topic's frame
+        self.calibrations: dict[str, Any] = {}  # each topic's last CameraInfo
         self.unusable: dict[str, str] = {}  # by topic: why
         self._counts: Counter[str] = Counter()
 
@@ -215,6 +234,7 @@ class Survey:
             "data": INPUT_TYPES,
             "pose": POSE_TYPES,
             "map": MAP_TYPES,
+            "calibration": CAMERA_INFO_TYPES,
             "tf_static" if topic.endswith("_static") else "tf": TF_TYPES,
         }
         for role in (role for role, types in roles.items() if type_name in types):
@@ -244,6 +264,8 @@ class Survey:
             pose = self.poses.get(topic) or PoseSample(topic, self.types[topic])
             pose.add(message, arrival)
             self.poses[topic] = pose
+        elif role == "calibration":
+            self.calibrations[topic] = message
         elif role == "map":
             self.maps[topic] = frame_name(message.header.frame_id)
         else:

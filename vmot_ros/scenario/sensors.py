@@ -20,7 +20,7 @@ from vmot_ros.scenario.yaml.fields import (
     keys_of,
     read_fields,
 )
-from vmot_ros.sensing.settings import BOXES, POSE_ARRAY, InputSettings
+from vmot_ros.sensing.settings import DETECTOR_TYPES, InputSettings
 from vmot_ros.text import quoted
 from vmot_ros.tracking.measurement.views import Polygon
 from vmot_ros.tracking.models import UNKNOWN, SensorModel, TargetResponse
@@ -32,7 +32,9 @@ MAX_NAME_LENGTH = 100  # leaves room in ROS's 255 characters for a topic's name
 _CARTESIAN = ("noise_sigma", "noise_covariance")
 _POLAR = ("range_sigma", "bearing_sigma")
 _SPECIAL = ("area", "view", "responses", "origin")
-_PLAIN = keys_of(SensorModel, ("noise", "polar_noise", "pose", "mask", "has_even_score", *_SPECIAL))
+_PLAIN = keys_of(
+    SensorModel, ("noise", "polar_noise", "pose", "mask", "has_even_score", "is_camera", *_SPECIAL)
+)
 RESPONSE_KEYS = ("target_rate", *_CARTESIAN)
 SENSOR_KEYS = ("position", "yaw", *_CARTESIAN, *_POLAR, *_PLAIN, *_SPECIAL, "input")
 _YAW = Range(-MAX_ANGLE, MAX_ANGLE, hint="; angles are in radians")
@@ -58,11 +60,12 @@ def read_sensors(
         values = _merged(shared, own)
         if values.get("input") is not None:
             place = entries.get("input", entry)
-            if construct(InputSettings, place, values["input"]).type in (POSE_ARRAY, BOXES):
+            if construct(InputSettings, place, values["input"]).type in DETECTOR_TYPES:
                 values.setdefault("kind", "detector")
             suited = preset.inputs.get(values.get("kind", "points"), {})
             inputs[name] = construct(InputSettings, place, {**suited, **values["input"]})
             values["mask"] = inputs[name].mask
+            values["is_camera"] = inputs[name].camera_info_topic is not None
         elif not values.keys() & {"noise", *_POLAR}:
             guessed.append(name)
         if values.get("kind") == "detector":

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from vmot_ros.errors import InputError
+from vmot_ros.sensing.camera.cameras import Cameras
 from vmot_ros.sensing.motion.occupancy import MapBackground
 from vmot_ros.sensing.pose.frames import Unavailable
 from vmot_ros.sensing.pose.placement import Locator, Origin, Placement, PoseAt
@@ -56,6 +57,7 @@ class Pipeline:
         self._intake = ReadingQueue(settings, self._new_sieve, self._report)
         self._now = 0.0
         self._map: MapBackground | None = None
+        self._cameras = Cameras(settings)
         self._dropped = 0
         self._pose_stamp = math.nan  # of the last message of tf or of the pose topic
         self.is_beyond_poses = False  # whether the last scan was placed after the last pose
@@ -123,6 +125,8 @@ class Pipeline:
             self._intake.add(source, frame, reading, stamp_of(message), came, now)
         elif source.role == "map":
             self._map = MapBackground(message, self._settings.background_margin)
+        elif source.role == "calibration":
+            self._cameras.calibrate(message)
         elif source.role == "pose":
             frame, world = self._locator.add_pose(message, came), self._locator.world
             self._pose_stamp = stamp_of(message)
@@ -141,14 +145,20 @@ class Pipeline:
     def _convert(self, item: Arrival, may_wait: bool) -> Scan | None:
         """The scan of one reading. None while the background is being learned."""
         settings, device, whole = self._settings, item.device, item.reading
-        self._locator.follow_tree(device.frame, polar=whole.polar, may_wait=may_wait)
-        placement, velocity = self._place(item, may_wait)
-        known_map = None
+        lens = None if whole.image_boxes is None else self._cameras.lens(device.frame)
+        frame = device.frame or (self._cameras.frame if lens else "")
+        self._locator.follow_tree(frame, polar=whole.polar, may_wait=may_wait)
+        placement, velocity = self._place(item, frame, may_wait)
+        known_map = view = None
         if settings.map_topic is not None:
             if self._map is None:
                 raise Unavailable(f"no map has come on {settings.map_topic}")
             known_map = self._map, self._locator.from_world(self._map.frame, item.time)
-        if self.is_beyond_poses:
+        if lens is not None:
+            body = self._locator.body(frame, min(item.time, self._locator.newest_pose))
+            camera = self._cameras.camera(frame, partial(self._report_now, device.source))
+            whole, placement, view = camera.place(whole, lens, placement, body)
+        elif self.is_beyond_poses:
             whole = replace(whole, sweep=None)
         elif whole.sweep and (motion := self._locator.motion(device.frame, polar=whole.polar)):
             whole = deskew(whole, item.time, motion, may_wait=may_wait)
@@ -157,7 +167,7 @@ class Pipeline:
             return None
         time = self._intake.unique_time(item)
         if whole.objects:
-            return objects_scan(self._sensor, time, *kept)
+            return objects_scan(self._sensor, time, *kept, view)
         scan = points_scan(self._sensor, time, *kept, settings.thinning, self._size)
         device.sieve.diagnosis.check_points(scan, settings.learns(False) and known_map is None)
         return scan
@@ -172,14 +182,14 @@ class Pipeline:
         return speeds, clearly_moving(speeds, velocity)
 
     def _new_sieve(self, source: Source, frame: str) -> Sieve:
-        def report(kind: str, text: str) -> None:
-            self._report(source, kind, text, self._now)
-
+        report = partial(self._report_now, source)
         return Sieve(frame_name(self._settings.frame or frame), self._settings, self._size, report)
 
-    def _place(self, item: Arrival, may_wait: bool) -> tuple[Placement, FloatArray | None]:
+    def _place(
+        self, item: Arrival, frame: str, may_wait: bool
+    ) -> tuple[Placement, FloatArray | None]:
         """Where the sensor was, and its velocity if that is not to be had from its poses."""
-        locator, frame, polar = self._locator, item.device.frame, item.reading.polar
+        locator, polar = self._locator, item.reading.polar
         self.is_beyond_poses = False
         try:
             return locator.place(frame, item.time, polar=polar), None
@@ -207,6 +217,9 @@ class Pipeline:
         if item.time > self._locator.newest_pose:
             return ". If poses are sent only while the robot moves, set `pose_hold: .inf`"
         return ""
+
+    def _report_now(self, source: Source, kind: str, text: str) -> None:
+        self._report(source, kind, text, self._now)
 
     def _report(self, source: Source, kind: str, text: str, now: float) -> None:
         self._problems.report(

@@ -14,8 +14,10 @@ POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
 RADAR_SCAN = "radar_msgs/msg/RadarScan"
 POSE_ARRAY = "geometry_msgs/msg/PoseArray"
 BOXES = "vision_msgs/msg/Detection3DArray"
+IMAGE_BOXES = "vision_msgs/msg/Detection2DArray"
+DETECTOR_TYPES = (POSE_ARRAY, BOXES, IMAGE_BOXES)
 LIVOX = ("livox_ros_driver2/msg/CustomMsg", "livox_ros_driver/msg/CustomMsg")
-INPUT_TYPES = (LASER_SCAN, POINT_CLOUD, RADAR_SCAN, POSE_ARRAY, BOXES, *LIVOX)
+INPUT_TYPES = (LASER_SCAN, POINT_CLOUD, RADAR_SCAN, *DETECTOR_TYPES, *LIVOX)
 INPUT_KINDS = ", ".join(dict.fromkeys(full.rpartition("/")[2] for full in INPUT_TYPES))  # for users
 
 Background = Literal["auto", "learned", "map", "none"]
@@ -60,9 +62,11 @@ class InputSettings:
     pose_hold: float = 0.0  # s for which the last pose serves, where the scans cannot vouch for it
     odometry: Odometry | None = None  # where the sensor's motion comes from, if not from its poses
     mask: tuple[Polygon, ...] = ()  # places in the world frame that are ignored
+    camera_info_topic: str | None = None  # the CameraInfo of the image in which the boxes lie
+    rectified: bool = False  # whether that is the rectified image, and not the raw one
 
     def __post_init__(self) -> None:
-        for key in ("topic", "tf_topic", "pose_topic", "map_topic"):
+        for key in ("topic", "tf_topic", "pose_topic", "map_topic", "camera_info_topic"):
             name = getattr(self, key)
             if name is not None and not _TOPIC.fullmatch(name):
                 raise InputError(f'{key} "{name}" is not a ROS topic name, such as /scan')
@@ -70,6 +74,7 @@ class InputSettings:
             object.__setattr__(self, "type", _full_type(self.type))
         if self.stamps not in get_args(Stamps):
             raise InputError(f'stamps "{self.stamps}" is not one of {", ".join(get_args(Stamps))}')
+        self._check_camera()
         self._check_pose()
         self._check_limits()
         self._check_background()
@@ -83,6 +88,20 @@ class InputSettings:
         """Whether the background is learned, of a detector's objects or of raw points."""
         return self.background == "learned" or (self.background == "auto" and not has_objects)
 
+    def _check_camera(self) -> None:
+        if self.camera_info_topic is None:
+            if self.type == IMAGE_BOXES:
+                raise InputError(
+                    "boxes in pixels need the camera's calibration: name its CameraInfo in "
+                    "camera_info_topic, such as /camera/camera_info"
+                )
+            if self.rectified:
+                raise InputError("rectified needs a camera_info_topic")
+        elif self.type is None:
+            object.__setattr__(self, "type", IMAGE_BOXES)
+        elif self.type != IMAGE_BOXES:
+            raise InputError("camera_info_topic is for the type Detection2DArray")
+
     def _check_pose(self) -> None:
         if len(self.mount) != 6 or not all(abs(value) <= MAX_COORDINATE for value in self.mount):
             raise InputError("mount must be six numbers: [x, y, z, roll, pitch, yaw]")
@@ -94,7 +113,7 @@ class InputSettings:
             raise InputError("pose_hold needs a pose_topic")
         if self.odometry not in (None, *get_args(Odometry)):
             raise InputError(f'odometry "{self.odometry}" is not scans')
-        if self.odometry and self.type in (RADAR_SCAN, POSE_ARRAY, BOXES):
+        if self.odometry and self.type in (RADAR_SCAN, *DETECTOR_TYPES):
             raise InputError("`odometry: scans` needs a laser scanner, a lidar or a depth camera")
         if self.tf and any(self.mount):
             raise InputError("mount has no effect with tf, whose tree holds the mounting")

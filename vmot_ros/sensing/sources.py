@@ -12,12 +12,14 @@ POSE_TYPES = (
     "geometry_msgs/msg/PoseWithCovarianceStamped",
 )
 MAP_TYPES = ("nav_msgs/msg/OccupancyGrid",)
+CAMERA_INFO_TYPES = ("sensor_msgs/msg/CameraInfo",)
 TF_TYPES = ("tf2_msgs/msg/TFMessage",)
 DETECTIONS = "vmot_ros/msg/Detections"
 DETAILED_DETECTIONS = "vmot_ros/msg/DetailedDetections"
-DETAILED_SUFFIX = "_detailed"  # on the name of a topic of Detections
+CAMERA_VIEW = "vmot_ros/msg/CameraView"
+DETAILED_SUFFIX, VIEW_SUFFIX = "_detailed", "_view"  # on the name of a topic of Detections
 
-Role = Literal["data", "pose", "map", "tf", "tf_static"]
+Role = Literal["data", "pose", "map", "calibration", "tf", "tf_static"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ def sources_of(settings: InputSettings, resolve: Callable[[str], str]) -> list[S
         ("data", settings.topic, settings.types),
         ("pose", settings.pose_topic, POSE_TYPES),
         ("map", settings.map_topic, MAP_TYPES),
+        ("calibration", settings.camera_info_topic, CAMERA_INFO_TYPES),
         ("tf", tf_topic, TF_TYPES),
         ("tf_static", tf_topic and f"{tf_topic}_static", TF_TYPES),
     ]

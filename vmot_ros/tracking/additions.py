@@ -11,6 +11,7 @@ class Additions:
     """
 
     markov_detection: bool = False  # measurement/markov_detection.py
+    occlusion: bool = False  # measurement/occlusion.py
     full_start: bool = False  # measurement/rates.py
     multipath_ghosts: bool = False  # measurement/doppler.py
     narrow_extent: bool = False  # measurement/extent.py
@@ -19,6 +20,8 @@ class Additions:
     survival_map: bool = False  # motion/survival.py
     first_sight: bool = False  # management/first_sight.py
     double_detections: bool = False  # management/first_sight.py
+    stray_boxes: bool = False  # association/stray_boxes.py
+    coalescence_avoidance: bool = False  # association/jipda.py
     splitting: bool = False  # management/splitting.py
     lasting_quality: bool = False  # management/quality.py
     hit_streak: bool = False  # management/confirmation.py

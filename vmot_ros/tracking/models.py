@@ -53,6 +53,7 @@ class SensorModel:
     mask: tuple[Polygon, ...] = ()  # its input's: places that it does not see, though in view
     # Where the frame of its poses and points lies in the world; None: it is the world's.
     origin: Pose | Literal["unknown"] | None = None
+    is_camera: bool = False  # its input's: each box brings its own noise
     has_even_score: bool = False  # whether the scenario gives one
 
     @property

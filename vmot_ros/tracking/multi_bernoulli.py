@@ -114,8 +114,10 @@ class MultiBernoulliTracker(Tracker):
             return
         if tuning.additions.multipath_ghosts and batch.has_dopplers:
             batch.clutter += ghost_density(batch, self.tracks, tuning.point_variance)
+        if tuning.additions.stray_boxes and batch.has_detectors and len(self.tracks):
+            batch.clutter += self._associated().stray_density()
         births = [s.births * first_sight.suffices(s, tuning) for s in batch.scans]
-        batch.births = np.array(births)[batch.scan]
+        batch.births = np.array(births)[batch.scan] * batch.crowding
         weighing, gathered = self.weighing(), NO_COMPONENTS
         if not all(births) or len(self._initiator.intensity):
             unproven = weighing.unexplained * (batch.births == 0)

@@ -27,7 +27,7 @@ from vmot_ros.tracking.tracks import CERTAIN_LOG_ODDS, CONFIRMED, NO_TRACKS, Tra
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update import omega
 from vmot_ros.tracking.update.contributions import Contributions
-from vmot_ros.tracking.update.posterior import VALIDATION_GATE, Posterior
+from vmot_ros.tracking.update.posterior import LEAST_SUPPORT, VALIDATION_GATE, Posterior
 from vmot_ros.types import BoolArray, FloatArray, IntArray, Scan, scan_time
 
 PROPOSAL_PASSES = 3  # over a node's own points, in an update in which it proposes tracks
@@ -189,7 +189,14 @@ class Tracker:
         for number, scan in learners:
             supports = weighing.supports[number]
             scan.rates.learn_clutter(max(len(scan.noise) - float(supports.dot(existence)), 0.0))
-            scan.rates.learn_detection(prior, existence, supports, weighing.visibility[number])
+            visibility = weighing.visibility[number]
+            if weighing.covers is not None and (opacity := scan.rates.opacity):
+                covers = weighing.covers[number]
+                trust = visibility * existence * (prior.status == CONFIRMED)
+                expected = trust * scan.hit_chance * scan.rates.exposure(prior.ids)
+                visibility = visibility * opacity.is_open(covers)
+                opacity.learn(covers, expected, trust * (supports >= LEAST_SUPPORT))
+            scan.rates.learn_detection(prior, existence, supports, visibility)
 
     def review(self, tracks: Tracks, time: float, posterior: Posterior) -> None:
         """Note from an update's outcome which known targets' tracks seem to have strayed."""

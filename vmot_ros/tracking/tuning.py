@@ -36,6 +36,7 @@ class Tuning(TargetModel):
     confirm_scans: int
     additions: Additions
     are_known: bool  # whether the targets are, so that none comes or goes
+    has_only_cameras: bool  # whether its team has
     acceleration_sigmas: FloatArray | float  # of each known target by ascending id, or else of all
 
     @classmethod
@@ -78,6 +79,7 @@ class Tuning(TargetModel):
             confirm_scans=math.ceil(targets.confirm_time / period - 1e-6),
             additions=additions,
             are_known=known is not None,
+            has_only_cameras=all(sensor.is_camera for sensor in (*sensors, *team)),
             acceleration_sigmas=targets.acceleration_sigma if sigmas is None else sigmas,
         )
 

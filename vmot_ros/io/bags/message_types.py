@@ -14,7 +14,7 @@ from vmot_ros.errors import InputError
 from vmot_ros.io.bags.compression import is_packed, unpack
 from vmot_ros.io.bags.storage import Channel, cause_of
 from vmot_ros.io.resources import msg_path
-from vmot_ros.sensing.settings import BOXES
+from vmot_ros.sensing.settings import BOXES, IMAGE_BOXES
 from vmot_ros.sensing.sources import DETAILED_DETECTIONS, DETECTIONS
 
 _CDR_HEADS = (b"\x00\x00", b"\x00\x01")  # big-endian and little-endian
@@ -28,6 +28,9 @@ _LIVOX = {
 }
 _RESULT, _BOX = "vision_msgs/msg/ObjectHypothesisWithPose", "vision_msgs/msg/Detection3D"
 _BOX_START = "std_msgs/Header header; ObjectHypothesisWithPose[] results; BoundingBox3D bbox; "
+_IMAGE_BOX = "vision_msgs/msg/Detection2D"
+_IMAGE_BOX_START = _BOX_START.replace("3D", "2D")
+_FOXY_RESULT = "string id; float64 score; geometry_msgs/PoseWithCovariance pose"
 
 # Before Iron, a db3 file held no definitions. These are the layouts that rosbags does not know.
 _LAYOUTS = {
@@ -39,6 +42,11 @@ _LAYOUTS = {
     "vision_msgs/msg/BoundingBox3D": "geometry_msgs/Pose center; geometry_msgs/Vector3 size",
     _BOX: _BOX_START + "string id",
     BOXES: "std_msgs/Header header; Detection3D[] detections",
+    "vision_msgs/msg/Point2D": "float64 x; float64 y",
+    "vision_msgs/msg/Pose2D": "Point2D position; float64 theta",  # the same bytes before Humble
+    "vision_msgs/msg/BoundingBox2D": "Pose2D center; float64 size_x; float64 size_y",
+    _IMAGE_BOX: _IMAGE_BOX_START + "string id",
+    IMAGE_BOXES: "std_msgs/Header header; Detection2D[] detections",
     **{f"livox_ros_driver/msg/{name}": layout for name, layout in _LIVOX.items()},
     **{f"livox_ros_driver2/msg/{name}": layout for name, layout in _LIVOX.items()},
 }
@@ -46,13 +54,20 @@ _LAYOUTS = {
 _OLDER_LAYOUTS = {
     BOXES: (
         {  # vision_msgs 2, of Foxy
-            _RESULT: "string id; float64 score; geometry_msgs/PoseWithCovariance pose",
+            _RESULT: _FOXY_RESULT,
             _BOX: _BOX_START + "sensor_msgs/PointCloud2 source_cloud; bool is_tracking; "
             "string tracking_id",
         },
         {  # vision_msgs 1, of Dashing
             _RESULT: "int64 id; float64 score; geometry_msgs/Pose pose",
             _BOX: _BOX_START + "sensor_msgs/PointCloud2 source_cloud",
+        },
+    ),
+    IMAGE_BOXES: (
+        {
+            _RESULT: _FOXY_RESULT,
+            _IMAGE_BOX: _IMAGE_BOX_START + "sensor_msgs/Image source_img; bool is_tracking; "
+            "string tracking_id",
         },
     ),
 }

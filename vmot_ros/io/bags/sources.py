@@ -84,6 +84,7 @@ def sources_in(bag: "BagFile", scenario: Scenario, sensor: str) -> list[Source]:
         found = bag.types.get(source.topic)
         if found is None:
             reason = "reads" if sensor in scenario.inputs else "has no `input:` section, so reads"
+            reason += " its camera's calibration from" if source.role == "calibration" else ""
             raise InputError(
                 f'{bag.path}: sensor "{sensor}" {reason} {source.topic}, on which the bag has no '
                 f"message. It has {topics_of(bag)}"

@@ -15,6 +15,7 @@ from vmot_ros.sensing.sources import Source
 
 SILENCE = 3.0  # s without a message, after which a topic is reported
 POSE_DEPTH = 200  # poses and transforms come far more often than scans
+_SENT_ONCE = ("pose", "calibration")  # a parked robot's, and some cameras'
 
 
 class _Offer(NamedTuple):
@@ -58,7 +59,7 @@ class InputTopic:
 
     def follow_publishers(self) -> None:
         source = self.source
-        may_latch = self._latched or source.role == "pose"  # a parked robot's is sent only once
+        may_latch = self._latched or source.role in _SENT_ONCE
         offers = {
             _Offer(
                 info.topic_type,

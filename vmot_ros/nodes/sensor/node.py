@@ -94,6 +94,9 @@ class SensorNode(DetectionSource):
         # Either of the two tf topics may hold the whole chain; a scan tells when one is missed.
         has_tf = any(topic.heard for topic in self._topics if "tf" in topic.source.role)
         is_excused = {"tf": has_tf, "tf_static": has_tf, "pose": self._pipeline.is_beyond_poses}
+        is_excused["calibration"] = any(
+            t.heard for t in self._topics if t.source.role == "calibration"
+        )
         return {
             topic.source.topic: problem
             for topic in self._topics

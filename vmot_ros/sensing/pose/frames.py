@@ -117,6 +117,10 @@ class FrameTree:
     def knows(self, frame: str) -> bool:
         return frame in self.parents or frame in self.parents.values()
 
+    def moves(self, frame: str) -> bool:
+        """Whether its transform from its parent is other than static."""
+        return isinstance(self._links.get(frame), PoseBuffer)
+
     def connects(self, one: str, other: str) -> bool:
         return self.ancestry(one)[-1] == self.ancestry(other)[-1]
 

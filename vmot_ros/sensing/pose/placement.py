@@ -61,7 +61,7 @@ class Locator:
         self._poses = PoseBuffer(str(settings.pose_topic))
         self._pose_frame = self.world
         self._mount = from_euler(settings.mount)
-        self._is_optical = _is_optical(self._mount)  # whether mount or poses turn to that frame
+        self._is_optical = is_optical(self._mount)  # whether mount or poses turn to that frame
         self._pose_stamp: float | None = None  # of the last pose
         self.is_latched = False  # whether the one pose so far may have been sent long ago
 
@@ -144,6 +144,24 @@ class Locator:
         is_fixed = not polar and frame in (self.world, self._pose_frame)
         return None if is_fixed else partial(self._mounted, frame)
 
+    def body(self, frame: str, time: float) -> FloatArray | None:
+        """The (4, 4) pose of the robot that carries the sensor; None if there seems to be none.
+
+        In tf that is REP 120's base_footprint, or else the topmost frame that moves with the robot.
+        """
+        if not self._settings.tf:
+            return None if self._settings.pose_topic is None else self._poses.at(time)
+        above = self.tree.ancestry(self.world)
+        chain = self.tree.ancestry(frame_name(self._settings.frame or frame))
+        moving = [
+            n for n in chain if n not in above and self.tree.moves(n) and not is_fixed_frame(n)
+        ]
+        if not moving:
+            return None
+        below = (name for name, parent in self.tree.parents.items() if parent == moving[-1])
+        base = next((name for name in below if name.endswith("base_footprint")), moving[-1])
+        return self.tree.lookup(self.world, base, time)
+
     def velocity(self, frame: str, time: float, placement: Placement) -> FloatArray:
         """The sensor's, (3,) in m/s along its own axes. NaN if its poses have only just begun."""
         try:
@@ -184,7 +202,7 @@ def _ground_pose(sensor: FloatArray, frame: str) -> Pose:
     return to_pose(sensor, 2 if "optical" in frame else 0)
 
 
-def _is_optical(mount: FloatArray) -> bool:
+def is_optical(mount: FloatArray) -> bool:
     """Whether a mount leads to an optical frame, and not to a camera's body.
 
     However far a camera is pitched, its sideways axis stays level: that is the optical frame's x,

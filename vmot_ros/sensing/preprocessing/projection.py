@@ -14,10 +14,12 @@ from vmot_ros.sensing.preprocessing.voxels import cell_keys
 from vmot_ros.sensing.readers.objects import upright_boxes
 from vmot_ros.sensing.readers.reading import Reading
 from vmot_ros.sensing.sizes import TargetSize
-from vmot_ros.types import FloatArray, Scan
+from vmot_ros.types import CameraView, FloatArray, Scan
 
 
-def objects_scan(sensor: str, time: float, reading: Reading, placement: Placement) -> Scan:
+def objects_scan(
+    sensor: str, time: float, reading: Reading, placement: Placement, view: CameraView | None = None
+) -> Scan:
     """The scan on the world's ground plane, of a detector's reading in the sensor's frame."""
     places, turn = transform(placement.sensor, reading.points), placement.sensor[:3, :3]
     turn = turn if placement.message is None else turn @ placement.message[:3, :3]
@@ -30,6 +32,7 @@ def objects_scan(sensor: str, time: float, reading: Reading, placement: Placemen
         placement.pose,
         classes=reading.classes,
         boxes=upright_boxes(reading, turn, places[2]),
+        view=view,
     )
 
 

@@ -10,9 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmot_ros.errors import InputError
+from vmot_ros.sensing.readers.image_boxes import read_image_boxes
 from vmot_ros.sensing.readers.objects import read_boxes, read_pose_array
 from vmot_ros.sensing.readers.reading import Reading, Sweep
-from vmot_ros.sensing.settings import BOXES, LASER_SCAN, LIVOX, POINT_CLOUD, POSE_ARRAY, RADAR_SCAN
+from vmot_ros.sensing.settings import (
+    BOXES,
+    IMAGE_BOXES,
+    LASER_SCAN,
+    LIVOX,
+    POINT_CLOUD,
+    POSE_ARRAY,
+    RADAR_SCAN,
+)
 from vmot_ros.types import FloatArray
 
 RESTART_JUMP = 1.0  # s; stamps that go back by more have started again, as in a looping bag
@@ -163,6 +172,7 @@ READERS: dict[str, Callable[[Any], Reading]] = {
     RADAR_SCAN: read_radar_scan,
     POSE_ARRAY: read_pose_array,
     BOXES: read_boxes,
+    IMAGE_BOXES: read_image_boxes,
     **dict.fromkeys(LIVOX, read_livox),
 }
 
@@ -173,4 +183,6 @@ def read(type_name: str, message: Any, doppler_field: str | None, *, logit_score
         return read_point_cloud(message, doppler_field)
     if type_name == BOXES:
         return read_boxes(message, logit_scores=logit_scores)
+    if type_name == IMAGE_BOXES:
+        return read_image_boxes(message, logit_scores=logit_scores)
     return READERS[type_name](message)

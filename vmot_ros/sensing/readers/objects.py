@@ -36,7 +36,7 @@ def read_boxes(message: Any, *, logit_scores: bool = False) -> Reading:
     count = len(message.detections)
     points, sizes, orientations = np.zeros((3, count)), np.zeros((count, 3)), np.zeros((count, 4))
     covariances, scores, classes = np.zeros((count, 3, 3)), np.full(count, np.nan), [""] * count
-    complaints, is_optical = {}, "optical" in message.header.frame_id
+    complaints, is_optical = dict[str, str](), "optical" in message.header.frame_id
     for index, detection in enumerate(message.detections):
         pose, size = detection.bbox.center, _xyz(detection.bbox.size)
         best = max(detection.results, key=score_of, default=None)
@@ -52,23 +52,11 @@ def read_boxes(message: Any, *, logit_scores: bool = False) -> Reading:
             covariance = np.reshape(best.pose.covariance, (6, 6))[:3, :3]
             if np.isfinite(covariance).all():
                 covariances[index] = (covariance + covariance.T) / 2
-            scores[index] = score_of(best)
-            if cause := class_defect(name := _class(best)):
-                complaints["class"] = f"{cause}, so its object is taken to have no class"
-            else:
-                classes[index] = name
+            scores[index], classes[index] = score_of(best), class_of(best, complaints)
         points[:, index], sizes[index] = _xyz(pose.position), size
         orientations[index] = *_xyz(pose.orientation), pose.orientation.w
 
-    if logit_scores:
-        scores = expit(scores)
-    elif len(odd := scores[(scores < 0) | (scores > 1)]):
-        complaints["score"] = (
-            f"the score {odd[0]:.3g} is not from 0 to 1, and counts as none; if the detector "
-            "gives log-odds, set the sensor's `logit_scores: true`"
-        )
-    if not logit_scores:
-        scores[~((scores > 0) & (scores <= 1))] = np.nan  # unset, or no probability
+    scores = probabilities(scores, complaints, are_logits=logit_scores)
     sizes[~((sizes > 0) & (sizes <= MAX_BOX_SIZE))] = np.nan
     norms = np.linalg.norm(orientations, axis=1)
     norms[~((norms > 0.5) & (norms < 2.0))] = np.nan
@@ -129,7 +117,24 @@ def score_of(result: Any) -> float:
     return float(getattr(result, "hypothesis", result).score)
 
 
-def _class(result: Any) -> str:
+def probabilities(
+    scores: FloatArray, complaints: dict[str, str], *, are_logits: bool
+) -> FloatArray:
+    """A detector's scores from 0 to 1, and NaN for those that are unset or no probability."""
+    if are_logits:
+        return expit(scores)
+    if len(odd := scores[(scores < 0) | (scores > 1)]):
+        complaints["score"] = (
+            f"the score {odd[0]:.3g} is not from 0 to 1, and counts as none; if the detector "
+            "gives log-odds, set the sensor's `logit_scores: true`"
+        )
+    return np.where((scores > 0) & (scores <= 1), scores, np.nan)
+
+
+def class_of(result: Any, complaints: dict[str, str]) -> str:
     """The class of a hypothesis. In Foxy it is called `id`, and in ROS 1 that is a number."""
     hypothesis = getattr(result, "hypothesis", result)
-    return str(hypothesis.class_id if hasattr(hypothesis, "class_id") else hypothesis.id).strip()
+    name = str(hypothesis.class_id if hasattr(hypothesis, "class_id") else hypothesis.id).strip()
+    if cause := class_defect(name):
+        complaints["class"] = f"{cause}, so its object is taken to have no class"
+    return "" if cause else name

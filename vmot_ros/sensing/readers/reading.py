@@ -42,6 +42,7 @@ class Reading:
     sizes: FloatArray | None = None  # (n, 3), m, along each box's own axes; NaN: unknown
     orientations: FloatArray | None = None  # (n, 4), unit quaternions of the boxes; NaN: unknown
     heights: np.ndarray | None = None  # (n,), m above the ground, once that has been found
+    image_boxes: FloatArray | None = None  # (n, 4), px: centres and sizes, until they are placed
     complaints: tuple[tuple[str, str], ...] = ()  # the kind and the text of each defect
 
     @property

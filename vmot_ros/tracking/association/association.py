@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from vmot_ros.numerics.linalg import inverse, outer, product
 from vmot_ros.tracking.association.gating import Basis, Fit, Pairs
 from vmot_ros.tracking.association.jipda import JipdaWeights
+from vmot_ros.tracking.association.stray_boxes import stray_density
 from vmot_ros.tracking.association.validation import is_another_object
 from vmot_ros.tracking.association.variational import VariationalWeights
 from vmot_ros.tracking.tracks import CONFIRMED, TENTATIVE, Tracks
@@ -27,6 +28,7 @@ class Weighing(NamedTuple):
     supports: FloatArray  # (scans, tracks): the expected points of a track that exists
     visibility: FloatArray  # (scans, tracks): the chance that it was in view
     unexplained: FloatArray  # (points,): the chance that no track made the point
+    covers: FloatArray | None = None  # (scans, tracks): the chance that another track hid it
 
 
 class Association:
@@ -39,8 +41,14 @@ class Association:
         self._pairs, self._batch, self._prior = pairs, pairs.batch, pairs.prior
         self._are_known = are_known
         scores = pairs.batch.scores[pairs.point]
+        if pairs.covers is not None:  # a low score says little of what is half hidden
+            scores = np.maximum(scores, scores * (1 - pairs.covers.take(pairs.group)))
         self._terms = omega.terms(pairs.precision, pairs.places, pairs.lags, 1.0, scores)
         self._margins: FloatArray | None = None  # of the prediction in each view, once needed
+
+    def stray_density(self) -> FloatArray:
+        """Of the false boxes about the reported tracks, at each point, 1/m²."""
+        return stray_density(self._pairs)
 
     def omega(self, basis: Basis) -> FloatArray:
         """The paper's Ω1 and Ω2 alone, and their terms in the lag and the Doppler, if any."""
@@ -76,7 +84,7 @@ class Association:
             statistics[:, omega.SCATTER] = statistics[:, omega.SUPPORT, None] * prior.extents
         supports = pairs.sum_by_scan(weights)
         unexplained = self._by_kind([rule.unexplained() for rule in rules], batch.scan)
-        return Weighing(prior, statistics, speeds, supports, visibility, unexplained)
+        return Weighing(prior, statistics, speeds, supports, visibility, unexplained, pairs.covers)
 
     def rows_by_scan(self, basis: Basis) -> Contributions:
         """Where each scan saw each track, with the scan's number as the origin and no evidence."""

@@ -79,7 +79,8 @@ class FirstSights:
         by_scan = [np.concatenate([each, own], 1) for each in (old.supports, old.visibility)]
         width = max(statistics.shape[1], old.statistics.shape[1])
         both = np.concatenate([omega.widen(each, width) for each in (old.statistics, statistics)])
-        return Weighing(prior, both, None, by_scan[0], by_scan[1], old.unexplained)
+        covers = None if old.covers is None else np.concatenate([old.covers, 0.0 * own], 1)
+        return Weighing(prior, both, None, by_scan[0], by_scan[1], old.unexplained, covers)
 
     def _without_doubles(self, points: IntArray) -> IntArray:
         batch, tuning = self._batch, self._tuning

@@ -8,7 +8,9 @@ from scipy.special import ndtr
 
 from vmot_ros.numerics.linalg import largest_variance, position_sigmas
 from vmot_ros.tracking.measurement.catalogue import families_of
+from vmot_ros.tracking.measurement.occlusion import cover
 from vmot_ros.tracking.measurement.scans import PreparedScan
+from vmot_ros.tracking.tracks import Tracks
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 
@@ -32,6 +34,11 @@ class MeasurementBatch:
         # Densities, in 1/m², of false points and of the first points of new targets. The latter is
         # zero unless a point may start a track by itself.
         self.clutter = clutter[self.scan] * np.exp(-self.scores)
+        self.crowding: FloatArray | float = 1.0  # the factor on its scan's densities at each point
+        if any(scan.crowding is not None for scan in scans):
+            factors = [np.ones(len(s.noise)) if s.crowding is None else s.crowding for s in scans]
+            self.crowding = _joined(factors)
+            self.clutter *= self.crowding
         self.births = np.zeros(len(self.scan))
 
         self.has_detectors, self.has_clouds = any(kinds), not all(kinds)
@@ -87,8 +94,14 @@ class MeasurementBatch:
         depths = np.empty((len(self.scans), len(means)))
         for row, scan in enumerate(self.scans):
             places = means[:, :2] - scan.lag * means[:, 2:] if scan.lag else means[:, :2]
-            depths[row] = scan.rates.model.depth(places, scan.pose)
+            depths[row] = scan.depth(places)
         return depths / position_sigmas(covariances)
+
+    def covers(self, tracks: Tracks) -> FloatArray | None:
+        """The chance (scans, tracks) of standing in a shadow; None if none counts."""
+        if len(tracks) < 2 or not any(scan.rates.opacity for scan in self.scans):
+            return None
+        return np.array([cover(tracks, scan.pose, scan.lag) for scan in self.scans])
 
     def absence(
         self,

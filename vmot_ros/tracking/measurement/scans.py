@@ -7,10 +7,15 @@ import numpy as np
 
 from vmot_ros.numerics.linalg import PACKED_IDENTITY, largest_variance, pack
 from vmot_ros.tracking.measurement.rates import MOST_DETECTION, Rates
+from vmot_ros.tracking.measurement.views import depth_in_camera
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import STAMP_TOLERANCE, FloatArray, Pose, Scan
 
 LEAST_NOISE_RATIO = 1e-6  # of a detection's smallest variance to its largest
+# A camera's false and new boxes are even in bearing and in the logarithm of the range, and so are
+# densest close to it.
+IMAGE_AREA = 4.0  # rad of bearing, times the span of that logarithm
+NEAREST = 2.0  # m, within which they grow no denser
 
 
 class PreparedScan(NamedTuple):
@@ -28,6 +33,7 @@ class PreparedScan(NamedTuple):
     area: float  # m²
     clutter: float  # 1/m², of false points
     births: float  # 1/m², of new targets
+    crowding: FloatArray | None = None  # (n,), the factor on those two at each point; None: 1
 
     @classmethod
     def of(cls, scan: Scan, rates: Rates, time: float) -> "PreparedScan":
@@ -36,6 +42,10 @@ class PreparedScan(NamedTuple):
         count, noise = len(scan.points), noise_of(scan, model, pose)
         variance = noise[0, 0] + noise[0, 2] if count else model.noise.trace()
         area = rates.area(scan.points, variance / 2)
+        crowding = None
+        if (scan.view is not None or model.is_camera) and model.area is None:
+            squares = np.square(scan.points - pose[:2]).sum(axis=1)
+            crowding = area / (IMAGE_AREA * (squares + NEAREST**2))
         return cls(
             scan,
             rates,
@@ -49,6 +59,14 @@ class PreparedScan(NamedTuple):
             area,
             rates.clutter_rate(count) / area,
             rates.birth_rate(count) / area,
+            crowding,
+        )
+
+    def depth(self, places: FloatArray) -> FloatArray:
+        """About the metres by which each of (n, 2) places lay inside what the sensor saw."""
+        depths, view = self.rates.model.depth(places, self.pose), self.source.view
+        return (
+            depths if view is None else np.minimum(depths, depth_in_camera(view, places, self.pose))
         )
 
     @property

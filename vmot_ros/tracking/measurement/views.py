@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from vmot_ros.types import FloatArray, Pose
+from vmot_ros.types import CameraView, FloatArray, Pose, rotation
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,3 +102,15 @@ class Sector:
 
 
 View = Polygon | Sector
+
+
+def depth_in_camera(view: CameraView, points: FloatArray, pose: Pose) -> FloatArray:
+    """About the metres by which each of (n, 2) points lies inside what a camera sees."""
+    if len(view.outline) < 3:
+        return np.full(len(points), -np.inf)
+    return _polygon(view).depth((points - pose[:2]) @ rotation(pose.yaw), pose)
+
+
+@lru_cache(maxsize=256)
+def _polygon(view: CameraView) -> Polygon:
+    return Polygon(view.outline)

@@ -24,4 +24,6 @@ def adapted_noise_scale(prior: Tracks, posterior: Posterior, tuning: Tuning) -> 
     scale = prior.noise_scale + teaches * SURPRISE_GAIN * (np.minimum(surprise, MOST_SURPRISE) - 1)
     usual = scale.dot(teaches) / max(np.count_nonzero(teaches), 1)
     scale += (usual - scale) * np.where(prior.status == TENTATIVE, 1.0, PULL_TO_MEAN * teaches)
-    return np.minimum(np.maximum(scale, LEAST_SCALE), MOST_SCALE)
+    # Much of a camera's error lasts from image to image, so small updates show no smooth path.
+    least = 0.0 if tuning.has_only_cameras else LEAST_SCALE
+    return np.minimum(np.maximum(scale, least), MOST_SCALE)

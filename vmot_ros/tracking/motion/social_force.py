@@ -19,7 +19,9 @@ def social_force(predicted: Tracks, seconds: float, personal_space: float) -> Tr
         return predicted
     first, second = shown[first[first != second]], shown[second[first != second]]
     apart, relative = np.hsplit(predicted.means[first] - predicted.means[second], 2)
-    away = apart - seconds * relative  # the side on which each was before
+    # Each keeps the side on which it was when they were closest, so that passers-by go on.
+    since = (apart * relative).sum(axis=1) / ((relative * relative).sum(axis=1) + 1e-12)
+    away = apart - np.minimum(np.maximum(since, 0.0), seconds)[:, None] * relative
     away /= np.maximum(np.hypot(*away.T), 1e-9)[:, None]
     intrusion = personal_space - (apart * away).sum(axis=1, keepdims=True)
     closing = np.maximum(-(relative * away).sum(axis=1, keepdims=True), 0.0)

@@ -1,0 +1,1 @@
+"""Boxes in a camera's image as places on the ground."""
