@@ -98,7 +98,7 @@ def test_a_wrong_clock_is_learned_and_each_node_keeps_its_own(fusion, offset, st
     way = "ahead of" if offset > 0 else "behind"
     assert f"s {way} that of a" in summary(scenario, network, estimates)
     if fusion == "relay":
-        (ours,), (theirs,) = at(of(estimates, "a"), 6), at(of(estimates, "c"), 6 + offset)
+        (ours,), (theirs,) = at(of(estimates, "a"), 6.8), at(of(estimates, "c"), 6.8 + offset)
         assert theirs.ids.tolist() == ours.ids.tolist()
         assert theirs.means[:, :2] == pytest.approx(ours.means[:, :2], abs=0.2)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from vmot_ros.registration.calibration import Calibration, Misfit
-from vmot_ros.registration.check.comparison import LAG, MOTION, SCALES
+from vmot_ros.registration.check.comparison import LAG, MOTION, NO_DIFFERENCE, SCALES
 from vmot_ros.registration.check.relation import Conflict
 
 THE_REST = "the rest of the team"  # in rounds, where the others are known only by their sums
@@ -13,17 +13,13 @@ _LEARNED = 'which "fusion: relay" would learn'
 
 def misfit(name: str, other: str, side: int, conflict: Conflict, outcome: str) -> Misfit:
     """Of the sensor on this `side` of a conflict with an `other`. No `outcome`: it stays fused."""
-    cause, difference = conflict.cause, conflict.difference
+    cause = conflict.cause
+    difference = NO_DIFFERENCE if conflict.difference is None else conflict.difference
     remedy = "which is being learned" if outcome else _LEARNED
     if cause == "frozen":
         text = f"it repeats the same detections, and misses what {other} sees; restart its driver"
     elif cause == "blind":
         text = f"it sees next to nothing where {other} sees targets; check its driver and its view"
-    elif difference is None:
-        text = (
-            f"its sightings do not pair up with those of {other} where their views overlap; check "
-            "its pose, its origin and its clock, and that no wall hides what its view claims"
-        )
     elif cause == "clock":
         ahead = difference[LAG] * (1 - 2 * side)
         way = "ahead of" if ahead > 0 else "behind"
@@ -49,9 +45,9 @@ def learned(name: str, calibration: Calibration, reference: str) -> Iterator[str
 
 
 def pose_advice(distance: float, turn: float, other: str) -> str:
-    keys = f"position_sigma: {max(distance, 0.1):.1g}, yaw_sigma: {max(turn, 0.01):.1g}"
+    keys = f"position_sigma: {max(distance, 0.1):.1f}, yaw_sigma: {max(turn, 0.01):.2f}"
     return (
-        f"it sees the shared targets {distance:.2g} m and {math.degrees(turn):.0f}° from where "
+        f"it sees the shared targets {distance:.1f} m and {math.degrees(turn):.0f}° from where "
         f'{other} does; to have that learned, give it "{keys}", or "origin: unknown" if it has a '
         "frame of its own"
     )

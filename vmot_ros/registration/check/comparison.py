@@ -23,6 +23,7 @@ LONGEST_GAP = 0.3  # s between two looks that are compared
 # Lengths, in σ of the difference of two sightings:
 DENSITY_RADIUS = 10.0  # within which the density of sightings is taken, for that of chance matches
 BORDER = 2.0  # by which a sighting must lie inside a view, to be expected of its sensor
+PLACE_SIZE, MOST_PLACES = 2.5, 5  # that a target must go to show something new, and how often
 SHARED_CHANCE = 0.5  # at least, that a sensor sees a target in its view that the other sees
 
 
@@ -75,9 +76,29 @@ class Comparison:
     @property
     def gain(self) -> float:
         """The log-likelihood ratio of the matches alone."""
-        return float(
-            self.weights @ np.maximum(np.log((1 - SHARED_CHANCE) * (1 + self._rivalry)), 0)
-        )
+        return float(self.weights @ self._ratios)
+
+    @property
+    def distinct_gain(self) -> float:
+        """The same, where a target counts once in each place, and in a few places at most.
+
+        Some difference always lays one thing that stands on another, or one walker on a companion.
+        """
+        used = np.flatnonzero(self.chances > 0.5)
+        a, gains = self.a[used], (self.chances * self._ratios)[used]
+        _, target, counts = np.unique(self.one.ids[a], return_inverse=True, return_counts=True)
+        places = self.one.places[a]
+        middles = (
+            np.bincount(target, places.real) + 1j * np.bincount(target, places.imag)
+        ) / counts
+        squares = np.abs(places - middles[target]) ** 2 / self.variances[used]
+        ways = np.sqrt(12 * np.maximum(np.bincount(target, squares) / counts - 1, 0))  # in σ
+        visited = np.minimum(np.minimum(1 + ways / PLACE_SIZE, MOST_PLACES), counts)
+        return float(np.bincount(target, gains) / counts @ visited) if len(used) else 0.0
+
+    @property
+    def _ratios(self) -> FloatArray:
+        return np.maximum(np.log((1 - SHARED_CHANCE) * (1 + self._rivalry)), 0.0)
 
     def agreement(self) -> Agreement:
         one, other, looks, partners = self.one, self.other, self._looks, self._partners

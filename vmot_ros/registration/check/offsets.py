@@ -7,12 +7,11 @@ import numpy as np
 
 from vmot_ros.numerics.proximity import group_labels
 from vmot_ros.registration.calibration import Calibration
-from vmot_ros.registration.check.relation import SCALE_SIGMA, Measure
+from vmot_ros.registration.check.relation import SCALE_SIGMA, SURE_SIGMAS, Measure, tolerated_lag
 
 Pair = tuple[str, str]
 
 VAGUE_LAG = 0.15  # s, σ beyond which a pair says nothing of its clocks
-SURE_SIGMAS = 3.5  # by which a change must exceed its σ
 # The least first change, since sound sensors are best left alone. Later ones may be a third of it.
 LEAST_LAG, LEAST_SCALE = 0.06, 0.02  # s, and a share
 LEAST_EFFECT = 0.35  # σ of two sightings' difference
@@ -44,14 +43,17 @@ def clock_changes(
     is_near = np.abs(wanted[:, None] - wanted) < np.maximum(LEAST_LAG, 2 * sigmas)
     agreeing = (is_near & together).sum(axis=1)
     effect = float(np.median([each.lag_effect for each in measures.values()]))
-    changes = {}
+    is_apart = together & (np.abs(wanted[:, None] - wanted) > tolerated_lag(sigmas))
+    has_changed = [calibrations[name].clock != 0 for name in names]
+    has_begun, changes = any(has_changed), {}
     for row, name in enumerate(names):
         members = np.flatnonzero(together[row])
         majority = members[2 * agreeing[members] > len(members)]
         anchor = majority[agreeing[majority].argmax()] if len(majority) else members[0]
         change = float(wanted[row] - wanted[anchor])
         least = max(LEAST_LAG, LEAST_EFFECT / max(effect, 1e-9))
-        if _is_worth(change, sigmas[row, anchor], least, calibrations[name].clock != 0):
+        is_called_for = has_begun or is_apart[members].any()
+        if is_called_for and _is_worth(change, sigmas[row, anchor], least, has_changed[row]):
             changes[name] = change
     return changes
 

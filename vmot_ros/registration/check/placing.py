@@ -10,8 +10,8 @@ from vmot_ros.registration.calibration import Calibration, composed
 from vmot_ros.registration.check import searches
 from vmot_ros.registration.check.comparison import LAG, MOTION, SCALES, X, Y
 from vmot_ros.registration.check.history import MEMORY, History
-from vmot_ros.registration.check.offsets import LEAST_LAG, SURE_SIGMAS
-from vmot_ros.registration.check.relation import loose_prior
+from vmot_ros.registration.check.offsets import LEAST_LAG
+from vmot_ros.registration.check.relation import SURE_SIGMAS, loose_prior
 from vmot_ros.types import Pose
 
 # The σ that a placement may have, at the sensor: in σ of two sightings' difference, and in rad.

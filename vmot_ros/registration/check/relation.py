@@ -23,7 +23,6 @@ SIGHTINGS = 150  # by each sensor that are compared, if they lie within these se
 SHORTEST_SPAN, LONGEST_SPAN = 1.0, 6.0
 FIRST_PAUSE, LONGEST_PAUSE = 0.2, 8.0  # s between two searches
 FINDINGS = 3  # searches in a row that give one cause, before it is told
-UNEXPLAINED_PAUSE = 2.0  # s; once it is longer, a conflict is told of with no known cause
 
 # The priors of a difference.
 LAG_SIGMA, SCALE_SIGMA = 1.0, 0.05  # s, and a share
@@ -31,9 +30,14 @@ SHIFT_SIGMA, TURN_SIGMA = 1.0, 0.15  # m and rad, of a wrong pose
 SLIGHT_SHIFT, SLIGHT_TURN = 0.5, 0.01  # σ of two sightings' difference, and rad: of a right one
 POSE_ODDS = 4.0  # log-odds of a wrong pose against wrong scales, where both would explain as much
 
+SURE_SIGMAS = 3.5  # by which a change must exceed its σ
+# Real sensors' stamps differ by about as long as a scan takes. No clock is set for so little.
+SCAN_TIME, STAMP_SIGMA = 0.1, 0.015  # s
+
 GOOD_SHARE, POOR_SHARE = 0.7, 0.5  # of the expected matches
+DROP = 0.75  # of the share that is usual for a pair, below which a search is made
 SOME_EVIDENCE, PLAIN_EVIDENCE = 3.0, 7.0  # nats
-CROWD = 3.5  # unmatched targets at a time, that walls and false tracks hardly explain
+CROWD = 2.5  # unseen targets at a time, that walls and false tracks hardly explain
 BLIND_SHARE = 0.15  # of the other's tracks in its view, that a blind sensor has as sightings
 BLIND_MISSES, FROZEN_MISSES = 12.0, 4.0
 # Displacements, in σ of two sightings' difference:
@@ -78,7 +82,11 @@ class Conflict(NamedTuple):
 
 
 class Relation:
-    """Two sensors agree, conflict, or have shown neither."""
+    """Two sensors agree, conflict, or have shown neither.
+
+    That their sightings fail to pair up is no conflict, since each may see what is hidden from the
+    other. It takes a difference under which they do pair up.
+    """
 
     def __init__(self, one: History, other: History) -> None:
         self.histories = one, other
@@ -88,6 +96,7 @@ class Relation:
         self.overlap = 0.0  # targets at a time that both should see
         self.checked = self.searched = -math.inf  # s, steady
         self.is_doubtful = False  # whether a search might find a difference
+        self._good_share = GOOD_SHARE  # less, once searches have shown that these two share less
         self._findings = 0
         self._pause, self._next_search = FIRST_PAUSE, -math.inf
 
@@ -99,10 +108,15 @@ class Relation:
         return self.is_doubtful and now >= self._next_search
 
     @property
+    def is_tired(self) -> bool:
+        """Whether many searches in a row have been made."""
+        return self._pause >= LONGEST_PAUSE
+
+    @property
     def is_explained(self) -> bool:
-        """Whether its conflict has a settled cause, or enough searches have failed to find one."""
+        """Whether its conflict has a settled cause."""
         is_plain = self.conflict is not None and self.conflict.culprit is not None
-        return is_plain or self._findings >= FINDINGS or self._pause > UNEXPLAINED_PAUSE
+        return is_plain or self._findings >= FINDINGS
 
     @property
     def bears_on_scales(self) -> bool:
@@ -110,10 +124,10 @@ class Relation:
 
     def check(self, now: float) -> None:
         """Compare the sightings as they are."""
-        self.checked = now
-        start = min(each.newest.time for each in self.histories) - self._span
+        self.checked, span = now, self._span
+        start = min(each.newest.time for each in self.histories) - span
         one, other = (each.window(start) for each in self.histories)
-        plain = Comparison(one, other, self._span, NO_DIFFERENCE)
+        plain = Comparison(one, other, span, NO_DIFFERENCE)
         found = plain.agreement()
         self.overlap = found.expected / max(found.looks, 1e-9)
         self.is_doubtful = False
@@ -124,15 +138,18 @@ class Relation:
             self.conflict = None
         if found.expected < 1:
             return
-        if found.share >= POOR_SHARE:
+        if found.share >= self._good_share:
             (difference, *_), measure = self._explained(plain, now)
-            if found.share >= GOOD_SHARE and plain.displacement(difference) < NOTABLE:
+            if plain.displacement(difference) < NOTABLE:
                 if found.evidence > SOME_EVIDENCE:
                     self.agrees, self.conflict, self.measure = True, None, measure
-                    self.renew()
+                    self._pause = max(self._pause / 2, FIRST_PAUSE)
+                    self._next_search = min(self._next_search, now + self._pause)
+                    self._good_share = min(max(self._good_share, DROP * found.share), GOOD_SHARE)
                 return
         self.is_doubtful = True
-        self._judge(found)
+        if found.evidence < 0:
+            self.agrees, self.measure = False, None
 
     def search(self, now: float) -> None:
         """Look for a difference that makes the sightings pair up."""
@@ -142,40 +159,32 @@ class Relation:
         plain = Comparison(one, other, self._span, NO_DIFFERENCE)
         if not len(plain.a):
             return
-        best, found = self._best_fit(plain)
         before = plain.agreement()
-        if found.share < POOR_SHARE or found.evidence < PLAIN_EVIDENCE:
-            return
+        best, found = self._best_fit(plain, before)
         (difference, _, cost), measure = self._explained(best, now)
-        if found.evidence - cost < SOME_EVIDENCE and before.evidence < SOME_EVIDENCE:
-            return
-        self.measure = measure
-        is_better = found.evidence - cost - before.evidence > SOME_EVIDENCE
+        gain = min(found.evidence - before.evidence, best.distinct_gain - plain.distinct_gain)
+        is_better = gain > cost and found.share >= POOR_SHARE and found.evidence > PLAIN_EVIDENCE
         parts = {name: best.displacement(difference * part) for name, part in _PARTS.items()}
         cause = max(parts, key=parts.__getitem__)
-        if is_better and best.displacement(difference) > HARMFUL and self._may_blame(cause):
+        is_harmful = best.displacement(difference) > HARMFUL and (
+            cause != "clock" or abs(difference[LAG]) > tolerated_lag(measure.lag_sigma)
+        )
+        if is_better and is_harmful and self._may_blame(cause):
             is_same = self.conflict is not None and self.conflict.cause == cause
             self._findings = 1 + self._findings * is_same
             self.agrees, self.conflict = False, Conflict(cause, None, difference)
-        elif before.evidence > SOME_EVIDENCE:
+            self.measure = measure
+        elif before.evidence > SOME_EVIDENCE and not (self.conflict and is_harmful):
             self.agrees, self.conflict = True, None
-        else:
-            self.measure = None
+            self.measure = measure if is_better or not is_harmful else None
+            if found.share * DROP < before.share:
+                self._good_share = min(DROP * before.share, GOOD_SHARE)
+        elif found.evidence < -PLAIN_EVIDENCE:  # what was found earlier holds no more
+            self.conflict = None
 
     @property
     def _span(self) -> float:
         return min(max(SHORTEST_SPAN, *(h.span(SIGHTINGS) for h in self.histories)), LONGEST_SPAN)
-
-    def _judge(self, found: Agreement) -> None:
-        """By the sightings as they are, until a search says more."""
-        if found.evidence > PLAIN_EVIDENCE:
-            self.agrees = not (self.conflict and self.conflict.difference is not None)
-            self.conflict = None if self.agrees else self.conflict
-        elif found.evidence < 0:
-            self.agrees, self.measure = False, None
-            is_plain = found.evidence < -PLAIN_EVIDENCE and self.overlap >= CROWD
-            if is_plain and not self.conflict and self._see_alike and self._may_blame("pose"):
-                self.conflict, self._findings = Conflict("pose"), 0
 
     def _dead_sensor(self, found: Agreement) -> Conflict | None:
         for side, history in enumerate(self.histories if self._see_alike else ()):
@@ -184,7 +193,7 @@ class Relation:
                 continue
             if theirs - found.matched >= FROZEN_MISSES and history.is_frozen():
                 return Conflict("frozen", side)
-            is_blind = theirs >= max(BLIND_MISSES, (CROWD - 1) * found.looks)
+            is_blind = theirs >= max(BLIND_MISSES, CROWD * found.looks)
             if is_blind and found.seen[side] < BLIND_SHARE * theirs and history.model.view:
                 return Conflict("blind", side)
         return None
@@ -199,10 +208,16 @@ class Relation:
         models = (each.model for each in self.histories)
         return cause != "pose" or not any(m.is_unsure and m.origin != UNKNOWN for m in models)
 
-    def _best_fit(self, plain: Comparison) -> tuple[Comparison, Agreement]:
+    def _best_fit(self, plain: Comparison, found: Agreement) -> tuple[Comparison, Agreement]:
         """The cheapest searches come first, and one that succeeds spares the rest."""
         windows, prior = (plain.one, plain.other, plain.span), loose_prior(plain.one, plain.other)
+        known = self.conflict.difference if self.conflict else None
         attempts = (
+            lambda: (
+                None
+                if known is None
+                else Comparison(*windows, known).refined(prior, searches.NEAR_KERNELS)
+            ),
             lambda: plain.refined(prior, searches.WIDE_KERNELS),
             lambda: Comparison(*windows, searches.best_lag(plain)).refined(
                 prior, searches.NEAR_KERNELS
@@ -212,13 +227,14 @@ class Relation:
             ),
             lambda: searches.find_motion(plain.one, plain.other, LONGEST_SPAN, prior),
         )
-        best, found = plain, plain.agreement()
+        best = plain
         for attempt in attempts:
-            if fit := attempt():
-                fit = Comparison(*windows, fit.difference)
-                if (theirs := fit.agreement()).evidence > found.evidence:
-                    best, found = fit, theirs
-            if found.share >= GOOD_SHARE:
+            if not (fit := attempt()):
+                continue
+            fit = Comparison(*windows, fit.difference)
+            if (theirs := fit.agreement()).evidence > found.evidence:
+                best, found = fit, theirs
+            if found.share >= self._good_share:
                 break
         return best, found
 
@@ -260,6 +276,11 @@ _PARTS: dict[Cause, FloatArray] = {
     "scale": np.eye(6)[SCALES].sum(axis=0),
     "pose": np.eye(6)[MOTION].sum(axis=0),
 }
+
+
+def tolerated_lag(sigma: FloatArray | float) -> FloatArray:
+    """The seconds by which two clocks may seem to differ, where that is known to this σ."""
+    return np.asarray(SCAN_TIME + SURE_SIGMAS * np.hypot(sigma, STAMP_SIGMA))
 
 
 def loose_prior(one: Window, other: Window) -> FloatArray:

@@ -16,10 +16,12 @@ from vmot_ros.tracking.models import UNKNOWN, SensorModel
 from vmot_ros.tracking.tuning import Tuning
 
 MOST_CHECKED = 16  # sensors, beside a node's own; the nearest are taken
-INTERVAL, EAGER_INTERVAL = 0.4, 0.2  # s between two rounds, while all is well and otherwise
+INTERVAL, EAGER_INTERVAL = 0.5, 0.2  # s between two rounds, while all is well and otherwise
 FEWEST_LOOKS = 3
 EAGER_TIME = 1.5  # s for which a newcomer is checked in every round, until it agrees with someone
 MOST_CHECKS, MOST_SEARCHES = 15, 3  # in a round
+# Searches that find no conflict may come every so many seconds, and so many may be saved up.
+SEARCH_INTERVAL, SAVED_SEARCHES = 4.0, 45
 MEASURE_LIFE = 20.0  # s
 PLACING_INTERVAL = 0.5  # s between two searches for a sensor's frame
 
@@ -46,6 +48,7 @@ class TeamCheck:
         self._eager: dict[str, float] = {}  # until when
         self._due: dict[Pair, None] = {}  # an ordered set
         self._placings: dict[Pair, float] = {}  # when each was last tried
+        self._saved = -math.inf  # since when time has been saved up for searches
         self._next = -math.inf
 
     @property
@@ -163,11 +166,19 @@ class TeamCheck:
                 break
             del self._due[waiting[0]]
             self._examine(waiting[0], now, is_search=False)
+        self._saved = max(self._saved, now - SAVED_SEARCHES * SEARCH_INTERVAL)
         for pair in self._searchable(now)[:MOST_SEARCHES]:
             self._examine(pair, now, is_search=True)
+            self._saved += SEARCH_INTERVAL * (self._relations[pair].conflict is None)
 
     def _searchable(self, now: float) -> list[Pair]:
-        pairs = [pair for pair, each in self._relations.items() if each.wants_search(now)]
+        """Most of the saved searches are kept for new doubts."""
+        saved = (now - self._saved) / SEARCH_INTERVAL
+        pairs = [
+            pair
+            for pair, each in self._relations.items()
+            if each.wants_search(now) and saved >= (SAVED_SEARCHES - 1 if each.is_tired else 1)
+        ]
         return sorted(pairs, key=lambda pair: self._relations[pair].searched)
 
     def _examine(self, pair: Pair, now: float, is_search: bool) -> None:
@@ -197,9 +208,7 @@ class TeamCheck:
         sizes = dict.fromkeys(dead, 0) | {name: len(group) for group in groups for name in group}
         self.aside, self.misfits = (self._histories.keys() - fused if self._acts else set()), {}
         # The last that is said of a sensor stands: what it shows by itself, or else what was found.
-        conflicts.sort(
-            key=lambda each: (each[1].culprit is not None, each[1].difference is not None)
-        )
+        conflicts.sort(key=lambda each: each[1].culprit is not None)
         for pair, conflict in conflicts:
             if any(set(pair) <= set(g) for g in groups) or not self._relations[pair].is_explained:
                 continue
