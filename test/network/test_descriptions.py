@@ -145,3 +145,14 @@ def test_descriptions_of_ended_tracks_are_forgotten():
         agent.add_scan(Scan("a", k / 10, [[50.0 * k, 0]], classes=["car"]), k / 10)
         agent.tick(k / 10 + 0.09)
     assert 0 < len(agent._peer._tracker.catalogue.entries) < 30
+
+
+@pytest.mark.parametrize("method", ["relay", "accelerated"])
+def test_a_box_and_a_class_each_follow_the_sensor_that_gives_them(method):
+    def scene(k):
+        box, name = [4.5, 1.8, 1.5, 3 - k / 10, 0.75], "van" if k < 6 else "car"
+        return [("a", k / 10, 0, "", box), ("c", k / 10, 0, name, [math.nan] * 5)]
+
+    for estimate in at(list(track(chain(method), scans_of(scene))), 3.0):
+        assert estimate.classes.tolist() == ["car"]
+        assert estimate.boxes[0] == pytest.approx([4.5, 1.8, 1.5, 0, 0.75], abs=0.25)

@@ -114,7 +114,7 @@ def test_targets_are_expected_to_leave_where_others_have():
 def test_two_who_would_meet_give_way_and_the_others_walk_on():
     tracks = standing((-0.1, 0.0), (0.1, 0.0), (3.0, 0.0))
     tracks.means[:, 2:] = [(1, 1), (-1, 1), (1, 0)]
-    means = social_force(tracks, 0.1, 0.5).means
+    means = social_force(tracks, 0.1, np.full(len(tracks), 0.5)).means
     assert 0.2 < means[1, 0] - means[0, 0] <= 0.5
     assert 0 <= means[0, 2] < 0.5
     assert means[:2].mean(axis=0) == pytest.approx([0, 0, 0, 1])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from vmot_ros.autoconfig.classes import naming_advice, preset_for
 from vmot_ros.autoconfig.keys import input_keys, sensor_keys
 from vmot_ros.autoconfig.places import Keys
 from vmot_ros.autoconfig.sampling import survey_of
@@ -27,8 +28,8 @@ _COMMENT_COLUMN = 32
 _LISTED_TOPICS = 40
 
 
-def draft_for_bag(path: Paths, preset: str, *, quiet: bool = False) -> str:
-    """The scenario's YAML, for one bag or several.
+def draft_for_bag(path: Paths, preset: str | None = None, *, quiet: bool = False) -> str:
+    """The scenario's YAML, for one bag or several. With no `preset`, the classes choose one.
 
     `quiet` leaves their defects to whoever reads them next.
     """
@@ -45,17 +46,19 @@ def draft_for_bag(path: Paths, preset: str, *, quiet: bool = False) -> str:
         raise InputError("; ".join([str(error), *unsaid])) from None
 
 
-def draft(survey: Survey, preset: str, source: str) -> str:
+def draft(survey: Survey, preset: str | None, source: str) -> str:
     """The scenario's YAML. `source` says what was surveyed."""
     return _draft([Surveyed(survey)], preset, source)
 
 
-def _draft(sources: Sequence[Surveyed], preset: str, where: str) -> str:
+def _draft(sources: Sequence[Surveyed], preset: str | None, where: str) -> str:
     members, world, left_out = team_of(sources)
     if not members:
         raise InputError(f"{where}: {_why_none(sources, left_out)}")
     interval = min(member.sensor.timing.interval for member in members)
     period = float(f"{interval * math.ceil(SHORTEST_PERIOD / interval):.2g}")
+    suited, reason = preset_for(member.sensor.classes for member in members)
+    preset, reason = (preset, "as asked") if preset else (suited, reason)
 
     lines = [_comment(f"Made by vmot init from {where}. docs/scenario.md explains the keys.")]
     if len(sources) > 1:
@@ -63,7 +66,7 @@ def _draft(sources: Sequence[Surveyed], preset: str, where: str) -> str:
     lines += _lines(
         {
             "period": (period, "s between updates"),
-            "preset": (preset, "people or vehicles"),
+            "preset": (preset, reason),
             "fusion": ("relay", ""),
             "frame": (world, "of the tracks"),
         }
@@ -90,7 +93,8 @@ def _sensor_lines(member: Member, world: str, preset: str) -> list[str]:
         inputs["stamps"] = ("arrival", "its own stamps are unset, or on another clock")
     summary = f"bag {label}: {_summary(sensor)}" if label else _summary(sensor)
     head = _line(f"  {_yaml(member.name)}:", summary)
-    return [head, *_lines(keys, "    "), "    input:", *_lines(inputs, "      ")]
+    hints = [f"    {_comment(text)}"] if (text := naming_advice(sensor.classes)) else []
+    return [head, *hints, *_lines(keys, "    "), "    input:", *_lines(inputs, "      ")]
 
 
 def _unused_poses(source: Surveyed, members: Sequence[Member]) -> list[str]:

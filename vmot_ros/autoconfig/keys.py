@@ -103,7 +103,7 @@ def _limit_keys(sensor: SensorSample, preset: str) -> Keys:
     elif sensor.beam_step > _COARSE_BEAMS and usual.get("min_points", 1) > 2:
         keys["min_points"] = (2, f"its beams are {math.degrees(sensor.beam_step):.2g}° apart")
     # A small robot is not in its own view, and may well keep its distance from a wall.
-    is_on_vehicle = preset == "vehicles" and sensor.stillness.moves
+    is_on_vehicle = preset != "people" and sensor.stillness.moves
     if is_on_vehicle and (riding := measures.riding_range(sensor.near_points)):
         keys["min_range"] = (round(riding + 0.1, 1), "m; nearer returns ride with the sensor")
     return keys

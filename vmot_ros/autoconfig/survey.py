@@ -81,6 +81,7 @@ class SensorSample:
     beam_step: float = 0.0  # rad, of a laser scanner
     doppler_field: str | None = None
     scores: list[float] = field(default_factory=list)
+    classes: Counter[str] = field(default_factory=Counter)  # how many boxes have each
     range_errors: list[FloatArray] = field(default_factory=list)  # m, of each message
     near_points: list[FloatArray] = field(default_factory=list)  # (3, n), all that are close
     moving_points: list[FloatArray] = field(default_factory=list)  # (3, n), by their Doppler speeds
@@ -119,6 +120,7 @@ class SensorSample:
         self.points.append(points[:, np.isfinite(points).all(axis=0) & points.any(axis=0)])
         self.has_objects, self.is_planar = reading.objects, self.is_planar and reading.planar
         self._measure(reading)
+        self.classes.update(() if reading.classes is None else reading.classes.tolist())
         if self.type_name == LASER_SCAN:
             last = message.angle_min + message.angle_increment * (len(message.ranges) - 1)
             self.half_angle = max(self.half_angle, abs(message.angle_min), abs(last))

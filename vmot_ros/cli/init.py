@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> int:
         )
     if os.path.isfile(output) and os.path.getsize(output) and not arguments.force:
         raise InputError(f"{output}: exists already; give another name with -o, or --force")
-    preset = arguments.preset or options.DEFAULT_PRESET
+    preset = arguments.preset
     if not bags:
         text, step = _from_live_topics(preset, duration or LISTENING_TIME), ["run", output]
     else:
@@ -57,7 +57,7 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _from_live_topics(preset: str, duration: float) -> str:
+def _from_live_topics(preset: str | None, duration: float) -> str:
     from vmot_ros.cli.ros_setup import require_ros
     from vmot_ros.cli.sourced import refuse_mixed_domain
 

@@ -8,8 +8,6 @@ from vmot_ros.scenario.description import Scenario
 from vmot_ros.scenario.presets import PRESETS
 from vmot_ros.scenario.reader import load_scenario
 
-DEFAULT_PRESET = "people"
-
 
 def add_fusion(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("fusion", "These take the place of the scenario's settings.")
@@ -27,7 +25,8 @@ def add_poses(parser: ArgumentParser) -> None:
 
 
 def add_preset(parser: ArgumentParser, of: str) -> None:
-    parser.add_argument("--preset", choices=PRESETS, help=f"of {of} (default: {DEFAULT_PRESET})")
+    text = f"of {of} (default: by the classes that are seen, or else people)"
+    parser.add_argument("--preset", choices=PRESETS, help=text)
 
 
 def add_seed(parser: ArgumentParser, of: str) -> None:

@@ -113,7 +113,7 @@ def _scenario_text(file: str | None, inputs: list[str], preset: str | None) -> t
         return read_scenario_text(file), file
     from vmot_ros.autoconfig.drafting import draft_for_bag
 
-    text = draft_for_bag(inputs, preset or options.DEFAULT_PRESET, quiet=True)
+    text = draft_for_bag(inputs, preset, quiet=True)
     print(
         f'With no scenario given, this one serves; "vmot init" saves it.\n\n{text}', file=sys.stderr
     )

@@ -74,7 +74,8 @@ class DescriptionSender:
         for track, entry in message.entries.items():
             self._catalogue.adopt(track, entry)
             if message.sender in self._well_heard and track in self._catalogue.entries:
-                self._told[track] = message.scan, entry
+                told = self._told[track][1].merged(entry) if track in self._told else entry
+                self._told[track] = message.scan, told
 
     def urgent(self, index: int, proposed: Collection[int]) -> Iterator[DescriptionMessage]:
         """The new classes that must arrive before the statistics, to prevent a wrong merge."""
@@ -99,13 +100,16 @@ class DescriptionSender:
         return changed or entry.name != told.name or index - scan >= self._repeat
 
     def _tell(self, index: int, tracks: list[int]) -> Iterator[DescriptionMessage]:
-        load: dict[int, Description] = {}
-        used = 0
+        parts: list[tuple[int, int, Description]] = []
         for track in () if self._is_alone else tracks:
             entry = self._catalogue.entries[track]
             self._told[track] = index, entry
+            parts += [(rank, track, part) for rank, part in enumerate(entry.parts())]
+        load: dict[int, Description] = {}
+        used = 0
+        for _, track, entry in sorted(parts, key=lambda each: each[0]):
             size = _ENTRY_BYTES + len(entry.name.encode())
-            if used + size > MESSAGE_ROOM:
+            if used + size > MESSAGE_ROOM or track in load:
                 yield self._message(index, load)
                 load, used = {}, 0
             load[track], used = entry, used + size

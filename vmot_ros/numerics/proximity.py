@@ -25,6 +25,17 @@ def pairs_within(
     return np.repeat(np.arange(len(found)), counts), members
 
 
+def best_pairs(first: IntArray, second: IntArray) -> tuple[IntArray, IntArray]:
+    """Of pairs that are listed with the best first, each whose two ends are still free."""
+    chosen: dict[int, int] = {}
+    taken = set()
+    for one, other in zip(first.tolist(), second.tolist(), strict=True):
+        if one not in chosen and other not in taken:
+            chosen[one] = other
+            taken.add(other)
+    return np.fromiter(chosen, np.int64), np.fromiter(chosen.values(), np.int64)
+
+
 def group_labels(count: int, first: IntArray, second: IntArray) -> IntArray:
     """A number from 0 for each of `count` items, shared by those that a chain of pairs joins."""
     # For a scan's few hundred pairs, SciPy's connected_components spends 0.4 ms on its checks.

@@ -1,10 +1,10 @@
 """What a scenario's `preset` stands for: defaults that suit one sort of target."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from vmot_ros.tracking.models import SensorKind, SensorModel, TargetModel
+from vmot_ros.tracking.models import SensorKind, SensorModel, Sort, TargetModel
 
 
 @dataclass(frozen=True)
@@ -15,12 +15,15 @@ class Preset:
     births_a_second: float | None = None  # in place of the birth_rate, which is per period
     with_points: Mapping[str, Any] = field(default_factory=dict)  # if any sensor gives raw points
     inputs: Mapping[SensorKind, Mapping[str, Any]] = field(default_factory=dict)
+    sorts: tuple["Preset", ...] = ()  # of a mixed scene: people, cyclists and vehicles
 
-    def targets_for(self, period: float, sensors: Iterable[SensorModel]) -> TargetModel:
+    def targets_for(self, period: float, sensors: Collection[SensorModel]) -> TargetModel:
         changes = dict(self.with_points) if any(s.kind == "points" for s in sensors) else {}
         if self.births_a_second is not None:
             changes["birth_rate"] = self.births_a_second * period
-        return replace(self.targets, **changes)
+        models = [vars(each.targets_for(period, sensors)) for each in self.sorts]
+        sorts = tuple(Sort(*(model[key.name] for key in fields(Sort))) for model in models)
+        return replace(self.targets, **changes, sorts=sorts)
 
 
 _REAL_SCENE = TargetModel(
@@ -59,3 +62,22 @@ PRESETS = {
         with_points={**_WARY_OF_CLUMPS, "separation": 2.0},
     ),
 }
+_CYCLISTS = Preset(
+    replace(
+        _REAL_SCENE,
+        acceleration_sigma=1.2,
+        speed_sigma=4.0,
+        extent_sigma=0.45,
+        separation=0.4,
+        min_quality=1.5,
+    ),
+    with_points={"separation": 0.6},
+)
+# Its own values are those of a track whose sort is not known.
+PRESETS["mixed"] = Preset(
+    replace(_CYCLISTS.targets, acceleration_sigma=2.0, speed_sigma=10.0, separation=0.1),
+    births_a_second=1.0,
+    with_points=PRESETS["people"].with_points,
+    inputs=PRESETS["people"].inputs,
+    sorts=(PRESETS["people"], _CYCLISTS, PRESETS["vehicles"]),
+)

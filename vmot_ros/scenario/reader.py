@@ -35,7 +35,7 @@ from vmot_ros.scenario.yaml.fields import (
 )
 from vmot_ros.scenario.yaml.tree import Node
 from vmot_ros.text import FilePath, open_text, quoted
-from vmot_ros.tracking.models import KnownTargets, TargetModel, TargetResponse
+from vmot_ros.tracking.models import KnownTargets, Sort, TargetModel, TargetResponse
 from vmot_ros.types import CENTRE
 
 MAX_SCENARIO_BYTES = 8 * 2**20
@@ -46,6 +46,7 @@ SECTIONS = (
     "sensors", "links", "known_targets", "scene",
 )  # fmt: skip
 _PRIOR_SIGMAS = ("position_sigma", "velocity_sigma")
+TARGET_KEYS = keys_of(TargetModel, ("sorts",))
 KNOWN_TARGET_KEYS = (
     "id", "position", "velocity", *_PRIOR_SIGMAS, "acceleration_sigma", *RESPONSE_KEYS,
 )  # fmt: skip
@@ -132,11 +133,13 @@ def _frame(entry: Entry) -> str:
 
 def _targets(section: Entry | None, motion: Entry | None, defaults: TargetModel) -> TargetModel:
     entries = motion.mapping(["acceleration_sigma"]) if motion else {}
-    for key, entry in section.mapping(keys_of(TargetModel)).items() if section else ():
+    for key, entry in section.mapping(TARGET_KEYS).items() if section else ():
         if key == "acceleration_sigma":
             raise entry.error("belongs under motion")
         entries[key] = entry
-    return replace(defaults, **read_fields(TargetModel, entries))
+    given = read_fields(TargetModel, entries)
+    shared = {key: given[key] for key in keys_of(Sort) if given.get(key) is not None}
+    return replace(defaults, **given, sorts=tuple(replace(s, **shared) for s in defaults.sorts))
 
 
 def _fusion(entry: Entry) -> FusionSettings:

@@ -24,14 +24,14 @@ from vmot_ros.sensing.settings import BOXES, POSE_ARRAY, InputSettings
 from vmot_ros.text import quoted
 from vmot_ros.tracking.measurement.views import Polygon
 from vmot_ros.tracking.models import UNKNOWN, SensorModel, TargetResponse
-from vmot_ros.types import CENTRE, FloatArray, Pose
+from vmot_ros.types import CENTRE, FloatArray, Pose, class_defect
 
 DEFAULT_NOISE_SIGMA = 0.1  # m
 MAX_NAME_LENGTH = 100  # leaves room in ROS's 255 characters for a topic's name
 
 _CARTESIAN = ("noise_sigma", "noise_covariance")
 _POLAR = ("range_sigma", "bearing_sigma")
-_SPECIAL = ("area", "view", "responses", "origin")
+_SPECIAL = ("area", "view", "responses", "origin", "class_names")
 _PLAIN = keys_of(SensorModel, ("noise", "polar_noise", "pose", "mask", "has_even_score", *_SPECIAL))
 RESPONSE_KEYS = ("target_rate", *_CARTESIAN)
 SENSOR_KEYS = ("position", "yaw", *_CARTESIAN, *_POLAR, *_PLAIN, *_SPECIAL, "input")
@@ -126,11 +126,28 @@ def _values(entries: Mapping[str, Entry], known_ids: Collection[int]) -> dict[st
             values[key] = None if entry.is_null else read_view(entry)
         elif key == "origin":
             values[key] = None if entry.is_null else _origin(entry)
+        elif key == "class_names":
+            values[key] = {} if entry.is_null else _class_names(entry)
         elif key == "responses":
             values[key] = _responses(entry, known_ids)
         elif key == "input":
             values[key] = None if entry.is_null else _input(entry)
     return values
+
+
+def _class_names(entry: Entry) -> dict[str, str]:
+    """By number: from a mapping, or from a list that counts from 0."""
+    if not (entry.is_list or entry.is_mapping):
+        raise entry.expected("names by number, such as {0: person, 2: car}, or a list of names")
+    items = {str(n): e for n, e in enumerate(entry.items())} if entry.is_list else entry.mapping()
+    names = {}
+    for number, item in items.items():
+        if not re.fullmatch(r"-?[0-9]{1,18}", number):
+            raise item.error("is no class's number; write the number first, as in {0: person}")
+        name = names[str(int(number))] = item.text().strip()
+        if cause := class_defect(name) or (name.lstrip("-").isdigit() and "a number is no name"):
+            raise item.error(f"cannot be used: {cause}")
+    return names
 
 
 def _origin(entry: Entry) -> Pose | str:

@@ -1,6 +1,7 @@
 """One sensor's messages in, world-frame scans out. It has no I/O, clock or thread."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,6 +23,7 @@ from vmot_ros.sensing.sieve import Sieve
 from vmot_ros.sensing.sizes import ANY_SIZE, TargetSize
 from vmot_ros.sensing.sources import Source
 from vmot_ros.sensing.timing.intake import RESTAMP_ADVICE, Arrival, ReadingQueue
+from vmot_ros.tracking.measurement.classes import named
 from vmot_ros.tracking.measurement.views import Polygon
 from vmot_ros.types import STAMP_TOLERANCE, BoolArray, FloatArray, Pose, Scan, rotation
 
@@ -46,11 +48,12 @@ class Pipeline:
         logit_scores: bool = False,
         size: TargetSize = ANY_SIZE,
         origin: Origin = None,
+        class_names: Mapping[str, str] | None = None,
     ) -> None:
         if isinstance(origin, Pose):
             settings = replace(settings, mask=tuple(_seen_from(origin, s) for s in settings.mask))
         self._sensor, self._settings, self._problems = sensor, settings, problems
-        self._logit_scores = logit_scores
+        self._logit_scores, self._class_names = logit_scores, class_names
         self._locator = Locator(settings, world, fixed, origin)
         self._size = size
         self._intake = ReadingQueue(settings, self._new_sieve, self._report)
@@ -115,6 +118,8 @@ class Pipeline:
         if source.role == "data":
             field, frame = self._settings.doppler_field, frame_name(message.header.frame_id)
             reading = read(type_name, message, field, logit_scores=self._logit_scores)
+            if self._class_names and reading.classes is not None:
+                reading = replace(reading, classes=named(reading.classes, self._class_names))
             for kind, text in reading.complaints:
                 self._report(source, kind, text, now)
             if not frame and not reading.polar and not self._settings.tf:

@@ -28,10 +28,12 @@ class TargetSize:
 
         A sensor whose `target_rate` is given keeps all its points, since that counts them.
         """
-        if targets.extent_sigma >= VEHICLE_SIGMA:
-            return VEHICLE if sensor.target_rate is None else replace(VEHICLE, most_points=None)
+        if targets.sorts or targets.extent_sigma >= VEHICLE_SIGMA:
+            size = MIXED if targets.sorts else VEHICLE
+            return size if sensor.target_rate is None else replace(size, most_points=None)
         return cls() if targets.extent_sigma else ANY_SIZE
 
 
 ANY_SIZE = TargetSize(tallest=math.inf)
 VEHICLE = TargetSize(0.7, 25.0, 1.8, 0.3, 4.3, 15.0, keep_apart=True, most_points=24)
+MIXED = replace(VEHICLE, gap=0.3, depth=0.3, clearance=0.15)

@@ -53,6 +53,7 @@ class SensorModel:
     mask: tuple[Polygon, ...] = ()  # its input's: places that it does not see, though in view
     # Where the frame of its poses and points lies in the world; None: it is the world's.
     origin: Pose | Literal["unknown"] | None = None
+    class_names: Mapping[str, str] = field(default_factory=dict)  # by a class's number
     has_even_score: bool = False  # whether the scenario gives one
 
     @property
@@ -104,6 +105,19 @@ class SensorModel:
 
 
 @dataclass(frozen=True)
+class Sort:
+    """What one sort of target in a mixed scene has in place of the TargetModel's own values."""
+
+    acceleration_sigma: float
+    speed_sigma: float
+    extent_sigma: float
+    separation: float
+    min_quality: float
+    coast_time: float
+    personal_space: float
+
+
+@dataclass(frozen=True)
 class TargetModel:
     """How targets move, appear and go. None asks for a value that suits the period and noise."""
 
@@ -121,6 +135,7 @@ class TargetModel:
     exit_time: float | None = None  # s for which one that is outside every view is still reported
     adaptive: bool = False  # expect what real scenes do: runs of misses, a full start, short stays
     personal_space: float = 0.0  # m within which two targets give way to each other
+    sorts: tuple[Sort, ...] = ()  # of a mixed scene: people, cyclists and vehicles
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from vmot_ros.tracking.management.ids import new_ids
 from vmot_ros.tracking.management.initiator import NO_COMPONENTS, BirthIntensity, Initiator
 from vmot_ros.tracking.measurement.doppler import ghost_density
 from vmot_ros.tracking.models import SensorModel
+from vmot_ros.tracking.motion.sorts import sorted_births
 from vmot_ros.tracking.step import Step
 from vmot_ros.tracking.tracker import Tracker
 from vmot_ros.tracking.tracks import Tracks
@@ -137,17 +138,17 @@ class MultiBernoulliTracker(Tracker):
         tuning, index, held = self.tuning, self.step.index, self.tracks
         state = new_ids(index, self.node, len(priors)), priors.means, priors.covariances
         born = Tracks.new(*state, priors.log_odds, tuning.extent_sigma)
-        tracks = held.join(born)
-        is_sorted = not np.count_nonzero(tracks.ids[1:] <= tracks.ids[:-1])
-        if not (is_whole := is_sorted and len(tracks) <= MAX_TRACKS):
+        ids = np.concatenate([held.ids, born.ids])
+        is_sorted = not np.count_nonzero(ids[1:] <= ids[:-1])
+        if not (is_whole := is_sorted and len(ids) <= MAX_TRACKS):
             is_new = ~locate(held.ids, born.ids)[1]
             born = born.take(is_new.nonzero()[0][: MAX_TRACKS - len(held)])
-            tracks = held.join(born).in_order()
-        self.proposed = born
         for number, scan in enumerate(self.batch.scans):
             if scan.source.is_described:
                 free = scan.source.take(unexplained[self.batch.scan == number] > 0.5)
                 places = born.means[:, :2] - scan.lag * born.means[:, 2:]
                 self.catalogue.observe(index, free, born.ids, places, tuning.describing_reach)
+        self.proposed = sorted_births(born, self.catalogue, tuning)
+        tracks = held.join(self.proposed) if is_whole else held.join(self.proposed).in_order()
         self.take_over(Step(index, tracks, tuning, self.catalogue))
         return is_whole

@@ -13,6 +13,7 @@ from vmot_ros.tracking.management.splitting import updated_width
 from vmot_ros.tracking.measurement.catalogue import Catalogue
 from vmot_ros.tracking.measurement.extent import learned_extents, occlusion_spread
 from vmot_ros.tracking.motion.process_noise import adapted_noise_scale
+from vmot_ros.tracking.motion.sorts import sorts_of
 from vmot_ros.tracking.tracks import CERTAIN_LOG_ODDS, Tracks, is_possible_state
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update.posterior import Posterior
@@ -86,6 +87,7 @@ class Step:
             status=status,
             noise_scale=adapted_noise_scale(prior, posterior, tuning),
             streak=confirmation.updated_streak(prior, posterior, tuning),
+            sort=sorts_of(prior, self._catalogue, tuning),
         )
         if np.count_nonzero(has_scatter):
             measured = prior, posterior.sums, posterior.seen & has_scatter

@@ -34,6 +34,7 @@ class Tracks(Table):
     noise_scale: FloatArray  # the logarithm of a learned factor on its acceleration's σ; likewise
     streak: IntArray  # scans in which it was seen, less a penalty for each miss; likewise
     wide: IntArray  # scans in which its points spread as far as two targets', less others; likewise
+    sort: IntArray  # in a mixed scene, as motion/sorts.py numbers them; likewise
 
     @classmethod
     def new(
@@ -62,6 +63,7 @@ class Tracks(Table):
             noise_scale=zeros,
             streak=counts,
             wide=counts,
+            sort=counts,
         )
 
     @classmethod

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import logit
 
 from vmot_ros.tracking.additions import ALL_ADDITIONS, NO_ADDITIONS, Additions
-from vmot_ros.tracking.models import KnownTargets, SensorModel, TargetModel
-from vmot_ros.types import FloatArray
+from vmot_ros.tracking.models import KnownTargets, SensorModel, Sort, TargetModel
+from vmot_ros.types import FloatArray, IntArray
 
 ROAD_SPEED_SIGMA = 15.0  # m/s per axis
 MANOEUVRE_FACTOR = 5  # √s: the speed_sigma that each unit of acceleration_sigma suggests
@@ -61,6 +62,9 @@ class Tuning(TargetModel):
         additions = ALL_ADDITIONS if targets.adaptive and known is None else NO_ADDITIONS
         if not any(sensor.kind == "points" for sensor in (*sensors, *team)):
             additions = replace(additions, partial_occlusion=False)  # a box is the whole object's
+        if targets.sorts:  # a track that is too wide for one person may be a cyclist's
+            additions = replace(additions, splitting=False)
+        sorts = [replace(each, coast_time=each.coast_time + period / 2) for each in targets.sorts]
         sigmas = known.acceleration_sigmas[np.argsort(known.ids)] if known else None
         filled: dict[str, Any] = {
             # With none at all, a new track's covariance would be singular.
@@ -68,6 +72,7 @@ class Tuning(TargetModel):
             "birth_rate": max(targets.birth_rate, 1e-12),
             # Half a period more, so that rounding never decides a comparison with a sum of periods.
             "coast_time": coast + period / 2,
+            "sorts": () if known else tuple(sorts),
             "memory_time": max(memory, coast, period) + period / 2,
         }
         return cls(
@@ -80,6 +85,15 @@ class Tuning(TargetModel):
             are_known=known is not None,
             acceleration_sigmas=targets.acceleration_sigma if sigmas is None else sigmas,
         )
+
+    def of_sorts(self, key: str, sorts: IntArray) -> FloatArray:
+        """For each of Tracks.sort, its value of one of the fields of a Sort."""
+        return self._by_sort[key][sorts]
+
+    @cached_property
+    def _by_sort(self) -> dict[str, FloatArray]:
+        models = self, *self.sorts
+        return {f.name: np.array([getattr(m, f.name) for m in models]) for f in fields(Sort)}
 
     @property
     def point_variance(self) -> float:
@@ -94,7 +108,8 @@ class Tuning(TargetModel):
     @property
     def describing_reach(self) -> float:
         """Metres from a track within which a detection gives it its class and its box."""
-        return DESCRIBING_GATE * math.sqrt(self.noise_variance) + self.separation
+        separation = max([self.separation, *(each.separation for each in self.sorts)])
+        return DESCRIBING_GATE * math.sqrt(self.noise_variance) + separation
 
     def seconds_between(self, earlier: float | None, later: float) -> float:
         """How far to predict from one time to another."""

@@ -44,6 +44,7 @@ def scans_in(
             logit_scores=scenario.sensors[name].logit_scores,
             size=TargetSize.of(scenario.targets, scenario.sensors[name]),
             origin=scenario.sensors[name].origin,
+            class_names=scenario.sensors[name].class_names,
         )
         for name in sources
         if sources[name][0].types[0] not in (DETECTIONS, DETAILED_DETECTIONS)

@@ -17,6 +17,7 @@ from vmot_ros.limits import MAX_ANGLE
 from vmot_ros.network.settings import ALIGNING
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.text import FilePath
+from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import BOX_HEADING, STAMP_TOLERANCE, FloatArray, Pose, Scan, turned
 
 DETECTIONS = Format(
@@ -28,6 +29,10 @@ DETECTIONS = Format(
 
 BURST_SPAN = 0.005  # s; a logger that stamps rows one by one spreads a frame over less than this
 _BURST_SILENCE = 4  # spans with no row before and after, which tell a frame from a fast sensor
+# Degrees of longitude and latitude are told from metres by these.
+LEAST_DEGREES = 0.05  # from (0, 0), which is at sea
+MOST_DEGREES = 0.5  # across one recording
+LEAST_PLACES = 10  # that differ
 
 _log = logging.getLogger(__name__)
 
@@ -58,6 +63,10 @@ def read_detections(
         _log.warning("%s: has no row for %s", path, ", ".join(silent))
 
     points = _points(table, places)
+    if "x" in table.numbers:
+        for rows in (by_sensor[run] for run in runs(sensors[by_sensor])):
+            name = names[sensors[rows[0]]]
+            _check_units(f'{path}: x and y of "{name}"', points[rows], scenario.sensors[name])
     logits = np.array([model.logit_scores for model in scenario.sensors.values()])[sensors]
     found = {
         "covariances": _covariances(table),
@@ -109,6 +118,20 @@ def _check_cover(what: str, history: PoseHistory, times: FloatArray) -> None:
         raise InputError(f"{cause}; both files need the same clock")
     if outside.any():
         _log.warning("%s; beyond the ends it is taken to stand still", cause)
+
+
+def _check_units(what: str, points: FloatArray, model: SensorModel) -> None:
+    """Warn of places that differ, but by far less than their noise, and that could be degrees."""
+    points = points[~np.isnan(points[:, 0])]
+    if not len(points) or not LEAST_DEGREES < np.abs(points).max() <= 360:
+        return
+    span, sigma = np.ptp(points, axis=0).max(), np.sqrt(model.noise.trace() / 2)
+    if span < min(sigma, MOST_DEGREES) and len(np.unique(points, axis=0)) >= LEAST_PLACES:
+        _log.warning(
+            "%s look like degrees of longitude and latitude: all lie within %.2g of (%.5g, %.5g), "
+            "though the sensor's noise is %.2g m; convert them to metres, such as those of UTM",
+            *(what, span, *points.mean(axis=0), sigma),
+        )
 
 
 def _points(table: CsvTable, places: FloatArray) -> FloatArray:

@@ -39,6 +39,7 @@ class SensorNode(DetectionSource):
             logit_scores=model.logit_scores,
             size=TargetSize.of(scenario.targets, model),
             origin=model.origin,
+            class_names=model.class_names,
         )
         self._input_rate = RateMeter()
         # Half, so that under overload the sensor sheds its work before the tracker does.

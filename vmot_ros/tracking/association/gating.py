@@ -20,7 +20,8 @@ from vmot_ros.numerics.linalg import (
 from vmot_ros.numerics.proximity import pairs_within
 from vmot_ros.numerics.table import locate
 from vmot_ros.tracking.measurement.batch import MeasurementBatch
-from vmot_ros.tracking.measurement.catalogue import Catalogue, may_be_one
+from vmot_ros.tracking.measurement.catalogue import Catalogue
+from vmot_ros.tracking.measurement.classes import may_be_one
 from vmot_ros.tracking.measurement.doppler import Speeds
 from vmot_ros.tracking.motion.constant_velocity import earlier_position
 from vmot_ros.tracking.tracks import Tracks

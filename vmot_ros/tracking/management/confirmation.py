@@ -32,7 +32,7 @@ def judge(
     log_odds = prior.log_odds + posterior.evidence
     may_start, may_stay = is_good_enough(prior, posterior, tuning)
     least = COASTING_LOG_ODDS if additions.early_deletion else 0.0
-    coasts = (prior.unseen <= tuning.coast_time) & (log_odds > least)
+    coasts = (prior.unseen <= tuning.of_sorts("coast_time", prior.sort)) & (log_odds > least)
     stays = was_shown & may_stay & (seen & (log_odds > 0) | coasts)
     starts = seen & may_start & (log_odds > tuning.confirm_log_odds)
     if tuning.confirm_scans:

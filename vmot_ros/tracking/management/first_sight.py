@@ -15,7 +15,7 @@ from vmot_ros.tracking.association.association import Weighing
 from vmot_ros.tracking.management import initiator
 from vmot_ros.tracking.management.initiator import PROPOSAL_ODDS, PROPOSAL_SPREAD, BirthIntensity
 from vmot_ros.tracking.measurement.batch import MeasurementBatch
-from vmot_ros.tracking.measurement.catalogue import may_be_one
+from vmot_ros.tracking.measurement.classes import may_be_one
 from vmot_ros.tracking.measurement.scans import PreparedScan
 from vmot_ros.tracking.tracks import Tracks
 from vmot_ros.tracking.tuning import Tuning

@@ -17,7 +17,7 @@ from vmot_ros.tracking.measurement.catalogue import Catalogue
 from vmot_ros.tracking.tracks import CONFIRMED, NO_IDS, TENTATIVE, Tracks
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update.posterior import Posterior
-from vmot_ros.types import BoolArray, IntArray
+from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 NEWBORN_GATE = 2.0  # squared distance of two positions, against their covariances and one point's
 TWIN_GATE = 9.0  # squared Mahalanobis distance of two states
@@ -37,6 +37,15 @@ def _merges(winners: IntArray, losers: IntArray) -> Merges:
     return {loser: winner for loser, winner in pairs if winner not in gone}
 
 
+def _overlap(
+    offsets: FloatArray, prior: Tracks, pairs: tuple[IntArray, IntArray], tuning: Tuning
+) -> BoolArray:
+    """Whether each pair, at these `offsets`, is closer than two objects can be."""
+    separations = tuning.of_sorts("separation", prior.sort)
+    least = np.minimum(separations[pairs[0]], separations[pairs[1]])
+    return np.hypot(offsets[:, 0], offsets[:, 1]) < least
+
+
 def close_pairs(
     prior: Tracks, posterior: Posterior, newborn: BoolArray, tuning: Tuning, catalogue: Catalogue
 ) -> tuple[IntArray, IntArray]:
@@ -45,7 +54,7 @@ def close_pairs(
     places = posterior.means.take(rows, 0)[:, :2]
     spread = 2 * largest_variance(position_spreads(posterior.covariances).take(rows, 0))
     spread += tuning.point_variance * newborn[rows]
-    radii = np.maximum(np.sqrt(TWIN_GATE * spread), tuning.separation)
+    radii = np.maximum(np.sqrt(TWIN_GATE * spread), tuning.of_sorts("separation", prior.sort[rows]))
     first, second = pairs_within(places, places, radii)
     if len(first) == len(rows):
         return NO_IDS, NO_IDS
@@ -73,7 +82,7 @@ def newborn_duplicates(
     spreads = position_spreads(posterior.covariances)
     spread = spreads[old] + spreads[young] + tuning.point_variance * PACKED_IDENTITY
     distance = quadratic(inverse(spread), offsets)
-    same = (distance < NEWBORN_GATE) | (np.hypot(*offsets.T) < tuning.separation)
+    same = (distance < NEWBORN_GATE) | _overlap(offsets, prior, (old, young), tuning)
     old, young = old[same], young[same]
     # A stray point's track must not take a new target by chance, and give it a wrong velocity.
     misfit = (prior.status[old] == TENTATIVE) & ~newborn[old]
@@ -99,7 +108,7 @@ def twins(
     """
     (old, young), claims, crowded = pairs, posterior.claims, np.zeros(len(prior), bool)
     offsets = posterior.means[young] - posterior.means[old]
-    overlap = np.hypot(*offsets[:, :2].T) < tuning.separation
+    overlap = _overlap(offsets, prior, pairs, tuning)
     spread = posterior.covariances[old] + posterior.covariances[young]
     distance = (offsets * np.linalg.solve(spread, offsets[:, :, None])[:, :, 0]).sum(axis=1)
     close = claims[old] & claims[young] & (overlap | (distance < TWIN_GATE))

@@ -45,7 +45,8 @@ def is_good_enough(
         near = pairs_within(places[likely], places, np.full(len(places), tuning.group_distance))[0]
         company = np.bincount(near, minlength=len(places)) - likely
         quality += COMPANY_QUALITY * np.minimum(company, MOST_COMPANY)
-    least = tuning.min_quality - HYSTERESIS
+    needed = tuning.of_sorts("min_quality", prior.sort)
+    least = needed - HYSTERESIS
     if tuning.additions.lasting_quality:
-        least = min(least, LASTING_QUALITY)
-    return quality >= tuning.min_quality, quality >= least
+        least = np.minimum(least, LASTING_QUALITY)
+    return quality >= needed, quality >= least

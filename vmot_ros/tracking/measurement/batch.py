@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from vmot_ros.numerics.linalg import largest_variance, position_sigmas
-from vmot_ros.tracking.measurement.catalogue import families_of
+from vmot_ros.tracking.measurement.classes import families_of
 from vmot_ros.tracking.measurement.scans import PreparedScan
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 

@@ -1,15 +1,15 @@
 """The class and the box of each track, as its detections and the other nodes have given them."""
 
 import math
-import zlib
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from vmot_ros.limits import MAX_TRACKS
+from vmot_ros.numerics.proximity import best_pairs
+from vmot_ros.tracking.measurement.classes import families_of, may_be_one
 from vmot_ros.types import (
     BOX_FIELDS,
     BOX_HEADING,
@@ -21,17 +21,10 @@ from vmot_ros.types import (
 )
 
 MOST_VOTES = 20  # so that a wrong class is outvoted within as many detections
-BOX_GAIN = 0.3  # weight of a detection in the running mean of a box's sides and z
+# A detection's weight in the running mean of each of BOX_FIELDS. The z changes on a slope.
+BOX_GAINS = (0.3, 0.3, 0.3, 1.0, 0.6)
 CANDIDATES = 4  # nearest detections, among which a track looks for one of its own family
 NO_BOX = (math.nan,) * len(BOX_FIELDS)
-# Detectors confuse the names within a family, or use different ones for the same thing.
-FAMILIES = {
-    "person": ("pedestrian", "people", "human", "adult", "child", "person_sitting"),
-    "car": ("van", "truck", "bus", "trailer", "vehicle", "construction_vehicle"),
-    "bicycle": ("bike", "cyclist", "motorcycle", "motorbike", "motorcyclist"),
-    "": ("unknown",),
-}
-_FAMILY_NAMES = {name: family for family, names in FAMILIES.items() for name in names}
 
 
 class Description(NamedTuple):
@@ -41,22 +34,47 @@ class Description(NamedTuple):
     name: str = ""  # of the class
     votes: int = 0  # by which that name leads all others together
     box: tuple[float, ...] = NO_BOX
+    # For the class and each of the box's values, the same; empty if all are as new as `scan`.
+    older: tuple[int, ...] = ()
+
+    @property
+    def scans(self) -> tuple[int, ...]:
+        return self.older or (self.scan,) * (1 + len(BOX_FIELDS))
+
+    def parts(self) -> list["Description"]:
+        """It as one description for each age of its values, since a message gives only one."""
+        if not self.older:
+            return [self]
+        named, *boxed = self.older
+        return [
+            Description(
+                scan,
+                *((self.name, self.votes) if scan == named else ("", 0)),
+                tuple(v if s == scan else math.nan for s, v in zip(boxed, self.box, strict=True)),
+            )
+            for scan in sorted(set(self.older))
+        ]
+
+    def merged(self, other: "Description") -> "Description":
+        """Each value from whichever of the two has had it from the later detection."""
+        ours, theirs = self.scans, other.scans
+        named, votes, name = max(
+            (bool(each.name), each.scans[0], each.votes, each.name) for each in (self, other)
+        )[1:]
+        box = [
+            (s, a) if math.isnan(b) or (not math.isnan(a) and (s, a) >= (t, b)) else (t, b)
+            for s, a, t, b in zip(ours[1:], self.box, theirs[1:], other.box, strict=True)
+        ]
+        return _dated(max(self.scan, other.scan), named, name, votes, box)
 
 
-@lru_cache(maxsize=1024)
-def family_of(name: str) -> int:
-    """A number that the classes of one family share; 0 for no class."""
-    name = name.strip().lower()
-    return zlib.crc32(_FAMILY_NAMES.get(name, name).encode())
-
-
-def families_of(names: Iterable[str]) -> IntArray:
-    return np.array([family_of(name) for name in names], np.int64)
-
-
-def may_be_one(first: IntArray, second: IntArray) -> BoolArray:
-    """Whether things of these families can be the same object."""
-    return (first == second) | (first == 0) | (second == 0)
+def _dated(
+    scan: int, named: int, name: str, votes: int, box: list[tuple[int, float]]
+) -> Description:
+    """From the scans of the class, and of each of the box's values."""
+    scans = named if name else scan, *[scan if math.isnan(value) else at for at, value in box]
+    values = tuple([value for _, value in box])
+    return Description(scan, name, votes, values, scans if min(scans) < scan else ())
 
 
 class Catalogue:
@@ -69,6 +87,11 @@ class Catalogue:
         if not self.entries:
             return np.zeros(len(ids), np.int64)
         return families_of(self._of(track).name for track in ids.tolist())
+
+    def look_up(self, track: int) -> tuple[str, tuple[float, ...]]:
+        """A track's class and box."""
+        entry = self._of(track)
+        return entry.name, entry.box
 
     def may_merge(self, first: IntArray, second: IntArray) -> BoolArray:
         """For each pair of ids, whether their classes allow that they are one object."""
@@ -94,23 +117,17 @@ class Catalogue:
         point = near[track, rank]
         fits = may_be_one(self.families(ids)[track], families_of(names)[point])
         order = np.argsort(apart[track, rank][fits], kind="stable")
-        described, used = set(), set()
-        for one, its in zip(ids[track[fits][order]].tolist(), point[fits][order], strict=True):
-            if one not in described and its not in used:
-                self.entries[one] = _with_detection(self._of(one), index, names[its], boxes[its])
-                described.add(one)
-                used.add(its)
+        described, used = best_pairs(ids[track[fits][order]], point[fits][order])
+        for one, its in zip(described.tolist(), used.tolist(), strict=True):
+            self.entries[one] = _with_detection(self._of(one), index, names[its], boxes[its])
 
     def adopt(self, track: int, theirs: Description) -> None:
-        """Take in another node's word. The newer stands, and the older fills its gaps."""
+        """Take in another node's word."""
         if (ours := self.entries.get(track)) is None:
             if len(self.entries) < 2 * MAX_TRACKS:
                 self.entries[track] = theirs
             return
-        older, newer = sorted((ours, theirs), key=lambda e: (e.scan, e.votes, e.name, repr(e.box)))
-        named = newer if newer.name else older
-        box = tuple(b if math.isnan(a) else a for a, b in zip(newer.box, older.box, strict=True))
-        self.entries[track] = Description(newer.scan, named.name, named.votes, box)
+        self.entries[track] = ours.merged(theirs)
 
     def forget(self, held: IntArray, before: int) -> None:
         """Drop what is of no `held` track, unless it was seen since the scan `before`."""
@@ -128,10 +145,13 @@ def _with_detection(old: Description, scan: int, name: str, box: Iterable[float]
     votes = old.votes
     if name:  # the majority vote of Boyer and Moore
         votes = min(votes + 1, MOST_VOTES) if name == old.name or not votes else votes - 1
-    values = []
-    for column, (mean, value) in enumerate(zip(old.box, box, strict=True)):
-        if math.isnan(mean) or math.isnan(value):
-            values.append(value if math.isnan(mean) else mean)
+    values, (named, *scans) = [], old.scans
+    for column, (at, mean, value) in enumerate(zip(scans, old.box, box, strict=True)):
+        if math.isnan(value):
+            values.append((at, mean))
+        elif math.isnan(mean) or column == BOX_HEADING:
+            values.append((scan, value))
         else:
-            values.append(value if column == BOX_HEADING else mean + BOX_GAIN * (value - mean))
-    return Description(scan, name if name and not old.votes else old.name, votes, tuple(values))
+            values.append((scan, mean + BOX_GAINS[column] * (value - mean)))
+    leader = name if name and not old.votes else old.name
+    return _dated(max(scan, old.scan), scan if name else named, leader, votes, values)

@@ -24,7 +24,8 @@ def learned_extents(
     points = past + sums[:, omega.SUPPORT] * is_measured
     scatter = past[:, None] * prior.extents + sums[:, omega.SCATTER] * is_measured[:, None]
     widest = NARROW_EXTENT if tuning.additions.narrow_extent else MOST_EXTENT
-    least, most = (LEAST_EXTENT * tuning.extent_sigma) ** 2, (widest * tuning.extent_sigma) ** 2
+    sigmas = [each.extent_sigma for each in tuning.sorts] or [tuning.extent_sigma]
+    least, most = (LEAST_EXTENT * min(sigmas)) ** 2, (widest * max(sigmas)) ** 2
     return clip_eigenvalues(scatter / points[:, None], least, most or tuning.noise_variance), points
 
 

@@ -1,12 +1,15 @@
 """One scan as the tracker takes it: its wanted points, their noise, and its sensor's rates."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from vmot_ros.numerics.linalg import PACKED_IDENTITY, largest_variance, pack
+from vmot_ros.tracking.measurement.classes import named
 from vmot_ros.tracking.measurement.rates import MOST_DETECTION, Rates
+from vmot_ros.tracking.measurement.riders import with_riders
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import STAMP_TOLERANCE, FloatArray, Pose, Scan
 
@@ -33,7 +36,8 @@ class PreparedScan(NamedTuple):
     def of(cls, scan: Scan, rates: Rates, time: float) -> "PreparedScan":
         model = rates.model
         pose, scan = scan.pose or model.pose, wanted_part(scan, model)
-        count, noise = len(scan.points), noise_of(scan, model, pose)
+        scan, noise = with_riders(scan, noise_of(scan, model, pose))
+        count = len(scan.points)
         variance = noise[0, 0] + noise[0, 2] if count else model.noise.trace()
         area = rates.area(scan.points, variance / 2)
         return cls(
@@ -60,6 +64,8 @@ class PreparedScan(NamedTuple):
 
 def wanted_part(scan: Scan, model: SensorModel) -> Scan:
     """The scan without the detections that score too little, are masked, or of another class."""
+    if scan.classes is not None and model.class_names:
+        scan = replace(scan, classes=named(scan.classes, model.class_names))
     for shape in model.mask:
         scan = scan.take(shape.depth(scan.points, model.pose) <= 0)
     if scan.scores is not None and model.min_score:

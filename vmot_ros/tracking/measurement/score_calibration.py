@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import expit, logit, xlogy
 
 from vmot_ros.numerics.linalg import PACKED_IDENTITY, inverse, largest_variance, quadratic
-from vmot_ros.numerics.proximity import pairs_within
+from vmot_ros.numerics.proximity import best_pairs, pairs_within
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.types import BoolArray, FloatArray, IntArray, Scan
@@ -138,7 +138,7 @@ def _grid(gains: tuple[float, ...]) -> tuple[FloatArray, FloatArray, np.ndarray]
 
 
 class _Chains:
-    """Links each detection to one of the last scan's, if each is the other's best match."""
+    """Links each detection to the one of the last scan that it continues, if any."""
 
     def __init__(self, tuning: Tuning) -> None:
         self._tuning = tuning
@@ -172,13 +172,7 @@ class _Chains:
         old, new = pairs_within(points, expected, radii)
         spreads = noise[new] + drift[old, None] * PACKED_IDENTITY
         distances = quadratic(inverse(spreads), points[new] - expected[old])
-        links: dict[int, int] = {}
-        taken = set()
         # Those whose velocity is known choose first.
         order = np.lexsort((distances, self._runs[old] == 0))
         order = order[distances[order] < LINK_GATE**2]
-        for one, its in zip(new[order].tolist(), old[order].tolist(), strict=True):
-            if one not in links and its not in taken:
-                links[one] = its
-                taken.add(its)
-        return np.fromiter(links, np.int64), np.fromiter(links.values(), np.int64)
+        return best_pairs(new[order], old[order])

@@ -4,24 +4,28 @@ import numpy as np
 
 from vmot_ros.numerics.proximity import pairs_within
 from vmot_ros.tracking.tracks import CONFIRMED, Tracks
+from vmot_ros.types import FloatArray
 
 # Share of the intrusion, and of the closing speed, that a pair gives up in one scan.
 YIELDED_SHARE = 0.7
 
 
-def social_force(predicted: Tracks, seconds: float, personal_space: float) -> Tracks:
-    """The tracks, just predicted by `seconds`, with those that would meet turned aside."""
-    if not personal_space or len(shown := (predicted.status == CONFIRMED).nonzero()[0]) < 2:
+def social_force(predicted: Tracks, seconds: float, spaces: FloatArray) -> Tracks:
+    """The tracks, just predicted by `seconds`, with those that would meet turned aside.
+
+    `spaces` has each one's personal space, in m. One with none takes no part.
+    """
+    if len(shown := (spaces * (predicted.status == CONFIRMED)).nonzero()[0]) < 2:
         return predicted
     places = predicted.means[shown, :2]
-    first, second = pairs_within(places, places, np.zeros(len(shown)) + personal_space)
+    first, second = pairs_within(places, places, spaces[shown])
     if len(first) == len(shown):
         return predicted
     first, second = shown[first[first != second]], shown[second[first != second]]
     apart, relative = np.hsplit(predicted.means[first] - predicted.means[second], 2)
     away = apart - seconds * relative  # the side on which each was before
     away /= np.maximum(np.hypot(*away.T), 1e-9)[:, None]
-    intrusion = personal_space - (apart * away).sum(axis=1, keepdims=True)
+    intrusion = spaces[first, None] - (apart * away).sum(axis=1, keepdims=True)
     closing = np.maximum(-(relative * away).sum(axis=1, keepdims=True), 0.0)
     means = predicted.means.copy()
     np.add.at(means, first, YIELDED_SHARE / 2 * np.hstack([intrusion * away, closing * away]))
