@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from vmot_ros.tracking.measurement.catalogue import family_of
+from vmot_ros.tracking.measurement.classes import family_of
 
 
 class Body(NamedTuple):
@@ -26,12 +26,13 @@ _BY_NAME = {
     "person_sitting": Body(1.25, 0.15, 0.7, 0.3, 0.3, 0.12),
     "van": Body(2.1, 0.3, 3.2, 0.4, 2.3, 0.6),
     **dict.fromkeys(("truck", "bus", "trailer", "construction_vehicle"), _LORRY),
-    **dict.fromkeys(("cyclist", "motorcyclist"), Body(1.73, 0.12, 1.1, 0.5, 0.6, 0.25)),
-    **dict.fromkeys(
-        ("bicycle", "bike", "motorcycle", "motorbike"), Body(1.1, 0.2, 1.1, 0.5, 0.6, 0.25)
-    ),
 }
-_BY_FAMILY = {family_of("person"): PERSON, family_of("car"): Body(1.53, 0.14, 2.7, 0.4, 2.0, 0.4)}
+_BY_FAMILY = {
+    family_of("person"): PERSON,
+    family_of("cyclist"): Body(1.73, 0.12, 1.1, 0.5, 0.6, 0.25),
+    family_of("bicycle"): Body(1.1, 0.2, 1.1, 0.5, 0.6, 0.25),
+    family_of("car"): Body(1.53, 0.14, 2.7, 0.4, 2.0, 0.4),
+}
 
 
 @lru_cache(maxsize=1024)

@@ -11,7 +11,7 @@ from vmot_ros.sensing.camera.footprint import footprint
 from vmot_ros.sensing.camera.lens import Lens
 from vmot_ros.sensing.camera.ranging import Ground, Places, locate_boxes
 from vmot_ros.sensing.camera.silhouettes import Silhouettes
-from vmot_ros.sensing.geometry import from_pose, to_pose, transform
+from vmot_ros.sensing.geometry import from_pose, invert, to_pose, transform
 from vmot_ros.sensing.pose.placement import OPTICAL, Placement, is_optical
 from vmot_ros.sensing.readers.reading import Reading
 from vmot_ros.types import CameraView, FloatArray, Pose
@@ -162,9 +162,7 @@ def optical_pose(pose: FloatArray, frame: str) -> FloatArray:
 
 def _grounds(pose: FloatArray, body: FloatArray | None) -> dict[str, Ground]:
     """The planes that may be the ground, the likeliest first."""
-    frames = (
-        {"world": pose} if body is None else {"body": np.linalg.solve(body, pose), "world": pose}
-    )
+    frames = {"world": pose} if body is None else {"body": invert(body) @ pose, "world": pose}
     grounds = {
         name: Ground(each[:3, :3], float(each[2, 3]))
         for name, each in frames.items()

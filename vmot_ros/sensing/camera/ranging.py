@@ -54,7 +54,7 @@ class Places(NamedTuple):
 def locate_boxes(seen: Silhouettes, bodies: FloatArray, ground: Ground) -> Places:
     """`bodies` has the fields of a Body for each box; NaN where its class does not tell them."""
     body = Body(*bodies.T[:, :, None])
-    likelihoods = _likelihoods(Silhouettes(*(each[:, None] for each in seen)), body, ground)
+    likelihoods = _likelihoods(Silhouettes._make(each[:, None] for each in seen), body, ground)
     totals = likelihoods.sum(axis=1) + 1e-300
     ranges = likelihoods @ RANGES / totals
     along = likelihoods @ RANGES**2 / totals - ranges**2 + (GRID_STEP * ranges) ** 2 / 12

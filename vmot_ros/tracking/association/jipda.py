@@ -55,4 +55,4 @@ def _propagate(pairs: Pairs, strengths: FloatArray, steps: int) -> tuple[FloatAr
         claims = np.bincount(point, bids, len(pairs.batch.points))
         rivals = claims[point] - bids + 1
         offers = strengths / rivals
-    return claims, rivals
+    return claims.astype(np.float64, copy=False), rivals
