@@ -29,10 +29,6 @@ from vmot_ros.tracking import tuning
 
 REAL = SHARED / "real"
 GATE, CAR_GATE = 0.5, 2.0  # m
-CAMERAS = """
-{period: 0.25, preset: people, fusion: relay, sensors: {cam1: {}, cam2: {}, cam3: {}, cam4: {}},
- sensor_defaults: {kind: detector, noise_sigma: 0.25}}
-"""
 # Additions that have keys of their own, each of which is off at zero.
 KEYS = ("personal_space", "group_distance")
 
@@ -63,7 +59,7 @@ def runs_of(name: str) -> list[Run]:
         folders = [root / each for each in data.tuned + data.held_out]
         return [table(scenario_of(root, f), f / "detections.csv", data.gate) for f in folders]
     if name.startswith("cameras"):
-        return [table(parse_scenario(CAMERAS), root / "projected.csv", GATE)]
+        return [bag(root / "bag", GATE)]
     if name == "moving_laser":
         return [bag(path, GATE, root / "scenario.yaml") for path in root.glob("*/run.bag")]
     if name == "v2v4real":

@@ -17,7 +17,7 @@ import numpy as np
 import yaml
 from scipy.spatial.distance import cdist
 
-from vmot_ros import Estimate, Scenario, load_scenario, read_detections, read_truth, track
+from vmot_ros import Estimate, Scan, Scenario, load_scenario, read_detections, read_truth, track
 from vmot_ros.evaluation.metrics_identity import IdentityCounts
 from vmot_ros.io.bags.reader import read_bag
 from vmot_ros.network.settings import FUSIONS
@@ -79,13 +79,20 @@ def run_sequence(
     root: Path, name: str, gate: float, repeats: int, fusion: str
 ) -> tuple[dict, np.ndarray]:
     """The tallies of each of our nodes and of the peer; and both trackers' seconds, and updates."""
-    import kalman
-
     folder = root / name
     scenario = scenario_of(root, folder).with_fusion(fusion)
     scans = list(read_detections(folder / "detections.csv", scenario))
-    peer_scans = kalman.read(folder / "detections.csv")
-    settings = yaml.safe_load((root / "peer.yaml").read_text())
+    return race(scenario, scans, folder / "detections.csv", root / "peer.yaml", gate, repeats)
+
+
+def race(
+    scenario: Scenario, scans: list[Scan], table: Path, peer: Path, gate: float, repeats: int
+) -> tuple[dict, np.ndarray]:
+    """As run_sequence. The peer reads the `table`, beside which the truth lies."""
+    import kalman
+
+    folder, peer_scans = table.parent, kalman.read(table)
+    settings = yaml.safe_load(peer.read_text())
     times = []
     for _ in range(repeats):
         start = time.process_time()
@@ -109,17 +116,25 @@ def report(name: str, repeats: int, fusion: str) -> None:
     groups = {"tuned": data.tuned, "held out": data.held_out, "all": tuple(runs)}
     for label, group in groups.items() if data.held_out else [("tuned", data.tuned)]:
         nodes = runs[group[0]][0]
-        results = {node: errors(sum(runs[s][0][node] for s in group)) for node in nodes}
-        peer = results.pop("peer")
-        worst = np.max(list(results.values()), axis=0)
-        print(
-            f"{name}, {label}: MOTA / IDF1 {100 - worst[0]:.1f} / {100 - worst[1]:.1f} at the "
-            f"worst node, peer {100 - peer[0]:.1f} / {100 - peer[1]:.1f}; errors "
-            f"{worst[0] / peer[0]:.2f} / {worst[1] / peer[1]:.2f} of the peer's"
-        )
+        print_errors(f"{name}, {label}", {n: sum(runs[s][0][n] for s in group) for n in nodes})
     ours, theirs, updates = sum(run[1] for run in runs.values())
+    print_times(name, ours / updates, theirs / updates)
+
+
+def print_errors(label: str, tallies: dict) -> None:
+    results = {node: errors(each) for node, each in tallies.items()}
+    peer = results.pop("peer")
+    worst = np.max(list(results.values()), axis=0)
     print(
-        f"{name}: {1e3 * ours / updates:.2f} ms an update, peer {1e3 * theirs / updates:.2f}: "
+        f"{label}: MOTA / IDF1 {100 - worst[0]:.1f} / {100 - worst[1]:.1f} at the "
+        f"worst node, peer {100 - peer[0]:.1f} / {100 - peer[1]:.1f}; errors "
+        f"{worst[0] / peer[0]:.2f} / {worst[1] / peer[1]:.2f} of the peer's"
+    )
+
+
+def print_times(label: str, ours: float, theirs: float) -> None:
+    print(
+        f"{label}: {1e3 * ours:.2f} ms an update, peer {1e3 * theirs:.2f}: "
         f"{ours / theirs:.1f} times",
         flush=True,
     )

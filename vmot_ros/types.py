@@ -49,15 +49,14 @@ class Pose(NamedTuple):
 class CameraView:
     """What a camera sees of the ground, in the frame of its pose."""
 
-    outline: FloatArray  # (n, 2), m: a convex polygon, counter-clockwise; no corners: it sees none
-    height: float  # m, of the camera above the ground
+    outline: FloatArray  # (n, 2), m: a convex polygon, or no corners if it sees none
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "outline", outline := np.asarray(self.outline, np.float64))
         if outline.shape[1:] != (2,) or len(outline) > MAX_OUTLINE:
             raise InputError(f"a view's outline must be up to {MAX_OUTLINE} pairs of x and y")
-        if not ((np.abs(outline) <= MAX_COORDINATE).all() and 0 <= self.height <= MAX_COORDINATE):
-            raise InputError("a view's outline or height is not a number of metres")
+        if not (np.abs(outline) <= MAX_COORDINATE).all():
+            raise InputError(f"a corner of a view is not a number within ±{MAX_COORDINATE:g} m")
 
 
 @dataclass(frozen=True, eq=False)

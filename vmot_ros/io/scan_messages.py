@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from vmot_ros.errors import InputError
 from vmot_ros.numerics.linalg import unpack
-from vmot_ros.types import BOX_FIELDS, FloatArray, Pose, Scan
+from vmot_ros.types import BOX_FIELDS, CameraView, FloatArray, Pose, Scan
 
 
 def scan_of(sensor: str, time: float, message: Any, details: Any = None) -> Scan:
@@ -30,6 +30,12 @@ def scan_of(sensor: str, time: float, message: Any, details: Any = None) -> Scan
         pose=pose if message.has_pose else None,
         **{name: column for name, column in columns.items() if len(column)},
     )
+
+
+def view_of(message: Any) -> CameraView:
+    """The view in a PolygonStamped. Raises InputError if it cannot be one."""
+    corners = [(corner.x, corner.y) for corner in message.polygon.points]
+    return CameraView(np.reshape(corners, (-1, 2)))
 
 
 def as_rows(values: ArrayLike, width: int, field: str) -> FloatArray:

@@ -189,6 +189,8 @@ class Peer(ABC, Generic[M]):
         self._aligner = self._new_aligner()
         self._descriptions = DescriptionSender(team, self._name, self._tracker.catalogue)
         self._team_poses = TeamPoses(self._calibrator.models)
+        if self._tracker.tuning.additions.vague_helper and team.has_vague_sensors:
+            self._tracker.is_seen_better = self._team_poses.is_seen_better
         self._silence = Silence(team.period, team.targets.acceleration_sigma)
         self._exit_time = team.exit_time + team.period / 2
 

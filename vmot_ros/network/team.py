@@ -62,6 +62,14 @@ class Team:
         )
 
     @property
+    def has_vague_sensors(self) -> bool:
+        """Whether one may be far less sharp than another, as a camera is beside a lidar."""
+        kinds = {
+            (s.is_camera, s.polar_noise, float(s.noise.trace())) for s in self.sensors.values()
+        }
+        return len(kinds) > 1
+
+    @property
     def rounds_per_scan(self) -> int:
         iterations, rounds = self.schedule
         return rounds if self.fusion.method == "average" else iterations * rounds

@@ -16,7 +16,7 @@ CAMERA_INFO_TYPES = ("sensor_msgs/msg/CameraInfo",)
 TF_TYPES = ("tf2_msgs/msg/TFMessage",)
 DETECTIONS = "vmot_ros/msg/Detections"
 DETAILED_DETECTIONS = "vmot_ros/msg/DetailedDetections"
-CAMERA_VIEW = "vmot_ros/msg/CameraView"
+VIEW = "geometry_msgs/msg/PolygonStamped"
 DETAILED_SUFFIX, VIEW_SUFFIX = "_detailed", "_view"  # on the name of a topic of Detections
 
 Role = Literal["data", "pose", "map", "calibration", "tf", "tf_static"]

@@ -20,6 +20,8 @@ class Additions:
     survival_map: bool = False  # motion/survival.py
     first_sight: bool = False  # management/first_sight.py
     double_detections: bool = False  # management/first_sight.py
+    vague_helper: bool = False  # measurement/vagueness.py
+    refutation: bool = False  # association/refutation.py
     stray_boxes: bool = False  # association/stray_boxes.py
     coalescence_avoidance: bool = False  # association/jipda.py
     splitting: bool = False  # management/splitting.py

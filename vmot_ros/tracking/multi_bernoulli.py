@@ -14,6 +14,7 @@ from vmot_ros.tracking.management.confirmation import expired
 from vmot_ros.tracking.management.ids import new_ids
 from vmot_ros.tracking.management.initiator import NO_COMPONENTS, BirthIntensity, Initiator
 from vmot_ros.tracking.measurement.doppler import ghost_density
+from vmot_ros.tracking.measurement.vagueness import lasting_noise
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.tracking.motion.sorts import sorted_births
 from vmot_ros.tracking.step import Step
@@ -113,6 +114,10 @@ class MultiBernoulliTracker(Tracker):
         self._tombstones = {k: scan for k, scan in self._tombstones.items() if scan > oldest}
         if not (len(batch.points) or len(self.tracks) or len(self._initiator.intensity)):
             return
+        if self.is_seen_better and len(batch.points):
+            is_vague = np.concatenate([self.is_seen_better(s.source, s.noise) for s in batch.scans])
+            if np.count_nonzero(is_vague):
+                batch.is_vague, batch.noise = is_vague, batch.noise + lasting_noise(batch, is_vague)
         if tuning.additions.multipath_ghosts and batch.has_dopplers:
             batch.clutter += ghost_density(batch, self.tracks, tuning.point_variance)
         if tuning.additions.stray_boxes and batch.has_detectors and len(self.tracks):
@@ -120,6 +125,8 @@ class MultiBernoulliTracker(Tracker):
         births = [s.births * first_sight.suffices(s, tuning) for s in batch.scans]
         batch.births = np.array(births)[batch.scan] * batch.crowding
         weighing, gathered = self.weighing(), NO_COMPONENTS
+        if batch.is_vague is not None:
+            weighing = weighing._replace(unexplained=weighing.unexplained * ~batch.is_vague)
         if not all(births) or len(self._initiator.intensity):
             unproven = weighing.unexplained * (batch.births == 0)
             gathered = self._initiator.propose(batch, unproven, seconds, self.is_unaided)

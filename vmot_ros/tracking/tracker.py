@@ -13,6 +13,7 @@ from vmot_ros.limits import MAX_TRACKS
 from vmot_ros.numerics.table import locate
 from vmot_ros.tracking.association.association import Association, Weighing
 from vmot_ros.tracking.association.gating import Basis, Pairs
+from vmot_ros.tracking.association.refutation import learn_recall, refute
 from vmot_ros.tracking.management.recovery import Recovery
 from vmot_ros.tracking.measurement.batch import MeasurementBatch
 from vmot_ros.tracking.measurement.catalogue import Catalogue
@@ -53,6 +54,7 @@ class Tracker:
         self.node, self.tuning = node, tuning
         rates = MarkovRates if tuning.additions.markov_detection else Rates
         self.rates = {name: rates(model, tuning) for name, model in sensors.items()}
+        self._refutes = any(each.recall for each in self.rates.values())
         self.catalogue = Catalogue()
         self.survival_map = SurvivalMap(tuning) if tuning.additions.survival_map else None
         self.time: float | None = None
@@ -67,6 +69,8 @@ class Tracker:
         self.batch = MeasurementBatch(())
         self.proposed = NO_TRACKS  # the priors that this node has added in this update
         self.is_unaided = False  # whether no other sensor could refute a weak proposal in time
+        # Which of a scan's points, given their noise, are to be left to a sharper sensor.
+        self.is_seen_better: Callable[[Scan, FloatArray], BoolArray] | None = None
         self._is_alone = False  # whether its own scans are all that this update's sums hold
         self._association: Association | None = None  # for the tracks as they stand
         self._weighing: Weighing | None = None  # the last of this update
@@ -132,6 +136,8 @@ class Tracker:
             )
         if self._weighing is None or not self._is_weighed:
             self._weighing, self._is_weighed = self._associated().weigh(self._basis()), True
+            if self._refutes:
+                refute(self._weighing, self.batch, self.catalogue.families(self.tracks.ids))
         return self._weighing
 
     def update(self, sums: FloatArray, is_sound: bool = True) -> None:
@@ -186,6 +192,8 @@ class Tracker:
         if prior.ids is not step.prior.ids:
             rows, held = locate(step.prior.ids, renamed(prior.ids) if renamed else prior.ids)
             existence = np.append(existence, 0.0)[np.where(held, rows, -1)]
+        if self._refutes:
+            learn_recall(weighing, self.batch, self.catalogue.families(prior.ids))
         for number, scan in learners:
             supports = weighing.supports[number]
             scan.rates.learn_clutter(max(len(scan.noise) - float(supports.dot(existence)), 0.0))

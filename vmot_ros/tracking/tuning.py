@@ -66,6 +66,9 @@ class Tuning(TargetModel):
         if targets.sorts:  # a track that is too wide for one person may be a cyclist's
             additions = replace(additions, splitting=False)
         sorts = [replace(each, coast_time=each.coast_time + period / 2) for each in targets.sorts]
+        are_cameras = {sensor.is_camera for sensor in (*sensors, *team)}
+        if len(are_cameras) < 2:
+            additions = replace(additions, refutation=False)  # it is a camera's, of another kind's
         sigmas = known.acceleration_sigmas[np.argsort(known.ids)] if known else None
         filled: dict[str, Any] = {
             # With none at all, a new track's covariance would be singular.
@@ -84,7 +87,7 @@ class Tuning(TargetModel):
             confirm_scans=math.ceil(targets.confirm_time / period - 1e-6),
             additions=additions,
             are_known=known is not None,
-            has_only_cameras=all(sensor.is_camera for sensor in (*sensors, *team)),
+            has_only_cameras=all(are_cameras),
             acceleration_sigmas=targets.acceleration_sigma if sigmas is None else sigmas,
         )
 

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from vmot_ros.errors import InputError
 from vmot_ros.io.bags.clocks import Recorded
-from vmot_ros.io.scan_messages import scan_of
+from vmot_ros.io.scan_messages import scan_of, view_of
 from vmot_ros.network.timing.jumps import JumpGuard, stray_advice
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.sensing.pipeline import Pipeline
@@ -15,7 +16,7 @@ from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.readers.messages import RESTART_JUMP, stamp_of
 from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.sensing.sources import DETAILED_DETECTIONS, DETECTIONS, Source
-from vmot_ros.types import Scan
+from vmot_ros.types import CameraView, Scan
 
 if TYPE_CHECKING:
     from vmot_ros.io.bags.file import BagFile
@@ -50,13 +51,21 @@ def scans_in(
         if sources[name][0].types[0] not in (DETECTIONS, DETAILED_DETECTIONS)
     }
     guards = {name: JumpGuard[Recorded](RESTART_JUMP) for name in sources if name not in pipelines}
+    views: dict[str, CameraView] = {}  # of the cameras whose detections were recorded
     for topic, type_name, now, message in bag.messages(readers):
         for sensor, source in readers[topic]:
             if pipeline := pipelines.get(sensor):
                 scans = pipeline.receive(source, type_name, message, now)
                 yield from map(Recorded, scans, pipeline.arrivals)
-            else:
-                yield from _vetted(guards[sensor], sensor, topic, message, now, problems)
+                continue
+            try:
+                if source.role == "data":
+                    scan = replace(_recorded_scan(sensor, message), view=views.get(sensor))
+                    yield from _vetted(guards[sensor], scan, topic, now, problems)
+                else:
+                    views[sensor] = view_of(message)
+            except InputError as error:
+                problems.report(f"{sensor} invalid", f"{topic}: message ignored: {error}", now)
         on_message()
     for pipeline in pipelines.values():
         scans = pipeline.tick(math.inf)
@@ -66,23 +75,13 @@ def scans_in(
 
 
 def _vetted(
-    guard: JumpGuard[Recorded],
-    sensor: str,
-    topic: str,
-    message: Any,
-    now: float,
-    problems: Problems,
+    guard: JumpGuard[Recorded], scan: Scan, topic: str, now: float, problems: Problems
 ) -> list[Recorded]:
     """The scans that one recorded Detections settles."""
-    try:
-        scan = _recorded_scan(sensor, message)
-    except InputError as error:
-        problems.report(f"{sensor} invalid", f"{topic}: message ignored: {error}", now)
-        return []
     scans = guard.admit(Recorded(scan, now), scan.time, now)
     if guard.stray is not None:
         text = f"{topic}: scan dropped: {stray_advice(guard.stray)}"
-        problems.report(f"{sensor} stray", text, now)
+        problems.report(f"{scan.sensor} stray", text, now)
     return scans
 
 

@@ -14,6 +14,8 @@ from vmot_ros.sensing.sources import (
     DETAILED_DETECTIONS,
     DETAILED_SUFFIX,
     DETECTIONS,
+    VIEW,
+    VIEW_SUFFIX,
     Source,
     in_namespace,
     sources_of,
@@ -77,6 +79,9 @@ def sources_in(bag: "BagFile", scenario: Scenario, sensor: str) -> list[Source]:
         is_recorded = recorded.types[0] in bag.types.get(recorded.topic, ())
         if is_recorded and sources[0].topic not in bag.types:
             sources = [recorded]
+    view = Source("calibration", in_namespace(sensor, "detections") + VIEW_SUFFIX, (VIEW,))
+    if sources == [recorded] and view.topic in bag.types:
+        sources.append(view)
     # Either of the two tf topics may hold the whole chain.
     has_tf = any(s.role.startswith("tf") and s.topic in bag.types for s in sources)
     sources = [s for s in sources if s.topic in bag.types or not (has_tf and "tf" in s.role)]

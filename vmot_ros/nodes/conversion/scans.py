@@ -3,6 +3,7 @@
 from array import array
 
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point32, Polygon, PolygonStamped
 from numpy.typing import NDArray
 from std_msgs.msg import Header
 
@@ -12,7 +13,7 @@ from vmot_ros.io.stamps import split_time
 from vmot_ros.msg import DetailedDetections, Detections, GroundTruth
 from vmot_ros.numerics.linalg import pack
 from vmot_ros.scenario.description import Truth
-from vmot_ros.types import Scan
+from vmot_ros.types import CameraView, Scan
 
 
 def to_stamp(time: float) -> Time:
@@ -51,6 +52,12 @@ def to_detailed_detections(scan: Scan, plain: Detections) -> DetailedDetections:
     if scan.classes is not None:
         message.classes = scan.classes.tolist()
     return message
+
+
+def to_view(view: CameraView, time: float) -> PolygonStamped:
+    """It has no frame_id, since it moves with the pose that each scan brings."""
+    corners = [Point32(x=x, y=y) for x, y in view.outline.tolist()]
+    return PolygonStamped(header=header(time, ""), polygon=Polygon(points=corners))
 
 
 def from_detections(message: Detections, details: DetailedDetections | None = None) -> Scan:

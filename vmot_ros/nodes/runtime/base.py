@@ -11,7 +11,7 @@ from vmot_ros.network.timing.pacing import MOST_BACKLOG
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.runtime.sim_time import LazyClockNode
 from vmot_ros.nodes.runtime.timing import RateMeter, steady_timer
-from vmot_ros.nodes.topics.scans import ScanPublisher
+from vmot_ros.nodes.topics.scans import ScanPublisher, ViewPublisher
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.types import Scan
@@ -97,11 +97,13 @@ class DetectionSource(ReportingNode):
     def __init__(self, scenario: Scenario, name: str, **node_kwargs: Any) -> None:
         super().__init__("sensor", scenario, name, **node_kwargs)
         self._scans = ScanPublisher(self, "detections", qos.DETECTIONS, scenario.frame)
+        self._views = ViewPublisher(self, "detections")
         self.detections = self._scans.plain
         self._published = 0
         self._rate = RateMeter()
 
     def publish_scan(self, scan: Scan) -> None:
+        self._views.publish(scan)
         self._scans.prepare(scan, self._published)()
         self._published += 1
         self._rate.count()

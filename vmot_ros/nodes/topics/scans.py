@@ -2,15 +2,26 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
+from geometry_msgs.msg import PolygonStamped
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 
+from vmot_ros.errors import InputError
+from vmot_ros.io.scan_messages import view_of
 from vmot_ros.msg import DetailedDetections, Detections
-from vmot_ros.nodes.conversion.scans import from_stamp, to_detailed_detections, to_detections
+from vmot_ros.nodes import qos
+from vmot_ros.nodes.conversion.scans import (
+    from_stamp,
+    to_detailed_detections,
+    to_detections,
+    to_view,
+)
 from vmot_ros.nodes.runtime.humble import has_publisher
-from vmot_ros.sensing.sources import DETAILED_SUFFIX
-from vmot_ros.types import Scan
+from vmot_ros.sensing.sources import DETAILED_SUFFIX, VIEW_SUFFIX
+from vmot_ros.types import CameraView, Scan
 
 
 class ScanPublisher:
@@ -34,6 +45,41 @@ class ScanPublisher:
             self.plain.publish(message)
 
         return publish
+
+
+class ViewPublisher:
+    """Publishes a camera's view, latched, whenever it changes."""
+
+    def __init__(self, node: Node, topic: str) -> None:
+        self._node, self._topic = node, topic + VIEW_SUFFIX
+        self._publisher: Publisher | None = None  # only a camera has one
+        self._view: CameraView | None = None
+
+    def publish(self, scan: Scan) -> None:
+        if scan.view is None or scan.view is self._view:
+            return
+        if self._publisher is None:
+            self._publisher = self._node.create_publisher(PolygonStamped, self._topic, qos.LATCHED)
+        self._publisher.publish(to_view(scan.view, scan.time))
+        self._view = scan.view
+
+
+class ViewSubscription:
+    """Gives a camera's scans the view that was published last. `warn` gets any defect."""
+
+    def __init__(self, node: Node, topic: str, warn: Callable[[str], None]) -> None:
+        self._view: CameraView | None = None
+        self._topic, self._warn = topic + VIEW_SUFFIX, warn
+        node.create_subscription(PolygonStamped, self._topic, self._on_view, qos.LATCHED)
+
+    def completed(self, scan: Scan) -> Scan:
+        return replace(scan, view=self._view)
+
+    def _on_view(self, message: PolygonStamped) -> None:
+        try:
+            self._view = view_of(message)
+        except InputError as error:
+            self._warn(f"{self._topic}: message ignored: {error}")
 
 
 class ScanSubscription:

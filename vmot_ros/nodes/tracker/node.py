@@ -14,7 +14,7 @@ from vmot_ros.nodes.conversion.scans import from_sensor_topic
 from vmot_ros.nodes.runtime import base
 from vmot_ros.nodes.runtime.humble import unmatched_topics
 from vmot_ros.nodes.runtime.timing import Alarm, Backlog, steady_timer
-from vmot_ros.nodes.topics.scans import ScanSubscription
+from vmot_ros.nodes.topics.scans import ScanSubscription, ViewSubscription
 from vmot_ros.nodes.tracker.diagnostics import TrackerDiagnostics
 from vmot_ros.nodes.tracker.intake import Intake, Reader
 from vmot_ros.nodes.tracker.neighbours import Neighbours
@@ -22,6 +22,7 @@ from vmot_ros.nodes.tracker.outputs import TrackOutputs
 from vmot_ros.nodes.tracker.silence import SilenceWatch
 from vmot_ros.nodes.tracker.wording import enumeration, full_team_advice
 from vmot_ros.scenario.description import Scenario
+from vmot_ros.types import Scan
 
 RESET_ANSWER = "ended every track, here and throughout the network; targets get new ids"
 RESET_ANSWER_KNOWN = "put this node's known targets back to their prior"
@@ -42,15 +43,19 @@ class TrackerNode(base.ReportingNode):
         backlog = Backlog(self, base.tolerated_lag(scenario, speed))
         self._intake = Intake(self._agent, backlog, self._outputs.view.note_scan, self._on_drop)
         self._neighbours = Neighbours(self, scenario, name, self._on_message)
+        topics = {
+            each: "detections" if each == name else base.sibling_topic(self, each, "detections")
+            for each in scenario.sensors_of(name)
+        }
         self._inputs = [
-            ScanSubscription(
-                self,
-                "detections" if sensor == name else base.sibling_topic(self, sensor, "detections"),
-                qos.DETECTIONS,
-                partial(self._on_detections, sensor),
-            ).plain
-            for sensor in scenario.sensors_of(name)
+            ScanSubscription(self, topic, qos.DETECTIONS, partial(self._on_detections, each)).plain
+            for each, topic in topics.items()
         ]
+        self._views = {
+            each: ViewSubscription(self, topic, partial(self.warn, f"view {each}"))
+            for each, topic in topics.items()
+            if scenario.sensors[each].is_camera
+        }
         self._silence = SilenceWatch(self, self._agent, self._outputs, scenario.sensors_of(name)[0])
         self._reset_answer = RESET_ANSWER_KNOWN if scenario.known_targets else RESET_ANSWER
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -99,7 +104,11 @@ class TrackerNode(base.ReportingNode):
         self, sensor: str, message: Detections, details: DetailedDetections | None
     ) -> None:
         self._diagnostics.count_scan(sensor, message.sequence)
-        read = partial(from_sensor_topic, sensor, self.scenario.frame, message, details)
+
+        def read() -> Scan:
+            scan = from_sensor_topic(sensor, self.scenario.frame, message, details)
+            return self._views[sensor].completed(scan) if sensor in self._views else scan
+
         self._publish(self._intake.add_scan(sensor, read))
 
     def _on_drop(self, sensor: str, cause: str) -> None:

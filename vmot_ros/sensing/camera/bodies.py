@@ -18,7 +18,7 @@ class Body(NamedTuple):
     depth_sigma: float
 
 
-PERSON = Body(1.69, 0.09, 0.58, 0.25, 0.2, 0.08)
+PERSON = Body(1.7, 0.11, 0.58, 0.25, 0.2, 0.08)
 UNKNOWN_BODY = Body(*[math.nan] * 6)
 _LORRY = Body(3.2, 0.6, 5.0, 0.55, 3.5, 1.5)
 _BY_NAME = {

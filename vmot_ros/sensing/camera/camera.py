@@ -11,14 +11,15 @@ from vmot_ros.sensing.camera.footprint import footprint
 from vmot_ros.sensing.camera.lens import Lens
 from vmot_ros.sensing.camera.ranging import Ground, Places, locate_boxes
 from vmot_ros.sensing.camera.silhouettes import Silhouettes
-from vmot_ros.sensing.geometry import from_pose, invert, to_pose, transform
+from vmot_ros.sensing.geometry import from_pose, invert, to_pose
 from vmot_ros.sensing.pose.placement import OPTICAL, Placement, is_optical
 from vmot_ros.sensing.readers.reading import Reading
-from vmot_ros.types import CameraView, FloatArray, Pose
+from vmot_ros.types import BoolArray, CameraView, FloatArray, Pose
 
 LOWEST_CAMERA = 0.05  # m; one that is lower has been given no height
 UNKNOWN_HEIGHT, UNKNOWN_HEIGHT_SIGMA = 1.2, 3.0  # m
-VAGUEST = 0.5  # σ of a range over that range, beyond which a box is of no use
+UNEVEN_SIGMA, UNEVEN_SLOPE_SIGMA = 0.2, 0.04  # m and rad, of ground that is only roughly a plane
+VAGUEST = 0.5  # σ of a range over that range, beyond which a box of unknown class is of no use
 NEAR = 2.0  # m, the least range by which that is judged
 COMPARED_EVERY = 5  # images, in one of which the other grounds are tried
 FORGETTING = 0.95  # weight left to the past at each of those
@@ -33,8 +34,8 @@ Report = Callable[[str, str], None]  # the kind of a problem, and its text
 class Camera:
     """Places the boxes of one camera's images, and says what it sees.
 
-    The ground is the plane on which its robot stands, or the world's z = 0, or at an unknown
-    height: whichever explains the boxes best.
+    The ground is the plane on which its robot stands, or the world's z = 0, flat or uneven,
+    or at an unknown height: whichever explains the boxes best.
     """
 
     def __init__(self, frame: str, max_range: float | None, report: Report) -> None:
@@ -72,7 +73,7 @@ class Camera:
         boxes, classes = reading.image_boxes, reading.classes
         if boxes is None or classes is None or not len(boxes):
             return reading
-        self._check_scale(boxes, lens)
+        is_in_image = self._are_in_image(boxes, lens)
         bodies = np.array([body_of(name) for name in classes.tolist()])
 
         def located(ground: Ground) -> Places:
@@ -83,39 +84,47 @@ class Camera:
             places |= {name: located(each) for name, each in grounds.items() if name not in places}
             self._choose_ground(places, grounds, ~np.isnan(bodies[:, 0]))
         self._images += 1
-        found, turn = places[self._ground], grounds[self._ground].turn
+        found, ground = places[self._ground], grounds[self._ground]
+        turn = ground.turn
 
-        is_placed = found.along < (VAGUEST * np.maximum(found.ranges, NEAR)) ** 2
-        is_placed &= (np.abs(boxes[:, :2] / lens.size - 0.5) < 0.5 + OVERHANG).all(axis=1)
-        if unknown := [n for n in classes[~is_placed].tolist() if body_of(n) is UNKNOWN_BODY]:
+        vaguest = (VAGUEST * np.maximum(found.ranges, NEAR)) ** 2
+        vaguest *= found.ranges * ground.slope_sigma < VAGUEST * ground.height  # near the horizon
+        is_placed = found.along < np.where(np.isnan(bodies[:, 0]), vaguest, math.inf)
+        if unknown := [
+            n for n in classes[is_in_image & ~is_placed].tolist() if body_of(n) is UNKNOWN_BODY
+        ]:
             self._report(
                 "size",
                 f'a box of the class "{unknown[0]}" is left out: the height of that class is '
                 "unknown, and the box's foot is cut off, near or above the horizon, or on ground "
-                "of unknown height. Classes such as person and car have a known height",
+                "of unknown height. If it is a person or a car, say so in `class_names`",
             )
+        is_placed &= is_in_image
         cos, sin, zeros = np.cos(found.bearings), np.sin(found.bearings), np.zeros(len(boxes))
         ahead, aside = np.array([[cos, sin, zeros], [-sin, cos, zeros]]).swapaxes(1, 2) @ turn
         points = found.ranges[:, None] * ahead + found.heights[:, None] * turn[2]
         covariances = sum(
-            (variances * is_placed)[:, None, None] * axes[:, :, None] * axes[:, None, :]
+            np.where(is_placed, variances, 0.0)[:, None, None] * axes[:, :, None] * axes[:, None, :]
             for variances, axes in ((found.along, ahead), (found.across, aside))
         )
         points[~is_placed] = np.nan
         return replace(reading, points=points.T, covariances=covariances, image_boxes=None)
 
-    def _check_scale(self, boxes: FloatArray, lens: Lens) -> None:
+    def _are_in_image(self, boxes: FloatArray, lens: Lens) -> BoolArray:
         if boxes.max() <= 1:
             self._report("scale", "its boxes are shares of the image, but must be in pixels")
-        elif (np.abs(boxes[:, :2] / lens.size - 0.5) >= 0.5 + OVERHANG).any():
+            return np.zeros(len(boxes), bool)
+        inside = np.abs(boxes[:, :2] / lens.size - 0.5).max(axis=1) < 0.5 + OVERHANG
+        if not inside.all():
             self._report(
                 "scale",
                 f"a box lies outside the calibrated image of {lens.size[0]:g} × {lens.size[1]:g} "
                 "pixels; the CameraInfo must be that of the image in which the boxes are given",
             )
+        return inside
 
     def _choose_ground(
-        self, places: dict[str, Places], grounds: dict[str, Ground], is_known: np.ndarray
+        self, places: dict[str, Places], grounds: dict[str, Ground], is_known: BoolArray
     ) -> None:
         used = places[self._ground].evidence
         for name, each in places.items():
@@ -135,21 +144,17 @@ class Camera:
         self._ground, self._evidence = best, {n: e - lead for n, e in self._evidence.items()}
 
     def _view_of(self, lens: Lens, pose: FloatArray, flat: Pose, ground: Ground) -> CameraView:
-        tilt = np.append(ground.turn[2], math.log(ground.height))
-        if self._view and self._view[0] == lens:
-            relative = from_pose(flat)[:3, :3].T @ pose[:3, :3]
-            if np.abs(np.append(tilt, relative[1]) - self._view[1]).max() < VIEW_TOLERANCE:
-                return self._view[2]
+        """The same object for as long as the camera keeps its tilt and height."""
+        to_flat = from_pose(flat)[:3, :3].T @ pose[:3, :3]
+        state = np.concatenate([ground.turn[2], to_flat[1], [math.log(ground.height)]])
+        last = self._view
+        if last and last[0] == lens and np.abs(state - last[1]).max() < VIEW_TOLERANCE:
+            return last[2]
         corners = footprint(lens, ground.turn, ground.height, self._max_range)
-        relative = from_pose(flat).T @ pose
-        to_flat = np.eye(4)
-        to_flat[:3, :3] = relative[:3, :3] @ ground.turn.T
-        outline = transform(to_flat, np.vstack([corners.T, np.zeros(len(corners))]))[:2].T
-        if not len(outline):
+        if not len(corners):
             self._report("view", "by its pose, the camera sees no ground; check its orientation")
-        view = CameraView(outline, ground.height)
-        self._view = lens, np.append(tilt, relative[1, :3]), view
-        return view
+        self._view = lens, state, CameraView(corners @ (ground.turn @ to_flat.T)[:2, :2])
+        return self._view[2]
 
 
 def optical_pose(pose: FloatArray, frame: str) -> FloatArray:
@@ -170,4 +175,9 @@ def _grounds(pose: FloatArray, body: FloatArray | None) -> dict[str, Ground]:
     }
     if body is not None and len(grounds) == 2 and np.allclose(*(f[2] for f in frames.values())):
         del grounds["world"]
-    return grounds | {"unknown": Ground(pose[:3, :3], UNKNOWN_HEIGHT, UNKNOWN_HEIGHT_SIGMA)}
+    uneven = {
+        f"uneven {name}": each._replace(sigma=UNEVEN_SIGMA, slope_sigma=UNEVEN_SLOPE_SIGMA)
+        for name, each in grounds.items()
+    }
+    unknown = Ground(pose[:3, :3], UNKNOWN_HEIGHT, UNKNOWN_HEIGHT_SIGMA, UNEVEN_SLOPE_SIGMA)
+    return grounds | uneven | {"unknown": unknown}

@@ -2,7 +2,7 @@
 
 Three things tell its range: where its foot meets the ground, how high its top is, and how wide it
 is. Their likelihood is taken on a grid of ranges, whose mean and variance are the result. An edge
-on the image's border only says that the object reaches at least so far.
+at the image's border only says that the object reaches at least so far.
 """
 
 import math
@@ -19,8 +19,9 @@ GRID_STEP = 0.025  # of the range; and of half a metre, close to the camera
 RANGES = 0.5 * np.sinh(GRID_STEP * np.arange(0.5, 284))  # m, up to 300
 EDGE_SIGMA = 0.02  # of a box's edge, in the object's height
 PIXEL_SIGMA = 1.0  # px, likewise
+BORDER_SIGMA = 0.1  # by which a box that is cut falls short of the border, in its own height
 CENTRE_SIGMA = 0.14  # of an object's middle across the ray, in its box's width
-SLOPE_SIGMA = 0.012  # rad, of the ground and of the camera's tilt
+BEARING_SIGMA = 0.005  # rad, of the camera's heading
 ROUNDNESS = 0.35  # the depth of an object of unknown class, in its width
 # A foot may be hidden, so that its edge is a guess. More often, if a nearer box covers it.
 HIDDEN_FOOT_SIGMA = 0.25  # in the object's height
@@ -38,6 +39,7 @@ class Ground(NamedTuple):
     turn: FloatArray  # (3, 3), from the optical frame to one whose z is the plane's normal
     height: float  # m, of the camera above it
     sigma: float = 0.0  # m, of that height
+    slope_sigma: float = 0.012  # rad, of the plane and of the camera's tilt
 
 
 class Places(NamedTuple):
@@ -68,7 +70,7 @@ def locate_boxes(seen: Silhouettes, bodies: FloatArray, ground: Ground) -> Place
     missing = is_cut * np.where(np.isnan(usual), widths, np.fmax(usual - widths, usual / 3))
     shifts = missing / 2 * (1.0 * seen.is_left_cut - seen.is_right_cut)
     across = (CENTRE_SIGMA * np.fmax(widths, usual / 2)) ** 2 + (missing / 2) ** 2
-    across += (PIXEL_SIGMA * seen.pixels * distances) ** 2
+    across += ((PIXEL_SIGMA * seen.pixels) ** 2 + BEARING_SIGMA**2) * distances**2
     bearings = seen.bearings + np.arctan2(shifts, distances)
     heights = -distances * np.cos(middles)
     return Places(ranges, bearings, np.maximum(along, across), across, heights, np.log(totals))
@@ -96,29 +98,39 @@ def _likelihoods(seen: Silhouettes, body: Body, ground: Ground) -> FloatArray:
     foot = edge / foot_square + blur + (foot_away * depth_sigma) ** 2
     top = edge / top_square + blur + ((above - size) / top_square * depth_sigma) ** 2
     top += (top_up * np.nan_to_num(body.height_sigma)) ** 2
-    level = ground.sigma**2 + (SLOPE_SIGMA * RANGES) ** 2  # m², which both edges share
+    level = ground.sigma**2 + (ground.slope_sigma * RANGES) ** 2  # m², which both edges share
 
-    bounds = np.where(seen.is_foot_cut, ndtr(foot_misfit / np.sqrt(foot + level * foot_up**2)), 1)
-    has_no_top = seen.is_top_cut | is_unknown
-    reaches = ndtr(-top_misfit / np.sqrt(top + level * top_up**2))
-    bounds *= np.where(seen.is_top_cut & ~is_unknown, reaches, 1)
-    foot, top = foot + UNMEASURED * seen.is_foot_cut, top + UNMEASURED * has_no_top
+    top = top + UNMEASURED * is_unknown
+    hidden = np.where(seen.is_foot_covered, COVERED_HIDDEN_CHANCE, HIDDEN_CHANCE) * ~is_unknown
+    hill = level + (HILL_SIGMA * RANGES) ** 2 + STAIR_SIGMA**2
+    odd = top + (ODD_SIGMA * size * top_up) ** 2
 
-    def density(foot: FloatArray, top: FloatArray, level: FloatArray) -> FloatArray:
+    def both(foot: FloatArray, top: FloatArray, level: FloatArray) -> FloatArray:
         a, b, c = foot + level * foot_up**2, level * foot_up * top_up, top + level * top_up**2
         volume = a * c - b * b
         misfit = c * foot_misfit**2 - 2 * b * foot_misfit * top_misfit + a * top_misfit**2
         return np.exp(-0.5 * misfit / volume) / np.sqrt(volume)
 
-    hidden = np.where(seen.is_foot_covered, COVERED_HIDDEN_CHANCE, HIDDEN_CHANCE) * ~is_unknown
-    hill = level + (HILL_SIGMA * RANGES) ** 2 + STAIR_SIGMA**2
     edges = (
-        (1 - hidden) * density(foot, top, level)
-        + hidden * density(foot + (HIDDEN_FOOT_SIGMA * size) ** 2 / foot_square, top, level)
-        + HILL_CHANCE * ~is_unknown * density(foot, top, hill)
-        + ODD_CHANCE * density(foot, top + (ODD_SIGMA * size * top_up) ** 2, level)
+        (1 - hidden) * both(foot, top, level)
+        + hidden * both(foot + (HIDDEN_FOOT_SIGMA * size) ** 2 / foot_square, top, level)
+        + HILL_CHANCE * ~is_unknown * both(foot, top, hill)
+        + ODD_CHANCE * both(foot, odd, level)
     )
+    shortfall = (BORDER_SIGMA * (seen.tops - seen.feet)) ** 2 + blur
+    at_foot, at_top = _density(seen.foot_gaps, shortfall), _density(seen.top_gaps, shortfall)
+    if max(at_foot.max(), at_top.max()) > 1e-3:
+        foot, top, odd = foot + level * foot_up**2, top + level * top_up**2, odd + hill * top_up**2
+        foot_cut = at_foot * ndtr((foot_misfit - seen.foot_gaps) / np.sqrt(foot))
+        top_cut = at_top * ~is_unknown * ndtr(-(top_misfit + seen.top_gaps) / np.sqrt(top))
+        top_alone = _density(top_misfit, top) + ODD_CHANCE * _density(top_misfit, odd)
+        edges += foot_cut * (top_alone + top_cut) + top_cut * _density(foot_misfit, foot)
     widths = seen.widths * np.hypot(RANGES, above - size / 2)
     wide = np.nan_to_num(np.log(widths / body.width) / body.width_sigma)
     wide = np.where(seen.is_left_cut | seen.is_right_cut, np.maximum(wide, 0), wide)
-    return bounds * edges * (1 + wide**2 / 4) ** -2.5  # Student's t, since neighbours cut boxes too
+    return edges * (1 + wide**2 / 4) ** -2.5  # Student's t, since neighbours cut boxes too
+
+
+def _density(misfits: FloatArray, variances: FloatArray) -> FloatArray:
+    """That of a normal distribution, times √(2π)."""
+    return np.exp(-0.5 * misfits**2 / variances) / np.sqrt(variances)

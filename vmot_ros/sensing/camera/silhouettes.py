@@ -7,7 +7,8 @@ import numpy as np
 from vmot_ros.sensing.camera.lens import Lens
 from vmot_ros.types import BoolArray, FloatArray
 
-BORDER = 0.005  # of the image's size: an edge so near to the border, on either side, is the border
+BORDER = 0.1  # of half a box's width: a side so near to the border, on either side, is cut by it
+ASKEW = 0.5  # the least sine of the angle at which a direction is taken to meet a border
 FOOT_SPREAD = 0.15  # of a box's width, to each side: where another box may cover its feet
 _STEPS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])[:, None]
 
@@ -20,9 +21,9 @@ class Silhouettes(NamedTuple):
     tops: FloatArray  # likewise
     widths: FloatArray
     pixels: FloatArray  # the angle of one
-    is_foot_cut: BoolArray  # by the image's border
-    is_top_cut: BoolArray
-    is_left_cut: BoolArray
+    foot_gaps: FloatArray  # from that edge on to the image's border; negative if it lies beyond
+    top_gaps: FloatArray
+    is_left_cut: BoolArray  # by the border
     is_right_cut: BoolArray
     is_foot_covered: BoolArray  # by the box of something nearer
 
@@ -53,12 +54,15 @@ class Silhouettes(NamedTuple):
         feet, tops = np.arctan2((directions[:2, :, :2] * ahead).sum(axis=2), -directions[:2, :, 2])
         widths = np.arccos((directions[2] * directions[3]).sum(axis=1).clip(-1, 1))
 
-        gaps = np.abs(np.abs(ends / lens.size - 0.5) - 0.5)
-        foot, top, on_left, on_right = (gaps < BORDER).any(axis=2)
+        outwards = ends - centres
+        outwards /= np.linalg.norm(outwards, axis=2, keepdims=True)
+        room = np.where(outwards > 0, lens.size - ends, ends)
+        gaps = np.where(np.abs(outwards) > ASKEW, room / np.abs(outwards), np.inf).min(axis=2)
+        are_cut = np.abs(gaps[2:]) < BORDER * np.linalg.norm(left, axis=1)
         reach = halves + 2 * FOOT_SPREAD * np.abs(left)[:, None]
         covers = (np.abs(ends[0][:, None] - centres) < reach).all(axis=2) & (feet < feet[:, None])
         pixels = np.linalg.norm(steps, axis=2).max(axis=0)
-        cuts = foot, top, on_left, on_right
+        cuts = gaps[0] * pixels, gaps[1] * pixels, are_cut[0], are_cut[1]
         return cls(bearings, feet, tops, widths, pixels, *cuts, covers.any(axis=1))
 
 

@@ -11,6 +11,7 @@ from vmot_ros.tracking.association.jipda import JipdaWeights
 from vmot_ros.tracking.association.stray_boxes import stray_density
 from vmot_ros.tracking.association.validation import is_another_object
 from vmot_ros.tracking.association.variational import VariationalWeights
+from vmot_ros.tracking.measurement import vagueness
 from vmot_ros.tracking.tracks import CONFIRMED, TENTATIVE, Tracks
 from vmot_ros.tracking.update import omega
 from vmot_ros.tracking.update.contributions import LEAST_WEIGHT, Contributions
@@ -72,6 +73,10 @@ class Association:
 
         statistics, speeds = self._sums(weights, self._terms)
         evidence = self._by_kind([rule.evidence() for rule in rules], (slice(None), None))
+        supports = pairs.sum_by_scan(weights)
+        if batch.is_vague is not None:
+            is_vague = pairs.sum_by_scan(weights * batch.is_vague[pairs.point]) > supports / 2
+            evidence = np.where(is_vague, np.minimum(evidence, vagueness.MOST_EVIDENCE), evidence)
         statistics[:, omega.EVIDENCE] = np.add.reduce(evidence)
         statistics[:, omega.ABSENCE] = self._absence
         # A detector says nothing of the extent, so it votes for the extent as it stands.
@@ -82,7 +87,6 @@ class Association:
             statistics[:, omega.SCATTER] = pairs.sum_by_track(weights[:, None] * scatter)
         else:
             statistics[:, omega.SCATTER] = statistics[:, omega.SUPPORT, None] * prior.extents
-        supports = pairs.sum_by_scan(weights)
         unexplained = self._by_kind([rule.unexplained() for rule in rules], batch.scan)
         return Weighing(prior, statistics, speeds, supports, visibility, unexplained, pairs.covers)
 

@@ -71,10 +71,11 @@ class Pairs:
         self._occupied = counts.nonzero()[0]
         self._starts = (counts.cumsum() - counts)[self._occupied]
 
-        # These three have a row for each scan and a column for each track.
+        # The next three have a row for each scan and a column for each track.
         exposures = [scan.rates.exposure(prior.ids) for scan in batch.scans]
         self.exposure = np.array(exposures).reshape(len(exposures), len(prior))
-        self.covers = batch.covers(prior)
+        self.sizes = tuning.of_sorts("extent_sigma", prior.sort)  # m
+        self.covers = batch.covers(prior, self.sizes)
         if self.covers is not None:
             opacities = [s.rates.opacity.value if s.rates.opacity else 0.0 for s in batch.scans]
             self.exposure *= 1 - np.array(opacities)[:, None] * self.covers

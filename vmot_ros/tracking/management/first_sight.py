@@ -25,6 +25,7 @@ from vmot_ros.types import IntArray
 MOST_CONFUSION = 0.1  # false points on the ground that a new target may reach in a period
 # Odds that a point of under an even score needs, if the min_quality would hide its track anyway.
 POOR_SCORE_ODDS = 0.02
+REFUTABLE_ODDS = 0.001  # the same, where a camera may yet confirm or refute it
 # Double detections: a detector may report one object twice. A point starts no track within so many
 # σ of one that a track has taken, by the lesser of the noise and the extent.
 DOUBLE_GATE = 3.3
@@ -50,6 +51,7 @@ class FirstSights:
         # The odds that each point is a new target's.
         self._odds = unexplained * batch.births / (batch.clutter + (1 - unexplained) * batch.births)
         least = POOR_SCORE_ODDS if tuning.min_quality > 0 else PROPOSAL_ODDS
+        least = REFUTABLE_ODDS if tuning.additions.refutation else least
         is_wanted = (unexplained > 0.5) & ((batch.scores >= 0) | (self._odds > least))
         points = initiator.strongest(self._odds * is_wanted, 0.0, initiator.MOST_PROPOSALS)
         if len(points) and tuning.additions.double_detections:

@@ -40,6 +40,7 @@ class MeasurementBatch:
             self.crowding = _joined(factors)
             self.clutter *= self.crowding
         self.births = np.zeros(len(self.scan))
+        self.is_vague: BoolArray | None = None  # whether a far sharper sensor looks there
 
         self.has_detectors, self.has_clouds = any(kinds), not all(kinds)
         self.has_lags = self.has_dopplers = self.has_classes = False
@@ -97,11 +98,11 @@ class MeasurementBatch:
             depths[row] = scan.depth(places)
         return depths / position_sigmas(covariances)
 
-    def covers(self, tracks: Tracks) -> FloatArray | None:
+    def covers(self, tracks: Tracks, sizes: FloatArray) -> FloatArray | None:
         """The chance (scans, tracks) of standing in a shadow; None if none counts."""
         if len(tracks) < 2 or not any(scan.rates.opacity for scan in self.scans):
             return None
-        return np.array([cover(tracks, scan.pose, scan.lag) for scan in self.scans])
+        return np.array([cover(tracks, sizes, scan.pose, scan.lag) for scan in self.scans])
 
     def absence(
         self,

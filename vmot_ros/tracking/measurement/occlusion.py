@@ -20,13 +20,15 @@ OPEN_LOSS = 0.1  # share of its hits that shadows may take from a track that cou
 FORGETTING = 0.995  # weight left to the past at each scan
 
 
-def cover(tracks: Tracks, pose: Pose, lag: float) -> FloatArray:
-    """The chance that each track stood in another's shadow, `lag` seconds ago."""
+def cover(tracks: Tracks, sizes: FloatArray, pose: Pose, lag: float) -> FloatArray:
+    """The chance that each track stood in another's shadow, `lag` seconds ago.
+
+    `sizes` are the σ of their extents, in metres.
+    """
     means, count = tracks.means, len(tracks)
     offsets = (means[:, :2] - lag * means[:, 2:] if lag else means[:, :2]) - pose[:2]
     ranges = np.hypot(offsets[:, 0], offsets[:, 1]) + 1e-9
     rays = offsets / ranges[:, None]
-    sizes = np.sqrt((tracks.extents[:, 0] + tracks.extents[:, 2]) / 2)
     front, behind = pairs_within(rays, rays, SHADOW_REACH * HALF_WIDTH * sizes / ranges)
     is_behind = ranges[behind] > (ranges + sizes)[front]
     if not np.count_nonzero(is_behind):

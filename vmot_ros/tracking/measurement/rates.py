@@ -3,6 +3,7 @@
 import numpy as np
 
 from vmot_ros.tracking.measurement.occlusion import Opacity
+from vmot_ros.tracking.measurement.recall import Recall
 from vmot_ros.tracking.measurement.score_calibration import ScoreCalibration
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.tracking.tracks import CONFIRMED, Tracks
@@ -35,6 +36,7 @@ class Rates:
         self._tuning = tuning
         casts_shadows = tuning.additions.occlusion and tuning.extent_sigma > 0
         self.opacity = Opacity() if casts_shadows else None
+        self.recall = Recall() if model.is_camera and tuning.additions.refutation else None
         self._unfound = FULL_START if tuning.additions.full_start else 0.0
         self._scans = self._false_points = 0.0
         self._sightings = self._true_points = 0.0
