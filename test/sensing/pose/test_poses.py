@@ -190,3 +190,13 @@ def test_pose_that_is_stamped_a_moment_apart_from_its_scan_serves(offset):
     rig = plain(pose_topic="/odom")
     rig.send(odometry(1 + offset, (3, 0, 0)), "pose")
     assert_allclose(rig.points(left_beam(1)), [[3, 2]], atol=1e-6)
+
+
+def test_a_frame_that_changes_its_parent_keeps_the_parent_of_each_stamp():
+    rig = plain(tf=True)
+    rig.send(tf(link(0, "map", "lift", (100, 0, 0))), "tf_static")
+    for time, parent, x in [(1, "map", 0), (2, "map", 2), (4, "lift", 7), (3, "lift", 5)]:
+        rig.send(tf(link(time, parent, "laser", (x, 0, 0))), "tf")
+    rig.send(tf(link(1.75, "map", "laser", (1.5, 0, 0))), "tf")  # late, and so not the newest
+    places = [rig.send(left_beam(time))[0].pose.x for time in (1.5, 2.5, 3.0, 3.5)]
+    assert places == pytest.approx([1, 2, 105, 106])  # tf2 holds the older of two parents' poses

@@ -123,7 +123,7 @@ class Locator:
                     "name the frame in the sensor's input.frame"
                 )
             sensor = smooth = self.tree.lookup(self.world, own, time)
-            if (odometry := self.tree.odometry_frame(self.world, own)) != self.world:
+            if (odometry := self.tree.odometry_frame(self.world, own, time)) != self.world:
                 smooth = self.tree.lookup(odometry, own, time)
             if self._meant(frame, polar) != own:
                 message = self.tree.lookup(own, frame, time)
