@@ -3,6 +3,7 @@
 import time
 
 import rclpy
+from std_msgs.msg import Header
 
 from vmot_ros.nodes.runtime.spinning import fast_executor, spin_until
 from vmot_ros.nodes.runtime.timing import Alarm, Backlog, steady_timer
@@ -36,3 +37,24 @@ def test_an_alarm_that_is_always_due_does_not_starve_the_other_timers(ros):
     node.destroy_node()
     assert len(rings) == 100
     assert max(beats) <= 0.05e9  # a timer that is called too often is put back beyond its period
+
+
+def test_spinning_ends_although_messages_never_cease(ros):
+    node = rclpy.create_node("flooded", context=ros.context)
+    echo, heard, most = node.create_publisher(Header, "echo", 10), [], 1_000
+
+    def answer(message):
+        heard.append(message)
+        if len(heard) < most:
+            echo.publish(message)
+            time.sleep(0.005)
+
+    node.create_subscription(Header, "echo", answer, 10)
+    executor = fast_executor(ros.context)
+    executor.add_node(node)
+    ros.wait_for(echo.get_subscription_count)
+    echo.publish(Header())
+    spin_until(executor, lambda: bool(heard))
+    executor.shutdown()
+    node.destroy_node()
+    assert 0 < len(heard) < most

@@ -8,7 +8,9 @@ from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.task import Future
 
-STOP_POLL = 0.25  # s; Python runs a signal's handler only once the executor has returned to it
+from vmot_ros.nodes.runtime.timing import LONGEST_SLEEP, steady_timer
+
+STOP_POLL = 0.25  # s; Python runs a signal's handler only while the executor calls or returns to it
 
 
 def fast_executor(context: Context | None = None) -> Executor:
@@ -21,10 +23,22 @@ def fast_executor(context: Context | None = None) -> Executor:
 
 
 def spin_until(executor: Executor, done: Callable[[], bool]) -> None:
-    """Serve callbacks until `done()` is true."""
-    while not done():
-        # With no time limit, the wheels' EventsExecutor busy-waits, and starves DDS.
-        executor.spin_until_future_complete(Future(), timeout_sec=STOP_POLL)
+    """Serve the callbacks of the executor's nodes until `done()` is true."""
+    # EventsExecutor heeds a time limit only when its queue is empty, which under load it never is.
+    # A timer takes its turn in that queue.
+    end, node = Future(), executor.get_nodes()[0]
+
+    def look() -> None:
+        if done() and not end.done():
+            end.set_result(None)
+
+    timer = steady_timer(node, STOP_POLL, look)
+    try:
+        while not end.done():
+            # With no time limit, the wheels' EventsExecutor busy-waits, and starves DDS.
+            executor.spin_until_future_complete(end, timeout_sec=LONGEST_SLEEP)
+    finally:
+        timer.cancel()
 
 
 def use_batch_scheduling() -> None:
