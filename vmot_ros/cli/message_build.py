@@ -2,19 +2,23 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
+from vmot_ros.cli.progress import progress_bar
 from vmot_ros.deployment.wheels import PREFIX, SITE
 from vmot_ros.errors import VmotError
 
 LOG_LINES = 30  # of a failed build, in the error
+STEP_FORMAT, _STEP = "[%f/%t] ", re.compile(r"\[(\d+)/(\d+)\] ")  # how Ninja counts its steps
 
 
 def check_tools(package: str) -> None:
@@ -49,6 +53,7 @@ def compile_messages(
     environment = os.environ | {
         "AMENT_PREFIX_PATH": str(PREFIX),
         "CMAKE_PREFIX_PATH": str(PREFIX),
+        "NINJA_STATUS": STEP_FORMAT,
         "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]),
     }
     settings = {
@@ -60,8 +65,9 @@ def compile_messages(
         "VMOT_PACKAGE": package,
     }
     options = [f"-D{name}={value}" for name, value in settings.items()]
-    _cmake(package, ["-S", source, "-B", build, "-GNinja", *options], environment)
-    _cmake(package, ["--build", build, "--target", "install"], environment)
+    with progress_bar(f"compiling {package}") as progress:
+        _cmake(package, ["-S", source, "-B", build, "-GNinja", *options], environment, progress)
+        _cmake(package, ["--build", build, "--target", "install"], environment, progress)
     return staged
 
 
@@ -77,7 +83,13 @@ def _write_manifest(package: str, ours: Path, target: Path) -> None:
     manifest.write(target)
 
 
-def _cmake(package: str, arguments: Sequence[object], environment: Mapping[str, str]) -> None:
+def _cmake(
+    package: str,
+    arguments: Sequence[object],
+    environment: Mapping[str, str],
+    progress: Callable[[int, int], None],
+) -> None:
+    log: deque[str] = deque(maxlen=LOG_LINES)
     with subprocess.Popen(
         ["cmake", *map(str, arguments)],
         env=environment,
@@ -87,7 +99,11 @@ def _cmake(package: str, arguments: Sequence[object], environment: Mapping[str, 
         start_new_session=True,  # a group, so that an interrupt can end the compilers too
     ) as cmake:
         try:
-            log = cmake.communicate()[0].splitlines()[-LOG_LINES:]
+            for line in cmake.stdout or ():
+                log.append(line.rstrip("\n"))
+                if step := _STEP.match(line):
+                    progress(int(step[1]), int(step[2]))
+            cmake.wait()
         except KeyboardInterrupt:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(cmake.pid, signal.SIGTERM)

@@ -72,7 +72,8 @@ def _update(
         if stamp.exists() and stamp.read_text() == wanted:
             return
         check_tools(package)
-        print(f"Building the {package} messages for this environment, once ...", file=sys.stderr)
+        text = f"Building the {package} messages for this environment, once. It can take minutes."
+        print(text, file=sys.stderr, flush=True)
         with tempfile.TemporaryDirectory(prefix="vmot_messages_") as scratch:
             staged = compile_messages(package, definitions(), recipe, Path(scratch))
             stamp.parent.mkdir(parents=True, exist_ok=True)
