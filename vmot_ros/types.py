@@ -103,7 +103,7 @@ class Scan:
         if not abs(self.time) <= MAX_TIME >= abs(self.arrival or 0.0):
             return f"the time is not a number of seconds within ±{MAX_TIME:g}"
         if count > MAX_POINTS:
-            return f"{count} points are more than the limit of {MAX_POINTS}"
+            return f"{count} points for the tracker are more than the limit of {MAX_POINTS}"
         if not (np.abs(self.points) <= MAX_COORDINATE).all():
             return f"a coordinate is not a number within ±{MAX_COORDINATE:g} m"
         if self.pose is not None and not all(abs(v) <= MAX_COORDINATE for v in self.pose):

@@ -182,3 +182,11 @@ def test_livox_points_are_placed_by_their_own_times(name):
     assert rig.points(livox(name, 10.1, [])).shape == (0, 2)
     assert name in InputSettings("/livox/lidar", "CustomMsg").types
     assert InputSettings("/livox/lidar", name.replace("/msg", "")).types == (name,)
+
+
+def test_the_limit_of_points_counts_those_that_are_left_for_the_tracker():
+    beams = laser_scan(1, np.full(400_000, 5.0), step=2 * math.pi / 400_000)
+    assert 300 < len(plain(thinning=0.1).points(beams)) < 500  # a ring of 31 m
+    unthinned = plain()
+    assert unthinned.send(beams) == []
+    assert "400000 points for the tracker are more than the limit" in unthinned.warnings[0]

@@ -315,3 +315,27 @@ def test_shared_cases_give_one_track(case):
     bag = shared("cases", case)
     scenario = load_scenario(bag.parent / "scenario.yaml")
     assert len({i for each in track(scenario, read_bag(bag, scenario)) for i in each.ids}) == 1
+
+
+@pytest.fixture
+def small_allowance(monkeypatch):
+    monkeypatch.setattr("vmot_ros.io.bags.compression.UNPACKING_ALLOWANCE", 2**20)
+
+
+def test_a_file_that_unpacks_beyond_the_limit_is_refused_early(tmp_path, small_allowance):
+    zeros = zstandard.compress(bytes(2**24))
+    (tmp_path / "run.mcap.zstd").write_bytes(zeros * 8_000)  # 134 GB
+    with pytest.raises(InputError, match=r"plus 1,000 times their size; .* unpack it yourself"):
+        numbers(tmp_path / "run.mcap.zstd")
+
+
+@pytest.mark.parametrize("part", ["chunk", "message"])
+def test_a_part_that_unpacks_beyond_the_limit_costs_only_itself(
+    tmp_path, caplog, small_allowance, part
+):
+    def pack(data):
+        swollen = data + bytes(2**24) * (data == payload(0))
+        return swollen if part == "chunk" else zstandard.compress(swollen)
+
+    assert numbers(write_mcap(tmp_path / "run.mcap", pack=pack)) == list(range(1, COUNT))
+    assert "times their size" in caplog.text

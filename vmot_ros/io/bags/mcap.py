@@ -15,7 +15,7 @@ from mcap.opcode import Opcode
 from mcap.reader import SeekingReader
 from mcap.stream_reader import get_chunk_data_stream
 
-from vmot_ros.io.bags.compression import unpack
+from vmot_ros.io.bags.compression import check_size, unpack
 from vmot_ros.io.bags.storage import (
     Block,
     Bytes,
@@ -131,6 +131,7 @@ class _McapFile:
         place = f"the chunk at byte {start:,}"
         try:
             chunk = records.Chunk.read(_stream(self._data[start + _FRAME.size : start + size]))
+            check_size(len(chunk.data), chunk.uncompressed_size)
             stream, length = get_chunk_data_stream(chunk, validate_crc=True)
             content = stream.read(length)
         except Exception as error:  # each decompressor has errors of its own
