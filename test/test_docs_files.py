@@ -95,7 +95,7 @@ def test_the_defaults_are_the_codes(cls):
     assert {name: float(stated[name]) for name in defaults} == defaults
 
 
-@pytest.mark.parametrize("command", ["track", "simulate", "score", "plot"])
+@pytest.mark.parametrize("command", ["track", "simulate", "score", "plot", "rviz", "nav2"])
 def test_every_flag_is_described(command):
     parser = parser_of(command)
     (row,) = re.findall(rf"^\| `vmot {command} .*", API_PAGE, re.MULTILINE)

@@ -1,4 +1,5 @@
 import colorsys
+import itertools
 import math
 from dataclasses import replace
 
@@ -15,10 +16,11 @@ from vmot_ros.scenario.description import Scenario, Truth
 from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import Correction, Pose, Scan
+from vmot_ros.viewing.extent import scene_square
 from vmot_ros.viewing.links import LinkWatch
 from vmot_ros.viewing.markers import MessageClasses, marker_array
 from vmot_ros.viewing.painter import Painter
-from vmot_ros.viewing.style import track_colour, track_label
+from vmot_ros.viewing.style import HUES, Palette, track_colour, track_label
 
 CLASSES = MessageClasses(
     MarkerArray,
@@ -79,7 +81,7 @@ def test_dead_track_leaves_nothing_behind():
     clear, *drawn = sent(painter.tracks(estimate(2.0, [1])))
     assert (clear.action, clear.ns) == (Marker.DELETEALL, "")  # with a name, only that would go
     assert {marker.action for marker in drawn} == {Marker.ADD}
-    assert [m.ns for m in drawn] == ["position", "id", "covariance", "velocity", "trail"]
+    assert [m.ns for m in drawn] == ["position", "covariance", "velocity", "trail", "id"]
     assert [m.action for m in sent(painter.tracks(estimate(3.0, [])))] == [Marker.DELETEALL]
 
 
@@ -114,7 +116,9 @@ def test_trail_of_a_fast_sensor_covers_seconds():
 
 def test_view_and_link_follow_a_moving_sensor():
     markers = sent(Painter(SITE).network({"rover": Pose(70, 10, math.pi / 2)}))
-    assert points(named(markers, "links")[0]) == [(5, 6), (70, 10)]
+    dashes = points(named(markers, "links")[0])
+    assert (dashes[0], dashes[-1]) == ((5, 6), (70, 10))
+    assert len(dashes) > 20  # a view's outline is unbroken
     fixed, moving = map(points, named(markers, "views"))
     assert fixed == [(0, 0), (100, 0), (100, 80), (0, 80), (0, 0)]
     assert max(moving, key=lambda point: point[1]) == pytest.approx((70, 20))
@@ -126,9 +130,7 @@ def test_empty_scans_and_truth_give_no_empty_marker():
     assert painter.truth(Truth(0.0, (), np.empty((0, 2)))) == []
 
 
-@pytest.mark.parametrize(
-    ("name", "least", "most"), [("paper", 120, 180), ("people_laser", 0.3, 0.5)]
-)
+@pytest.mark.parametrize(("name", "least", "most"), [("paper", 60, 90), ("people_laser", 0.3, 0.5)])
 def test_labels_suit_the_size_of_the_scene(name, least, most):
     painter = Painter(load_scenario(config_path(f"{name}.yaml")))
     (label,) = named(sent(painter.tracks(estimate(0.0, [1]))), "id")
@@ -159,7 +161,7 @@ def test_every_track_colour_can_be_read_on_the_dark_ground_and_none_is_blue():
     def luminance(colour):  # as WCAG has it
         return ((np.array(colour[:3]) + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722]
 
-    for colour in map(track_colour, range(50)):
+    for colour in map(track_colour, range(len(HUES))):
         assert (luminance(colour) + 0.05) / (luminance([0.11] * 3) + 0.05) > 4.5
         assert not 170 < 360 * colorsys.rgb_to_hsv(*colour[:3])[0] < 260
 
@@ -206,3 +208,35 @@ def test_a_detectors_box_takes_the_place_of_the_extent():
     markers = sent(Painter(SITE).tracks(replace(estimate(1, [1, 2], extent=1.0), boxes=boxes)))
     rows = {kind: [m.pose.position.y for m in named(markers, kind)] for kind in ("box", "extent")}
     assert rows == {"box": [0], "extent": [10]}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_up_to_seven_tracks_never_share_a_hue_and_keep_their_own(seed):
+    random, palette, ids, first = np.random.default_rng(seed), Palette(), [], {}
+    for time in range(100):
+        ids = [each for each in ids if random.random() < 0.8]
+        ids += random.integers(2**53, size=random.integers(8 - len(ids))).tolist()
+        palette.note(estimate(time, ids))
+        assert len({palette.hues[each] for each in ids}) == len(ids)
+        assert all(first.setdefault(each, palette.hues[each]) == palette.hues[each] for each in ids)
+    assert len(palette.hues) < len(first) / 2
+
+
+def test_a_track_that_takes_anothers_place_has_another_hue():
+    palette = Palette()
+    for time, track in enumerate([3, 3 + len(HUES)]):
+        palette.note(estimate(time, [track]))
+    assert len(set(palette.hues.values())) == 2
+
+
+def test_the_papers_scene_opens_on_its_targets_and_no_label_covers_another():
+    scenario = load_scenario(config_path("paper.yaml"))
+    known, painter = scenario.known_targets, Painter(scenario)
+    assert np.ptp(known.means[:, :2], axis=0).min() > 0.45 * scene_square(scenario)[1]
+    tracks = replace(estimate(0.0, range(1, 51)), means=known.means)
+    labels = named(sent(painter.tracks(tracks)), "id")
+    assert len(labels) >= 45
+    for one, other in itertools.product(labels, labels + named(sent(painter.network()), "names")):
+        a, b, height = one.pose.position, other.pose.position, one.scale.z
+        width = 0.55 * height * (len(one.text) + len(other.text)) / 2  # a digit of RViz's font
+        assert one is other or abs(a.x - b.x) > width or abs(a.y - b.y) >= height

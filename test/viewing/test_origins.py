@@ -45,7 +45,7 @@ def test_a_sensor_of_unknown_origin_is_left_out_until_it_is_placed():
     before, after = Painter(SITE).network(), Painter(SITE).network({}, FOUND)
     assert [shape.text for shape in named(before, "names")] == ["given"]
     assert not named(before, "links")
-    np.testing.assert_allclose(named(after, "links")[0].points, [[10, 21], [30, 1]])
+    np.testing.assert_allclose(named(after, "links")[0].points[[0, -1]], [[10, 21], [30, 1]])
 
 
 def test_a_robot_that_has_driven_on_since_its_correction_has_gone_the_turned_way():

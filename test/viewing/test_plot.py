@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,10 @@ from PIL import Image
 from vmot_ros.errors import InputError
 from vmot_ros.scenario.description import Truth
 from vmot_ros.scenario.reader import parse_scenario
-from vmot_ros.types import Estimate, Pose, Scan
+from vmot_ros.types import Correction, Estimate, Pose, Scan
+from vmot_ros.viewing.labels import label_places
 from vmot_ros.viewing.plot import draw
-from vmot_ros.viewing.plot_history import TimedPoints
+from vmot_ros.viewing.plot_history import History, TimedPoints
 
 SCENARIO = parse_scenario("""
 period: 1
@@ -101,12 +103,36 @@ def test_a_refused_picture_leaves_no_file(tmp_path, name, options, cause):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_name_that_would_cover_another_is_left_out(tmp_path):
-    places = "{first: {}, beside: {position: [0.1, 0]}, far: {position: [50, 0]}}"
-    scenario = parse_scenario(
-        f"{{period: 1, sensor_defaults: {{noise_sigma: 1}}, sensors: {places}}}"
-    )
-    draw(tmp_path / "p.svg", scenario)
-    text = (tmp_path / "p.svg").read_text()
-    shown = [name for name in scenario.sensors if f"<!-- {name} -->" in text]
-    assert shown == ["first", "far"]
+def test_labels_go_round_their_place_until_there_is_no_room():
+    places = label_places(["ab"] * 12, np.zeros((12, 2)), np.zeros((12, 2)), 1.0)
+    assert 1 < len(places) < 12
+    assert places[0] == pytest.approx([0, 0.8])
+    for one, other in itertools.combinations(places.values(), 2):
+        assert (np.abs(one - other) >= [1.4, 1.0]).any()
+
+
+def test_a_sensor_on_another_clock_is_drawn_at_the_time_of_the_others():
+    scans = [Scan("a", t + 500, [[t, 2]], arrival=t) for t in (1, 2, 3)]
+    scans += [Scan("b", t, [[t, 2]]) for t in (1, 2, 3)]
+    history = History(SCENARIO, walk("a", [501, 502, 503]), (), scans, "a")
+    assert history.tracks.times.tolist() == [1, 2, 3]
+    assert history.detections.times.tolist() == [1, 1, 2, 2, 3, 3]
+
+
+def test_a_found_origin_places_the_sensor_and_its_tracks_from_the_start():
+    sensors = "{a: {}, b: {origin: unknown}, lost: {origin: unknown}}"
+    scenario = parse_scenario(f"{{period: 1, fusion: relay, sensors: {sensors}}}")
+    found = {"b": Correction(2.0, Pose(), Pose(30, 0, np.pi / 2), np.eye(3))}
+    alone, joined = walk("b", [1, 2])
+    joined = replace(joined, means=np.array([[28.0, 2.0, 0.0, 1.0]]), corrections=found)
+    scans = [Scan(name, 1, [[1, 2]]) for name in ("b", "lost")]
+    history = History(scenario, [alone, joined], (), scans, None)
+    np.testing.assert_allclose(history.tracks.points, [[28, 1], [28, 2]])
+    np.testing.assert_allclose(history.detections.points, [[28, 1]])
+    assert history.poses(1)["b"] == pytest.approx((30, 0, np.pi / 2))
+    assert history.left_out == ["lost"]
+
+
+def test_a_warning_is_written_into_the_picture(tmp_path):
+    draw(tmp_path / "p.svg", SCENARIO, notes=["b was set aside: frozen"])
+    assert "b was set aside: frozen" in (tmp_path / "p.svg").read_text()

@@ -76,13 +76,25 @@ def test_each_update_shows_its_own_detections_and_poses(tmp_path):
     detections = [(time, points(message.markers[1])) for time, message in topics["/scene/markers"]]
     assert detections == [(1, [(1, 1), (1, 2)]), (2, [(2, 1), (2, 2)])]
     links = [points(*named(m.markers, "links")) for _, m in topics["/evaluator/markers"]]
-    assert links == [[(5, 6), (10, 0)], [(5, 6), (20, 0)]]
+    assert [[line[0], line[-1]] for line in links] == [[(5, 6), (10, 0)], [(5, 6), (20, 0)]]
     frames = [
         (t.header.frame_id, t.child_frame_id, t.transform.translation.x)
         for t in topics["/tf"][-1][1].transforms
     ]
     assert frames == [("site", "vmot/mast", 5), ("site", "vmot/rover", 20)]
     assert points(*named(topics["/mast/markers"][-1][1].markers, "trail")) == [(1, 0), (2, 0)]
+
+
+def test_a_sensor_on_another_clock_is_recorded_beside_the_others_under_its_own_stamps(tmp_path):
+    with BagWriter(tmp_path / "run.mcap", SITE) as bag:
+        for time in (1.0, 2.0):
+            bag.add_scan(Scan("mast", time + 500, [[time, 2]], arrival=time))
+            bag.add_scan(Scan("rover", time, [[time, 1]]))
+            bag.write(estimate(time + 500, [4]))
+    topics = read_topics(tmp_path / "run.mcap")
+    assert {time for messages in topics.values() for time, _ in messages} == {1, 2}
+    assert [message.header.stamp.sec for _, message in topics["/mast/tracks"]] == [501, 502]
+    assert [len(message.markers[1].points) for _, message in topics["/scene/markers"]] == [2, 2]
 
 
 def test_marker_type_hash_is_the_one_that_ros_generated(tmp_path):
@@ -133,5 +145,6 @@ def test_the_manuals_commands_write_the_topics_that_it_lists(tmp_path, monkeypat
     written = {
         re.sub(r"(robot|camera)\d", "<node>", name) for name in read_topics(Path("out/run.mcap"))
     }
+    written = {name.replace("<node>/returns", "<sensor>/returns") for name in written}
     written |= {"/<node>/tracks_detailed", "/<node>/correction"}  # this scene has neither
     assert written == set(re.findall(r"^\| `(/\S+)`", page, re.MULTILINE))

@@ -1,10 +1,10 @@
-import re
 from dataclasses import replace
 
 import pytest
 import yaml
 from small_site import SITE
 
+from vmot_ros.cli.main import main
 from vmot_ros.io.resources import config_path
 from vmot_ros.scenario.reader import load_scenario, parse_scenario
 from vmot_ros.sensing.settings import InputSettings
@@ -20,10 +20,9 @@ def displays(config):
 
 
 @pytest.mark.parametrize(("view", "name"), [("paper", "paper"), ("room", "people_laser")])
-def test_a_ready_file_is_its_scenarios_with_absolute_topics(view, name):
+def test_a_ready_file_is_its_scenarios(view, name):
     scenario = load_scenario(config_path(f"{name}.yaml"))
     fitted = rviz_config(scenario, scenario.nodes[:1], list(scenario.inputs))
-    fitted = re.sub(r"Value: (\w+/)", r"Value: /\1", fitted)
     assert yaml.safe_load(config_path(f"{view}.rviz").read_text()) == yaml.safe_load(fitted)
 
 
@@ -32,11 +31,11 @@ def test_a_fitted_file_has_the_scenarios_frame_nodes_and_area():
     assert displays(config) == {
         ("Grid", None): True,
         ("TF", None): True,
-        ("MarkerArray", "scene/markers"): True,
-        ("MarkerArray", "evaluator/markers"): True,
-        ("MarkerArray", "mast/markers"): True,
-        ("MarkerArray", "rover/markers"): False,
-        ("PointCloud2", "mast/predictions"): False,
+        ("MarkerArray", "/scene/markers"): True,
+        ("MarkerArray", "/evaluator/markers"): True,
+        ("MarkerArray", "/mast/markers"): True,
+        ("MarkerArray", "/rover/markers"): False,
+        ("PointCloud2", "/mast/predictions"): False,
     }
     settings = yaml.safe_load(config)
     manager = settings["Visualization Manager"]
@@ -50,7 +49,7 @@ def test_a_fitted_file_has_the_scenarios_frame_nodes_and_area():
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [
-        (InputSettings("scan", "LaserScan", tf=True), {("LaserScan", "rover/scan"): True}),
+        (InputSettings("scan", "LaserScan", tf=True), {("LaserScan", "/rover/scan"): True}),
         (InputSettings("/cloud", "PointCloud2"), {("PointCloud2", "/cloud"): False}),
         (InputSettings("/x", tf=True), {("LaserScan", "/x"): False, ("PointCloud2", "/x"): False}),
         (InputSettings("/people", "PoseArray", tf=True), {}),
@@ -85,3 +84,18 @@ def test_the_camera_follows_a_robot_that_the_scenario_does_not_place(
     assert camera["Target Frame"] == followed
     if followed != "<Fixed Frame>":
         assert (camera["Focal Point"], camera["Distance"]) == ({"X": 0, "Y": 0, "Z": 0}, 12)
+
+
+def test_the_command_writes_a_file_for_any_names_frame_and_namespace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    front = "{input: {topic: /front/scan, type: LaserScan, tf: true}}"
+    (tmp_path / "s.yaml").write_text(
+        f"{{period: 1, frame: odom, sensors: {{a: {{}}, b: {front}}}}}"
+    )
+    assert main(["rviz", "s.yaml", "--sensor", "b", "--namespace", "site"]) == 0
+    text = (tmp_path / "scenario.rviz").read_text()
+    shown = {topic for (_, topic), is_on in displays(text).items() if is_on}
+    assert {"/site/b/markers", "/front/scan"} <= shown
+    assert "/site/a/markers" not in shown
+    assert "Fixed Frame: odom" in text
+    assert main(["rviz", "s.yaml", "--sensor", "c"]) == 2

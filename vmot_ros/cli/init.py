@@ -54,6 +54,8 @@ def run(arguments: Namespace) -> int:
     with atomic_text(output) as stream:
         stream.write(text)
     print(f"wrote {output}; read it, and then: vmot {shlex.join(step)}", file=sys.stderr)
+    if not bags:
+        print(f"to watch it in RViz: vmot {shlex.join(['rviz', output])}", file=sys.stderr)
     return 0
 
 

@@ -6,21 +6,18 @@ import os
 import select
 import signal
 import subprocess
-import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
-from tqdm import tqdm
-
 from vmot_ros.cli.children import Children, command
+from vmot_ros.cli.displays import display_for
 from vmot_ros.cli.main import BAD_INPUT
 from vmot_ros.deployment.processes import Process
 from vmot_ros.evaluation.summary import Summary, progress
 
 POLL = 0.1  # s
-PROGRESS_INTERVAL = 5.0  # s between two lines of progress in a log file
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +35,8 @@ def supervise(
     with ExitStack() as stack:
         signals = stack.enter_context(_noted_signals())
         report = stack.enter_context(_Report())
-        children = stack.enter_context(Children(environment))
+        display = stack.enter_context(closing(display_for(processes, updates)))
+        children = stack.enter_context(Children({**environment, **display.environment}))
         running = {}
         for process in processes:
             if signals:
@@ -48,22 +46,20 @@ def supervise(
                 replace(process, parameters={**process.parameters, **own}),
                 "warn" if evaluated else "info",
             )
-            running[children.start(words, pass_fds=[report.inlet] if own else [])] = process
-        bar = stack.enter_context(_progress_bar(updates, evaluated))
+            passed = display.descriptors + ([report.inlet] if own else [])
+            running[children.start(words, pass_fds=passed, **display.streams)] = process
 
         def follow(timeout: float) -> None:
             for row in report.read(timeout):
                 summary.add(row)
-                bar.set_postfix_str(progress(row), refresh=False)
-                bar.set_description_str("tracking", refresh=False)
-                if not bar.update() and summary.updates == 1:
-                    bar.refresh()
+                display.count(summary.updates, progress(row))
+            display.refresh()
 
         status, over = 0, False
         while not over and not signals:
             follow(POLL)
             for child in [child for child in running if child.poll() is not None]:
-                bar.clear()
+                display.clear()
                 code, fatal = _judge(child, running.pop(child))
                 status, over = max(status, code), over or fatal or not running
         children.stop()
@@ -121,15 +117,3 @@ class _Report:
             self._rest += os.read(self._outlet, 1 << 20)
         *lines, self._rest = self._rest.split(b"\n")
         return [json.loads(line) for line in lines]
-
-
-def _progress_bar(updates: int | None, shown: bool) -> tqdm:
-    count = "{percentage:3.0f}% |{bar}| {n}/{total}" if updates else "{n}"
-    return tqdm(
-        total=updates,
-        desc="connecting",
-        bar_format=f"{{desc}}: {count} updates{{postfix}}",
-        mininterval=0.1 if sys.stderr.isatty() else PROGRESS_INTERVAL,
-        miniters=1,
-        disable=not shown,
-    )

@@ -24,6 +24,8 @@ COMMANDS = {
     "simulate": "make a scenario's detections and truth",
     "score": "compare tracks with the truth",
     "plot": "draw tracks, truth and detections as a picture or an animation",
+    "rviz": "write an RViz file for a scenario",
+    "nav2": "write Nav2's parameters, with a robot's predicted paths as obstacles",
     "reproduce": "repeat the paper's experiment and draw its figures",
 }
 # By module: what to say where it is missing, as it may be beside a colcon install.

@@ -1,12 +1,15 @@
 """The arguments that several commands share."""
 
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
+from vmot_ros.errors import InputError
 from vmot_ros.network.settings import FUSIONS
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.scenario.presets import PRESETS
 from vmot_ros.scenario.reader import load_scenario
+from vmot_ros.text import quoted, suggestion
 
 DEFAULT_PRESET = "people"
 
@@ -16,6 +19,26 @@ def add_fusion(parser: ArgumentParser) -> None:
     group.add_argument("--fusion", choices=FUSIONS, help="how nodes combine their statistics")
     group.add_argument("--iterations", type=int, metavar="I", help="iterations a scan")
     group.add_argument("--rounds", type=int, metavar="M", help="rounds of messages an iteration")
+
+
+def add_namespace(parser: ArgumentParser) -> None:
+    text = "that of the whole network, as in the launch files (default: none)"
+    parser.add_argument("--namespace", type=_namespace, default="", metavar="NAME", help=text)
+
+
+def _namespace(text: str) -> str:
+    if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", text, re.ASCII):
+        raise ArgumentTypeError(f"must be a ROS namespace, such as /site, not {text!r}")
+    return f"/{text.strip('/')}".rstrip("/")
+
+
+def node_of(scenario: Scenario, sensor: str | None) -> str:
+    """The tracker that has this name or serves this sensor, or else the first."""
+    for node in scenario.nodes:
+        if not sensor or sensor == node or sensor in scenario.sensors_of(node):
+            return node
+    hint = suggestion(str(sensor), scenario.sensors) or f"; it has {', '.join(scenario.sensors)}"
+    raise InputError(f"the scenario has no sensor {quoted(str(sensor))}{hint}")
 
 
 def add_output(parser: ArgumentParser, metavar: str, text: str, **settings: Any) -> None:

@@ -11,7 +11,8 @@ from vmot_ros.io.atomic import refuse_overwrite
 from vmot_ros.io.csv.tables import read_tracks, read_truth
 from vmot_ros.io.scans import read_scans
 from vmot_ros.scenario.reader import load_scenario
-from vmot_ros.viewing.plot import draw
+from vmot_ros.viewing.plot import draw, picture_suffix
+from vmot_ros.viewing.scenery import ScenerySample
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -34,19 +35,27 @@ def run(arguments: Namespace) -> int:
         raise InputError("--detections needs --scenario, which says what and where the sensors are")
     if arguments.poses and not detections:
         raise InputError("--poses needs --detections, at whose times the sensors are drawn")
+    picture_suffix(arguments.output)
     refuse_overwrite(arguments.output, tracks, truth, detections)
     scenario = load_scenario(arguments.scenario) if arguments.scenario else None
+    estimates, scans, scenery = read_tracks(tracks) if tracks else [], [], ScenerySample()
+    truth = read_truth(truth) if truth else ()
+    if scenario and detections:
+        with progress_bar("reading") as progress:
+            poses = arguments.poses
+            scans = list(read_scans(detections, scenario, poses, progress, on_returns=scenery.add))
     with progress_bar("drawing") as progress:
         draw(
             arguments.output,
             scenario,
-            read_tracks(tracks) if tracks else (),
-            read_truth(truth) if truth else (),
-            read_scans(detections, scenario, arguments.poses) if scenario and detections else (),
+            estimates,
+            truth,
+            scans,
             node=arguments.node,
             start=arguments.start,
             end=arguments.end,
             progress=progress,
+            scenery=scenery.scans,
         )
     print(f"wrote {arguments.output}", file=sys.stderr)
     return 0

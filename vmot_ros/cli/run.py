@@ -22,7 +22,7 @@ from vmot_ros.deployment.processes import (
     speed_of,
 )
 from vmot_ros.errors import InputError
-from vmot_ros.io.atomic import atomic_path, refuse_overwrite
+from vmot_ros.io.atomic import check_writable, refuse_overwrite
 from vmot_ros.io.stamps import split_time
 from vmot_ros.io.usage import Usage
 from vmot_ros.network.faults import Faults
@@ -104,7 +104,7 @@ def run_network(path: Path, scenario: Scenario, options: Options) -> int:
         )
     if options.output:
         refuse_overwrite(options.output, path, options.replay, options.poses)
-        _check_writable(options.output)
+        check_writable(options.output)
     usage = Usage()
     updates = _count_updates(scenario, options, usage) if is_scene else None
     if scenario.faults != Faults():
@@ -149,22 +149,13 @@ def _count_updates(scenario: Scenario, options: Options, usage: Usage) -> int | 
     count, last = 0, None
     for scan in scans:
         try:
-            split_time(scan.time)
+            split_time(max(scan.time, scan.replay_time, key=abs))
         except InputError as error:
             raise InputError(f"{options.replay}: {error}") from error
-        index = scan_index(scan.time, scenario.period)
+        index = scan_index(scan.replay_time, scenario.period)
         count += 1 if last is None or index - last > MOST_EMPTY_UPDATES else index - last
         last = index
     return count
-
-
-class _OnlyTrying(Exception):
-    pass
-
-
-def _check_writable(path: Path) -> None:
-    with contextlib.suppress(_OnlyTrying), atomic_path(path):
-        raise _OnlyTrying
 
 
 def _version(path: Path | None) -> int | None:

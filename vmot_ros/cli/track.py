@@ -10,10 +10,10 @@ from dataclasses import replace
 
 from vmot_ros.cli import calibration, options
 from vmot_ros.cli.progress import progress_bar
+from vmot_ros.cli.track_outputs import TrackOutputs
 from vmot_ros.errors import InputError
 from vmot_ros.io.atomic import refuse_overwrite
 from vmot_ros.io.bags.reader import is_bag
-from vmot_ros.io.csv.track_writer import TrackWriter
 from vmot_ros.io.scans import read_scans
 from vmot_ros.io.usage import Usage
 from vmot_ros.scenario.presets import PRESETS
@@ -39,6 +39,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     source.required = more.required = False  # with nargs="?", no flag could stand between them
     text = "a CSV file, or a bag with markers if it ends in .mcap (default: tracks.csv)"
     options.add_output(parser, "FILE", text, default="tracks.csv")
+    text = "a picture of the run: .png, .svg or .pdf, or .gif for an animation"
+    parser.add_argument("--plot", metavar="FILE", help=text)
+    text = "with an .mcap output: write each scan's points too, as a cloud"
+    parser.add_argument("--scans", action="store_true", help=text)
     options.add_poses(parser)
     options.add_preset(parser, "the scenario for bags that are given alone")
     parser.add_argument("--loss", type=float, metavar="P", help="share of messages lost, 0 to 1")
@@ -57,6 +61,7 @@ def run(arguments: Namespace) -> int:
             raise InputError(f"--loss must be a share from 0 to 1, not {arguments.loss:g}")
         scenario = replace(scenario, faults=replace(scenario.faults, loss=arguments.loss))
     refuse_overwrite(arguments.output, file, *inputs, arguments.poses)
+    outputs = TrackOutputs(scenario, arguments, [file, *inputs, arguments.poses])
 
     ids: set[int] = set()
     corrections: dict[str, Correction] = {}
@@ -64,14 +69,10 @@ def run(arguments: Namespace) -> int:
     network, usage = Network(scenario, arguments.seed), Usage()
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar("tracking"))
-        scans = read_scans(inputs, scenario, arguments.poses, progress, usage=usage)
-        if arguments.output.lower().endswith(".mcap"):
-            from vmot_ros.viewing.recording import BagWriter  # loads rosbags
-
-            bag = stack.enter_context(BagWriter(arguments.output, scenario))
-            write, scans = bag.write, _passed_to(bag.add_scan, scans)
-        else:
-            write = stack.enter_context(TrackWriter(arguments.output)).write
+        scans = read_scans(
+            inputs, scenario, arguments.poses, progress, usage=usage, on_returns=outputs.on_returns
+        )
+        write, scans = stack.enter_context(outputs).write, _passed_to(outputs.add_scan, scans)
         for estimate in network.run(scans):
             write(estimate)
             ids.update(estimate.ids.tolist())
@@ -82,6 +83,7 @@ def run(arguments: Namespace) -> int:
         print(f"{name} has no preset; {choices} gives defaults that suit them", file=sys.stderr)
     counts = f"tracks: {len(ids)}, updates: {max(updates.values())}, nodes: {len(updates)}"
     print(f"wrote {arguments.output} ({counts})", file=sys.stderr)
+    outputs.draw(network.misfits)
     for line in calibration.describe(scenario, network, corrections):
         print(line, file=sys.stderr)
     if failure := usage.failure(network.scans_dropped):

@@ -91,7 +91,10 @@ def network_processes(path: Path, scenario: Scenario, options: Options) -> list[
         processes += _host(name, scenario, common, scene, options.apart)
     if options.evaluator:
         own = _given(
-            output=options.output, report=options.report, keep_running=options.keep_running
+            output=options.output,
+            report=options.report,
+            keep_running=options.keep_running,
+            has_scene=scene,
         )
         processes.append(Process("evaluator", "", common | own, ends_run=True))
     if scene:

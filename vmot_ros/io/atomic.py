@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -57,6 +57,16 @@ def atomic_text(path: FilePath) -> Iterator[TextIO]:
     """A UTF-8 stream whose text reaches `path` if the block ends without an exception."""
     with atomic_path(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
         yield stream
+
+
+class _OnlyTrying(Exception):
+    pass
+
+
+def check_writable(path: FilePath) -> None:
+    """Raise now if a file could not be written there later. It changes nothing."""
+    with suppress(_OnlyTrying), atomic_path(path):
+        raise _OnlyTrying
 
 
 def make_folder(folder: Path) -> Path:

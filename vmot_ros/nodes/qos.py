@@ -9,6 +9,7 @@ OMEGA = QoSProfile(depth=128, reliability=ReliabilityPolicy.BEST_EFFORT)
 DETECTIONS = QoSProfile(depth=32)
 TRACKS = QoSProfile(depth=32)
 SCENE = QoSProfile(depth=32)
+CLOCKS = QoSProfile(depth=256)  # all sensors of a scene may be told of at once
 MARKERS = QoSProfile(depth=4)
 DIAGNOSTICS = QoSProfile(depth=256)  # one subscription hears every node
 

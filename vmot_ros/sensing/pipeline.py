@@ -17,6 +17,7 @@ from vmot_ros.sensing.preprocessing.projection import objects_scan, points_scan
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.readers.messages import RESTART_JUMP, frame_name, read, stamp_of
 from vmot_ros.sensing.readers.reading import Reading
+from vmot_ros.sensing.returns import ReturnsListener
 from vmot_ros.sensing.settings import InputSettings
 from vmot_ros.sensing.sieve import Sieve
 from vmot_ros.sensing.sizes import ANY_SIZE, TargetSize
@@ -46,7 +47,9 @@ class Pipeline:
         logit_scores: bool = False,
         size: TargetSize = ANY_SIZE,
         origin: Origin = None,
+        on_returns: ReturnsListener | None = None,
     ) -> None:
+        self._on_returns = on_returns
         if isinstance(origin, Pose):
             settings = replace(settings, mask=tuple(_seen_from(origin, s) for s in settings.mask))
         self._sensor, self._settings, self._problems = sensor, settings, problems
@@ -100,6 +103,8 @@ class Pipeline:
                     scan = self._convert(oldest, may_wait)
                 if scan is not None:
                     scans.append(scan)
+                    if self._on_returns is not None and not oldest.reading.objects:
+                        self._on_returns(oldest.device.sieve.returns(scan.sensor, scan.time))
                     self.arrivals.append(oldest.came)
             except (Unavailable, InputError) as error:
                 if isinstance(error, Unavailable) and may_wait:

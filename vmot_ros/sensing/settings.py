@@ -60,9 +60,10 @@ class InputSettings:
     pose_hold: float = 0.0  # s for which the last pose serves, where the scans cannot vouch for it
     odometry: Odometry | None = None  # where the sensor's motion comes from, if not from its poses
     mask: tuple[Polygon, ...] = ()  # places in the world frame that are ignored
+    heartbeat_topic: str | None = None  # of any type; its messages show that a silent sensor lives
 
     def __post_init__(self) -> None:
-        for key in ("topic", "tf_topic", "pose_topic", "map_topic"):
+        for key in ("topic", "tf_topic", "pose_topic", "map_topic", "heartbeat_topic"):
             name = getattr(self, key)
             if name is not None and not _TOPIC.fullmatch(name):
                 raise InputError(f'{key} "{name}" is not a ROS topic name, such as /scan')
@@ -128,6 +129,11 @@ class InputSettings:
             )
         if self.background_time is not None and not 0 < self.background_time < math.inf:
             raise InputError(f"background_time must be above zero, not {self.background_time}")
+
+
+def is_detector(type_name: str) -> bool:
+    """Whether messages of this type list objects, and so need not come while there are none."""
+    return type_name.endswith("Array")
 
 
 def _full_type(name: str) -> str:

@@ -13,6 +13,7 @@ from vmot_ros.sensing.pose.placement import Placement
 from vmot_ros.sensing.preprocessing.selection import beyond_limits, in_sensor_frame, select
 from vmot_ros.sensing.preprocessing.voxels import has_company
 from vmot_ros.sensing.readers.reading import Reading, is_return
+from vmot_ros.sensing.returns import GROUND, KEPT, SCENERY, Returns
 from vmot_ros.sensing.settings import InputSettings
 from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.types import BoolArray, FloatArray
@@ -34,6 +35,14 @@ class Sieve:
         self._settings = settings
         self.foreground = Foreground(frame, settings, size)
         self.diagnosis = Diagnosis(settings, size, report)
+        self._last: tuple[FloatArray, Placement, BoolArray, BoolArray] | None = None
+
+    def returns(self, sensor: str, time: float) -> Returns:
+        """All points of the reading that last gave any result, in the world frame."""
+        assert self._last is not None
+        points, placement, is_object, is_kept = self._last
+        labels = np.where(is_kept, KEPT, np.where(is_object, SCENERY, GROUND)).astype(np.uint8)
+        return Returns(sensor, time, transform(placement.sensor, points).T, labels)
 
     def sift(
         self,
@@ -81,6 +90,7 @@ class Sieve:
         for key, weeds in self._weeds(reading, placement, is_kept).items():
             removed[key], is_kept = weeds, is_kept & ~weeds
         self.diagnosis.check_filters(time, moves, is_kept, removed)
+        self._last = reading.points, placement, is_object, is_kept
         return select(reading, is_kept), placement
 
     def _weeds(

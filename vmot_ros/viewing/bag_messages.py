@@ -10,7 +10,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from vmot_ros.io.resources import msg_path
 from vmot_ros.io.stamps import split_time
-from vmot_ros.types import Correction, Estimate, Pose
+from vmot_ros.types import Correction, Estimate, FloatArray, Pose
 from vmot_ros.viewing.frames import sensor_frame
 from vmot_ros.viewing.markers import MessageClasses, Shape, marker_array
 
@@ -83,6 +83,23 @@ class BagMessages:
             reported=np.array(correction.reported, float),
             offset=np.array(correction.offset, float),
             covariance=correction.covariance.flatten(),
+        )
+
+    def cloud(self, time: float, points: FloatArray, labels: np.ndarray) -> Any:
+        """Of (n, 3) points. All fields are float32, by which every viewer can colour."""
+        rows = np.column_stack([points, labels]).astype("<f4")
+        field = self._types["sensor_msgs/PointField"]
+        names = ("x", "y", "z", "label")
+        return self._types["sensor_msgs/PointCloud2"](
+            header=self._header(time),
+            height=1,
+            width=len(rows),
+            fields=[field(n, rows.itemsize * i, field.FLOAT32, 1) for i, n in enumerate(names)],
+            is_bigendian=False,
+            point_step=rows.itemsize * len(names),
+            row_step=rows.nbytes,
+            data=np.frombuffer(rows.tobytes(), np.uint8),
+            is_dense=True,
         )
 
     def transforms(self, time: float, poses: Mapping[str, Pose]) -> Any:

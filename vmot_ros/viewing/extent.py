@@ -9,6 +9,8 @@ from vmot_ros.viewing.frames import placed_pose
 
 SMALLEST_SPAN = 1.0  # m
 TEAM_SPREAD = 2.0  # the span of a roaming team, in that of one sensor's view
+MANY_TARGETS = 10  # known ones, from which they and the sensors tell where the action is
+BUSY_SPREAD = 1.7  # the span of such a scene, in that of its start
 SPAN_SIGMAS = 300  # the span of a scene that states no area, in σ of the noise
 
 
@@ -36,6 +38,11 @@ def scene_square(scenario: Scenario) -> tuple[FloatArray, float]:
     corners = np.concatenate(places + views)
     low, high = corners.min(axis=0), corners.max(axis=0)
     side = float((high - low).max())
+    if scenario.known_targets is not None and views:  # the area may be far larger than the action
+        busy = np.concatenate(places)
+        busy_side = BUSY_SPREAD * float(np.ptp(busy, axis=0).max())
+        if len(scenario.known_targets.means) >= MANY_TARGETS and busy_side < side:
+            low, high, side = busy.min(axis=0), busy.max(axis=0), busy_side
     if not views:
         sigmas = [s.polar_noise[0] if s.polar_noise else s.noise.max() ** 0.5 for s in sensors]
         side = max(side, SPAN_SIGMAS * float(np.median(sigmas)))

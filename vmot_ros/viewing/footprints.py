@@ -12,6 +12,10 @@ SPACING = 0.1  # m between the points of a path
 MOST_POINTS = 2_000  # of one path, about; a larger one has wider gaps
 OWN_TRACK_REACH = 0.5  # m from its sensor, within which a tracked robot's own track lies
 STANDING_SPEED = 1e-9  # m/s; it keeps a division finite
+RING_RADIUS = 1_000.0  # m; a robot anywhere near the sensor lies close to its centre
+RING_POINTS = 2_048
+CLEARED_CELLS = 240  # a side, of a square around the robot; the rays to the ring cross every one
+_RING = RING_RADIUS * np.exp(2j * np.pi * np.arange(RING_POINTS) / RING_POINTS)
 
 
 def has_box(estimate: Estimate) -> BoolArray:
@@ -55,6 +59,11 @@ def predicted_paths(estimate: Estimate, seconds: float, own: Pose | None = None)
         rows[distances.argmin()] = distances.min() > OWN_TRACK_REACH
     tracks = zip(estimate.means[rows], complete_boxes(estimate)[rows], strict=True)
     return np.concatenate([np.empty((0, 3)), *(_path(mean, box, seconds) for mean, box in tracks)])
+
+
+def clearing_ring(centre: Pose) -> FloatArray:
+    """(n, 3) points, as those of the paths, so far away that rays to them wipe a whole costmap."""
+    return np.column_stack([_RING.real + centre.x, _RING.imag + centre.y, np.zeros(RING_POINTS)])
 
 
 def _path(mean: FloatArray, box: FloatArray, seconds: float) -> FloatArray:

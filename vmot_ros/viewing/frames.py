@@ -6,7 +6,7 @@ import numpy as np
 
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.tracking.models import UNKNOWN, SensorModel
-from vmot_ros.types import Correction, Pose, Scan, rotation
+from vmot_ros.types import Correction, FloatArray, Pose, Scan, rotation
 
 FRAME_PREFIX = "vmot"  # keeps them apart from the frames of a robot's own tree
 
@@ -40,6 +40,16 @@ def placed_scan(model: SensorModel, scan: Scan, correction: Correction | None = 
     """A scan in the world frame; as it is, if the sensor is not placed."""
     move = correction or _by_origin(model)
     return move.applied_to(scan) if move else scan
+
+
+def placed_points(
+    model: SensorModel, points: FloatArray, correction: Correction | None = None
+) -> FloatArray:
+    """The same of (n, 3) points."""
+    if (move := correction or _by_origin(model)) is None:
+        return points
+    places = (points[:, :2] - move.reported[:2]) @ rotation(move.offset.yaw).T + move.pose[:2]
+    return np.column_stack([places, points[:, 2]])
 
 
 def sensor_poses(

@@ -11,14 +11,15 @@ from vmot_ros.numerics.linalg import largest_variance, pack, widest_headings
 from vmot_ros.scenario.description import Scenario, Truth
 from vmot_ros.text import shortened
 from vmot_ros.tracking.models import UNKNOWN, SensorModel
-from vmot_ros.types import Correction, Estimate, FloatArray, Pose, Scan
+from vmot_ros.types import BoolArray, Correction, Estimate, FloatArray, Pose, Scan
 from vmot_ros.viewing import markers
 from vmot_ros.viewing.extent import scene_square
 from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
 from vmot_ros.viewing.frames import placed_pose, sensor_poses
+from vmot_ros.viewing.labels import half_sides, label_places
 from vmot_ros.viewing.links import LinkState
 from vmot_ros.viewing.markers import Shape
-from vmot_ros.viewing.style import SIGMAS_95, Colour, track_colour, track_label
+from vmot_ros.viewing.style import SIGMAS_95, Colour, Palette, track_colour, track_label
 
 TRUTH_COLOUR = (1.0, 1.0, 1.0, 0.6)
 DETECTION_COLOUR = (0.7, 0.7, 0.7, 0.8)
@@ -26,8 +27,8 @@ SENSOR_COLOUR = (0.45, 0.78, 1.0, 1.0)
 VIEW_COLOUR = (0.45, 0.78, 1.0, 0.3)
 MISFIT_COLOUR = (1.0, 0.7, 0.1, 1.0)
 LINK_COLOURS: dict[LinkState, Colour] = {
-    "unknown": (0.7, 0.7, 0.7, 0.35),
-    "up": (*SENSOR_COLOUR[:3], 0.6),
+    "unknown": (0.7, 0.7, 0.7, 0.5),
+    "up": (*SENSOR_COLOUR[:3], 0.8),
     "one-way": (1.0, 0.7, 0.1, 0.9),
     "down": (1.0, 0.15, 0.15, 0.9),
 }
@@ -35,7 +36,10 @@ LINK_COLOURS: dict[LinkState, Colour] = {
 LINES_PER_SPAN = 800  # line widths across the scene: a line is about a pixel of the whole view
 TEXT_HEIGHT = 20  # line widths
 MANY_SENSORS = 10  # above which their names are smaller, to leave room for the tracks' labels
-SMALLER_TEXT = 0.7  # the factor on such a name, and on the figures of a correction
+MANY_TRACKS = 25  # above which their labels are smaller
+SMALLER_TEXT = 0.7  # the factor on such a text, and on the figures of a correction
+DASH = 6  # line widths, of a link's dashes and of their gaps
+MOST_DASHES = 1_000  # in one picture, beyond which they grow
 FAULT_WIDTH = 3  # line widths, of a link that is not working
 SPACE_WIDTH = 0.6  # of the text's height; RViz's own is about a metre, whatever the height
 TRAIL_POINTS = 25
@@ -54,9 +58,18 @@ class Painter:
         self._arrow_time = max(ARROW_TIME, ARROW_PERIODS * scenario.period)
         self._trail_step = max(TRAIL_TIME / TRAIL_POINTS, scenario.period)
         self._past: deque[Estimate] = deque(maxlen=TRAIL_POINTS)
+        self._palette = Palette()
+        names = [
+            self._label("names", n, np.array(p[:2]), SENSOR_COLOUR)
+            for n, p in sensor_poses(scenario, {}, {}).items()
+        ]
+        self._name_boxes = np.reshape(
+            [(n.pose[:2], half_sides(n.text, n.scale[2])) for n in names], (-1, 2, 2)
+        )
 
     def remember(self, estimate: Estimate) -> None:
         """Keep one node's estimate for the trails. Cheap enough to call while nobody watches."""
+        self._palette.note(estimate)
         if self._past and estimate.time < self._past[-1].time:
             self._past.clear()
         slack = self._scenario.period / 2
@@ -75,9 +88,9 @@ class Painter:
         for row, track_id in enumerate(estimate.ids.tolist()):
             shapes += self._track(estimate, row, boxes[row] if is_boxed[row] else None)
             if len(trail := trails[track_id]) > 1:
-                faint = track_colour(track_id, 0.6)
+                faint = self._colour(track_id, 0.6)
                 shapes.append(self._lines("trail", markers.LINE_STRIP, faint, np.array(trail)))
-        return shapes
+        return shapes + self._ids(estimate, boxes, is_boxed)
 
     def truth(self, truth: Truth) -> list[Shape]:
         return self._dots("truth", markers.SPHERE_LIST, TRUTH_COLOUR, 5, truth.positions)
@@ -129,26 +142,29 @@ class Painter:
             shapes.append(self._lines("views", markers.LINE_STRIP, VIEW_COLOUR, outline))
         ends: dict[LinkState, list[FloatArray]] = defaultdict(list)
         for link, state in states.items():
-            ends[state] += [places[name] for name in link]
+            ends[state].append(self._dashes(places[link[0]], places[link[1]], len(links)))
         for state, points in ends.items():
             width = FAULT_WIDTH if state in ("one-way", "down") else 1
             colour = LINK_COLOURS[state]
-            shapes.append(self._lines("links", markers.LINE_LIST, colour, np.array(points), width))
+            shapes.append(self._lines("links", markers.LINE_LIST, colour, np.vstack(points), width))
         return shapes
+
+    def _dashes(self, start: FloatArray, end: FloatArray, links: int) -> FloatArray:
+        """(2 n, 2) ends of the dashes of one of so many links. No other line is dashed."""
+        count = math.ceil(math.dist(start, end) / (2 * DASH * self._line))
+        return np.linspace(start, end, 2 * max(min(count, MOST_DASHES // links), 1))
 
     def _track(self, estimate: Estimate, row: int, box: FloatArray | None) -> list[Shape]:
         track_id, line = int(estimate.ids[row]), self._line
         place, velocity = estimate.means[row, :2], estimate.means[row, 2:]
-        colour = track_colour(track_id)
-        top = place if box is None else np.array([place[0], box_corners(place, box)[:, 1].max()])
+        colour = self._colour(track_id)
         shapes = [
-            Shape("position", markers.CYLINDER, colour, (3 * line, 3 * line, line), Pose(*place)),
-            self._label("id", track_label(track_id, estimate.classes[row]), top, colour),
+            Shape("position", markers.CYLINDER, colour, (3 * line, 3 * line, line), Pose(*place))
         ]
         spread = estimate.covariances[row, :2, :2]
-        shapes += self._disc("covariance", track_colour(track_id, 0.45), place, spread, line / 2)
+        shapes += self._disc("covariance", self._colour(track_id, 0.45), place, spread, line / 2)
         if box is None:
-            faint = track_colour(track_id, 0.2)
+            faint = self._colour(track_id, 0.2)
             shapes += self._disc("extent", faint, place, estimate.extents[row], line / 4)
         else:  # a detector measures no extent
             shapes.append(self._box(place, box, track_id))
@@ -159,10 +175,28 @@ class Painter:
             shapes.append(Shape("velocity", markers.ARROW, colour, scale, points=ends))
         return shapes
 
+    def _colour(self, track_id: int, alpha: float = 1.0) -> Colour:
+        return track_colour(self._palette.hues[track_id], alpha)
+
+    def _ids(self, estimate: Estimate, boxes: FloatArray, is_boxed: BoolArray) -> list[Shape]:
+        """The labels that find room. They shrink as their number grows."""
+        ids, centres = estimate.ids.tolist(), estimate.means[:, :2]
+        halves = np.zeros_like(centres)
+        for row in np.flatnonzero(is_boxed):
+            halves[row] = box_corners(np.zeros(2), boxes[row]).max(axis=0)
+        texts = [track_label(*each) for each in zip(ids, estimate.classes.tolist(), strict=True)]
+        height = TEXT_HEIGHT * self._line * (SMALLER_TEXT if len(ids) > MANY_TRACKS else 1)
+        return [
+            _text("id", texts[row], place, height, self._colour(ids[row]))
+            for row, place in label_places(
+                texts, centres, halves, height, taken=self._name_boxes
+            ).items()
+        ]
+
     def _box(self, place: FloatArray, box: FloatArray, track_id: int) -> Shape:
         length, width, height = box[:3].clip(min=self._line).tolist()  # RViz warns of a side of 0
         heading, z = box[3:].tolist()
-        pose, colour = Pose(place[0], place[1], heading), track_colour(track_id, 0.3)
+        pose, colour = Pose(place[0], place[1], heading), self._colour(track_id, 0.3)
         return Shape("box", markers.CUBE, colour, (length, width, height), pose, z=z)
 
     def _correction(
@@ -201,11 +235,8 @@ class Painter:
         is_crowded = len(self._scenario.sensors) > MANY_SENSORS
         is_small = namespace == "corrections" or (namespace == "names" and is_crowded)
         height = TEXT_HEIGHT * self._line * (SMALLER_TEXT if is_small else 1)
-        beside = Pose(place[0], place[1] + side * height * (0.85 + text.count("\n") / 2))
-        # RViz draws a text byte by byte, from a font that has little more than ASCII.
-        text = text.encode("ascii", "replace").decode()
-        scale = (SPACE_WIDTH * height * (" " in text), 0.0, height)
-        return Shape(namespace, markers.TEXT, colour, scale, beside, text=text)
+        beside = np.add(place, (0.0, side * height * (0.85 + text.count("\n") / 2)))
+        return _text(namespace, text, beside, height, colour)
 
     def _lines(
         self, namespace: str, kind: int, colour: Colour, points: FloatArray, widths: float = 1
@@ -217,6 +248,13 @@ class Painter:
     ) -> list[Shape]:
         size = widths * self._line
         return [Shape(namespace, kind, colour, (size,) * 3, points=points)] if len(points) else []
+
+
+def _text(namespace: str, text: str, place: FloatArray, height: float, colour: Colour) -> Shape:
+    # RViz draws a text byte by byte, from a font that has little more than ASCII.
+    text = text.encode("ascii", "replace").decode()
+    scale = (SPACE_WIDTH * height * (" " in text), 0.0, height)
+    return Shape(namespace, markers.TEXT, colour, scale, Pose(*place.tolist()), text=text)
 
 
 def _cut_off(states: Mapping[Link, LinkState]) -> set[str]:

@@ -40,29 +40,37 @@ def draw(
     start: float = 0.0,
     end: float = math.inf,
     progress: Callable[[int, int], None] | None = None,
+    scenery: Iterable[Scan] = (),
+    notes: Iterable[str] = (),
 ) -> None:
     """Draw one node's tracks: the whole run, or an animation if `path` ends in .gif.
 
-    `start` and `end` are seconds from the beginning of the run.
+    `start` and `end` are seconds from the beginning of the run. `scenery` has the points that were
+    removed from raw `scans`, and `notes` are warnings to show.
     """
-    suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"{path}: a picture's name must end in {', '.join(SUFFIXES)}")
+    suffix = picture_suffix(path)
     with atomic_path(path) as draft:
-        history = History(scenario, estimates, truth, scans, node)
+        history = History(scenario, estimates, truth, scans, node, scenery)
         length = history.end - history.origin
         if not 0 <= start <= min(end, length):
             raise InputError(f"start must be from 0 to {length:g} s, and not after the end")
         first, last = (max(history.origin + t, history.start) for t in (start, min(end, length)))
         after = first - history.period / 2
         dpi = ANIMATION_DPI if suffix == ".gif" else PICTURE_DPI
-        canvas = Canvas(history, history.corners(after, last), dpi)
+        canvas = Canvas(history, after, last, dpi)
+        canvas.note([*notes, *(f"{name} has no place in this frame" for name in history.left_out)])
         if suffix == ".gif":
             _save_animation(draft, _frames(canvas, history, first, last, progress))
         else:
             caption = f"{start:.4g} to {min(end, length):.4g} s" if length else ""
-            canvas.moment(after, last, after, caption)
+            canvas.whole(after, last, caption)
             canvas.figure.savefig(draft)
+
+
+def picture_suffix(path: FilePath) -> str:
+    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
+        raise InputError(f"{path}: a picture's name must end in {', '.join(SUFFIXES)}")
+    return suffix
 
 
 def _frames(
@@ -82,7 +90,7 @@ def _frames(
         time = scan_time(index, period)
         after = time - TRAIL_FRAMES * shown.step * period
         canvas.agg.restore_region(ground)
-        for artist in canvas.moment(after, time, time - period, f"{time - history.origin:.1f} s"):
+        for artist in canvas.moment(after, time, f"{time - history.origin:.1f} s"):
             canvas.figure.draw_artist(artist)
             artist.remove()
         images.append(Image.fromarray(np.array(canvas.agg.buffer_rgba())[..., :3]))

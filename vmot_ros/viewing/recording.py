@@ -1,6 +1,7 @@
 """A run as one MCAP file, for `ros2 bag play` and Foxglove. It needs no ROS."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, Final
 
 import numpy as np
@@ -10,10 +11,12 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from vmot_ros.io.atomic import atomic_path
 from vmot_ros.io.stamps import split_time
 from vmot_ros.scenario.description import Scenario
+from vmot_ros.sensing.returns import Returns
+from vmot_ros.sim.replay_clocks import ReplayClocks
 from vmot_ros.text import FilePath
 from vmot_ros.types import Correction, Estimate, Pose, Scan, scan_index, scan_time
 from vmot_ros.viewing.bag_messages import BagMessages
-from vmot_ros.viewing.frames import is_placed, placed_scan, sensor_poses
+from vmot_ros.viewing.frames import is_placed, placed_points, placed_scan, sensor_poses
 from vmot_ros.viewing.markers import Shape
 from vmot_ros.viewing.painter import Painter
 
@@ -24,10 +27,14 @@ class BagWriter:
     """Writes a run under the live network's topic names, whole or not at all.
 
     Only the scenario's first node gets markers, as the others' would look the same.
-    docs/viewing.md lists the topics.
+    docs/viewing.md lists the topics. Tracks keep their own node's stamps, and all else is on the
+    clock of replay. A caller that gives no scans may give the `clocks`.
     """
 
-    def __init__(self, path: FilePath, scenario: Scenario) -> None:
+    def __init__(
+        self, path: FilePath, scenario: Scenario, clocks: ReplayClocks | None = None
+    ) -> None:
+        self._clocks = clocks or ReplayClocks(scenario.period)
         self._path = path
         self._scenario = scenario
         self._painter = Painter(scenario)
@@ -54,8 +61,12 @@ class BagWriter:
     def __exit__(self, *exception: Any) -> None:
         self._stack.__exit__(*exception)
 
-    def add_scan(self, scan: Scan) -> None:
-        """Draw a scan's points and its sensor's pose. Scans come in the order of their times."""
+    def add_scan(self, scan: Scan, returns: Returns | None = None) -> None:
+        """Draw a scan's points and its sensor's pose, and write all its `returns` as a cloud.
+
+        Scans come in the order of their `replay_time`.
+        """
+        self._clocks.note(scan.sensor, scan.time, scan.replay_time)
         if self._scans and self._update_time(scan) != self._update_time(self._scans[0]):
             self._draw_scans()
         if scan.pose is not None:
@@ -64,9 +75,13 @@ class BagWriter:
         # Until it is placed, the node whose tracks are drawn has them in its own frame.
         if is_placed(model, correction) or scan.sensor == self._scenario.nodes[0]:
             self._scans.append(placed_scan(model, scan, correction))
+            if returns is not None:
+                points, time = placed_points(model, returns.points, correction), scan.replay_time
+                cloud = self._messages.cloud(time, points, returns.labels)
+                self._put(f"/{scan.sensor}/returns", time, cloud)
 
     def write(self, estimate: Estimate) -> None:
-        time, node, messages = estimate.time, estimate.node, self._messages
+        time, node, messages = self._clocks.retimed(estimate).time, estimate.node, self._messages
         self._corrections.update(estimate.corrections)
         self._put(f"/{node}/tracks", time, messages.tracks(estimate))
         if any(estimate.classes) or not np.isnan(estimate.boxes).all():
@@ -76,7 +91,7 @@ class BagWriter:
         for sensor, correction in estimate.corrections.items():
             self._put(f"/{node}/correction", time, messages.correction(sensor, correction))
         if node == self._scenario.nodes[0]:
-            self._draw(f"/{node}/markers", time, self._painter.tracks(estimate))
+            self._draw(f"/{node}/markers", time, self._painter.tracks(replace(estimate, time=time)))
             if not self._scans:  # the caller gives none
                 self._draw_network(time)
 
@@ -91,7 +106,8 @@ class BagWriter:
             self._bag.abort()  # does nothing once the bag is closed
 
     def _update_time(self, scan: Scan) -> float:
-        return scan_time(scan_index(scan.time, self._scenario.period), self._scenario.period)
+        period = self._scenario.period
+        return scan_time(scan_index(scan.replay_time, period), period)
 
     def _draw_scans(self) -> None:
         time = self._update_time(self._scans[0])

@@ -1,6 +1,7 @@
 """An RViz configuration for any scenario."""
 
 import math
+import posixpath
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,7 +35,7 @@ def rviz_config(
     """The text of an RViz file, with the tracks of `nodes` and the scans of the `live` sensors.
 
     Only the first node's tracks are switched on, as a node builds its markers only for a
-    subscriber. Our topics are relative, and so follow RViz into the network's `namespace`.
+    subscriber. `namespace` is the network's.
     """
     centre, side = scene_square(scenario)
     x, y = centre.tolist()
@@ -51,6 +52,9 @@ def rviz_config(
             for n in nodes[:1]
         ),
     ]
+    root = f"/{namespace.strip('/')}".rstrip("/")
+    for topic in (display["Topic"] for display in displays if "Topic" in display):
+        topic["Value"] = posixpath.join(f"{root}/", topic["Value"])
     options = {"Background Color": "24; 24; 28", "Fixed Frame": scenario.frame, "Frame Rate": 30}
     config = {
         "Panels": [{"Class": f"rviz_common/{n}", "Name": n} for n in ("Displays", "Views")],
@@ -62,7 +66,7 @@ def rviz_config(
             "Global Options": options,
             "Displays": displays,
             "Tools": [{"Class": f"{PLUGINS}/{n}"} for n in ("MoveCamera", "Select", "Measure")],
-            "Views": {"Current": _camera(x, y, side, _followed(scenario, nodes, live, namespace))},
+            "Views": {"Current": _camera(x, y, side, _followed(scenario, nodes, live, root))},
         },
         "Window Geometry": {"Height": 900, "Width": 1400},
     }
@@ -77,7 +81,7 @@ def _followed(scenario: Scenario, nodes: Sequence[str], live: Sequence[str], nam
     is_in_world = sensor in live and not has_other_frame(scenario.sensors[sensor])
     if (settings := scenario.inputs.get(sensor)) and settings.tf and is_in_world:
         return settings.frame or ROBOT_FRAME
-    return sensor_frame(sensor, f"/{namespace.strip('/')}".rstrip("/"))
+    return sensor_frame(sensor, namespace)
 
 
 def _camera(x: float, y: float, side: float, followed: str) -> Settings:

@@ -1,6 +1,8 @@
 """The scene and the evaluator in the test's own process, with and without their trackers."""
 
+import re
 import time
+from dataclasses import replace
 
 import pytest
 from live_support import scan_of, scenario_of
@@ -41,7 +43,7 @@ def test_a_network_under_a_namespace_is_scored_and_drawn(ros):
     up = pytest.approx(LINK_COLOURS["up"][1])
     ros.wait_for(lambda: len(errors) == 5 and pictures and links()[0].color.g == up)
     assert all(0 < error.data < 0.5 for error in errors)
-    assert [len(marker.points) for marker in links()] == [2]
+    assert [(m.points[0].x, m.points[-1].x) for m in links()] == [(0, 1)]
     assert not ends
 
 
@@ -92,3 +94,44 @@ def test_only_rounds_in_a_scene_get_longer_deadlines(monkeypatch, method, from_s
     )
     scenario = scenario_of().with_fusion(method)
     assert assembly._node("tracker", scenario, "a", from_scene, 1.0, print) == speed
+
+
+def test_a_replay_whose_clocks_differ_is_played_and_scored_as_one(
+    ros, monkeypatch, tmp_path, capfd
+):
+    scenario, ends = scenario_of("ab", fusion={"method": "relay", "deadline": 0.1}), []
+    times = [0.25 * step for step in range(1, 13)]
+    scans = [
+        replace(scan_of(name, time + ahead), arrival=time)
+        for time in times
+        for name, ahead in (("a", 0), ("b", 1000))
+    ]
+    monkeypatch.setattr("vmot_ros.nodes.scene.node.read_scans", lambda *_: iter(scans))
+    output = {"output": str(tmp_path / "tracks.csv")}
+    ros.add(EvaluatorNode(scenario, 5, lambda: ends.append(1), **ros.node_kwargs(**output)))
+    ros.add(SceneNode(scenario, 5, **ros.node_kwargs(wait_for_evaluator=True, replay="bags")))
+    for name in "ab":
+        ros.add(SceneSensorNode(scenario, name, **ros.node_kwargs()))
+        ros.add(TrackerNode(scenario, name, 5, **ros.node_kwargs()))
+    ros.wait_for(lambda: ends)
+    assert re.search(r"updates +\d+ of 12 reported by all 2 nodes", capfd.readouterr().err)
+    last = {each.node: each.time for each in read_tracks(output["output"])}
+    assert last == {"a": 3, "b": 1003}
+
+
+def test_with_no_scene_the_evaluator_still_counts_records_and_serves_the_site(ros, tmp_path):
+    scenario, path = scenario_of("a", known=True), tmp_path / "tracks.csv"
+    evaluator = EvaluatorNode(scenario, **ros.node_kwargs(output=str(path), has_scene=False))
+    ros.executor.add_node(evaluator)
+    assert not [each for each in evaluator.subscriptions if "scene" in each.topic_name]
+    sites, tracks = (
+        ros.listen(TrackArray, "/evaluator/tracks"),
+        ros.publisher(TrackArray, "/a/tracks"),
+    )
+    (site,) = (each for each in evaluator.publishers if each.msg_type is TrackArray)
+    ros.wait_for(site.get_subscription_count)
+    (estimate,) = track(scenario, [scan_of("a", 0.25)])
+    tracks.publish(to_track_array(estimate, "map"))
+    assert len(ros.wait_for(lambda: sites)[0].tracks) == 2
+    evaluator.destroy_node()
+    assert evaluator.updates == len(read_tracks(path)) == 1

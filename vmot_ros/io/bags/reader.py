@@ -25,6 +25,7 @@ from vmot_ros.io.usage import Usage
 from vmot_ros.network.settings import ALIGNING
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.sensing.problems import Problems
+from vmot_ros.sensing.returns import ReturnsListener
 from vmot_ros.sensing.sources import Source
 from vmot_ros.sensing.timing.intake import RESTAMP_ADVICE
 from vmot_ros.text import FilePath
@@ -62,6 +63,7 @@ def read_bag(
     progress: Progress | None = None,
     *,
     usage: Usage | None = None,
+    on_returns: ReturnsListener | None = None,
 ) -> Iterator[Scan]:
     """Stream the scans of all the scenario's sensors, in the order of their `replay_time`.
 
@@ -77,7 +79,8 @@ def read_bag(
         of_files = [set(part.problems.by_kind) for part in parts]  # these cost no counted scan
         meter, streams = _Meter(parts, progress), []
         for bag, problems, sources in parts:
-            stream = meter.holding(scans_in(bag, scenario, sources, fixed, problems, meter.advance))
+            stream = scans_in(bag, scenario, sources, fixed, problems, meter.advance, on_returns)
+            stream = meter.holding(stream)
             if scenario.fusion.method not in ALIGNING:
                 stream = _comparing_clocks(stream, problems)
             elif len(sources) > 1:

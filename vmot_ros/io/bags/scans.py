@@ -13,6 +13,7 @@ from vmot_ros.sensing.pipeline import Pipeline
 from vmot_ros.sensing.pose.placement import PoseAt
 from vmot_ros.sensing.problems import Problems
 from vmot_ros.sensing.readers.messages import RESTART_JUMP, stamp_of
+from vmot_ros.sensing.returns import ReturnsListener
 from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.sensing.sources import DETAILED_DETECTIONS, DETECTIONS, Source
 from vmot_ros.types import Scan
@@ -28,6 +29,7 @@ def scans_in(
     fixed: Mapping[str, PoseAt],
     problems: Problems,
     on_message: Callable[[], object],
+    on_returns: ReturnsListener | None = None,
 ) -> Iterator[Recorded]:
     """The scans of the sensors that have `sources`, in the order in which they would be ready."""
     readers: dict[str, list[tuple[str, Source]]] = {}
@@ -44,6 +46,7 @@ def scans_in(
             logit_scores=scenario.sensors[name].logit_scores,
             size=TargetSize.of(scenario.targets, scenario.sensors[name]),
             origin=scenario.sensors[name].origin,
+            on_returns=on_returns,
         )
         for name in sources
         if sources[name][0].types[0] not in (DETECTIONS, DETAILED_DETECTIONS)

@@ -42,6 +42,10 @@ class NetworkView:
                 node.create_subscription(PoseCorrection, topic, self._on_correction, qos.TRACKS)
         steady_timer(node, REDRAW_PERIOD, self.draw)
 
+    @property
+    def is_watched(self) -> bool:
+        return self._markers.watched
+
     def note_status(self, node: str, values: Mapping[str, str]) -> None:
         """Take a tracker's diagnostics. Before its first update, they say nothing of its links."""
         if values.get(UPDATES, "0") != "0":

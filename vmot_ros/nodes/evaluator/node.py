@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.subscription import Subscription
+from sensor_msgs.msg import TimeReference
 from std_msgs.msg import Float64, Header
 
 from vmot_ros.errors import InputError
@@ -29,9 +30,10 @@ from vmot_ros.nodes.runtime.humble import subscribe_with_send_time, unmatched_to
 from vmot_ros.nodes.runtime.parameters import declare
 from vmot_ros.nodes.runtime.timing import Backoff, steady_timer
 from vmot_ros.scenario.description import Scenario
-from vmot_ros.types import scan_index
+from vmot_ros.sim.replay_clocks import ReplayClocks
+from vmot_ros.types import Estimate, scan_index
 
-POLL = 0.1  # s
+POLL, IDLE_POLL = 0.1, 0.5  # s, with a scene and without
 FIRST_LOG_GAP = 1.0  # s between the first two lines of progress; each later gap is twice the last
 EXTRA_WAIT = 3.0  # s for which a node is awaited beyond its own deadlines
 MEASURES = ("ospa", "disagreement", "latency")
@@ -53,11 +55,14 @@ class EvaluatorNode(base.ReportingNode):
         self._keeps_running = declare(
             self, "keep_running", False, "Go on drawing the network once a scene is over."
         )
+        text = "Expect a scene. Without one, the evaluator takes far less processor time."
+        self.has_scene = declare(self, "has_scene", True, text)
+        self._replay = ReplayClocks(scenario.period)
         self._last_update = math.inf  # of the scene, once it has ended
         self._closing_time = math.inf  # from which missing details are awaited no longer
         output = declare(self, "output", "", "CSV or .mcap file for the tracks. Empty: none.")
         # Before the subscriptions to `tracks`: a tracker that has found those has found its own.
-        self._recorder = Recorder(self, output, self._is_in_scene)
+        self._recorder = Recorder(self, output, self._is_in_scene, self._replay)
         self._files.callback(self._recorder.close)
         self._report = self._open_report()
         cutoff = declare(self, "ospa_cutoff", DEFAULT_CUTOFF, "OSPA's cut-off distance in metres.")
@@ -70,27 +75,23 @@ class EvaluatorNode(base.ReportingNode):
         self._summary = Summary()
         self._log_times = Backoff(FIRST_LOG_GAP)
         self._speed = speed
+        self._unread: list[tuple[str, TrackArray]] = []
+        self._is_prompt = False  # whether someone waits for the rows of a run with no scene
         self._scene_speed: float | None = None  # that it has reached so far
 
         self._measures = [self.create_publisher(Float64, f"~/{m}", qos.TRACKS) for m in MEASURES]
         self._site = self.create_publisher(TrackArray, "~/tracks", qos.TRACKS)
         self._picture = NetworkView(self, scenario)
         subscribe: Callable[..., Subscription] = self.create_subscription
-        subscribe_timed = partial(subscribe_with_send_time, self)
+        subscribe_timed = partial(subscribe_with_send_time, self) if self.has_scene else subscribe
+        self._scene = self._follow_scene() if self.has_scene else []
+        on_tracks = self._on_tracks if self.has_scene else self._on_untimed_tracks
         self._tracks = [
-            subscribe_timed(
-                TrackArray, f"{node}/tracks", partial(self._on_tracks, node), qos.TRACKS
-            )
+            subscribe_timed(TrackArray, f"{node}/tracks", partial(on_tracks, node), qos.TRACKS)
             for node in scenario.nodes
         ]
-        self._scene = [
-            subscribe(GroundTruth, "scene/truth", self._on_truth, qos.SCENE),
-            subscribe_timed(Header, "scene/time", self._on_scan_time, qos.SCENE),
-            subscribe(Float64, "scene/speed", self._on_speed, qos.SCENE),
-            subscribe(Header, "scene/end", self._on_end, qos.LATCHED),
-        ]
         subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.DIAGNOSTICS)
-        self._poll = steady_timer(self, POLL, self._on_poll)
+        self._poll = steady_timer(self, POLL if self.has_scene else IDLE_POLL, self._on_poll)
 
     @property
     def updates(self) -> int:
@@ -106,6 +107,7 @@ class EvaluatorNode(base.ReportingNode):
     def destroy_node(self) -> None:
         """Complete the files first, so that an interrupted run keeps its tracks."""
         with self._files:
+            self._read_tracks()
             for row in self._tally.take_rows(math.inf):
                 self._write_row(row)
         super().destroy_node()
@@ -117,13 +119,39 @@ class EvaluatorNode(base.ReportingNode):
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from error
 
-    def _is_in_scene(self, stamp: float) -> bool:
-        return scan_index(stamp, self.scenario.period) <= self._last_update
+    def _follow_scene(self) -> list[Subscription]:
+        subscribe: Callable[..., Subscription] = self.create_subscription
+        return [
+            subscribe(TimeReference, "scene/clocks", self._on_clock, qos.CLOCKS),
+            subscribe(GroundTruth, "scene/truth", self._on_truth, qos.SCENE),
+            subscribe_with_send_time(self, Header, "scene/time", self._on_scan_time, qos.SCENE),
+            subscribe(Float64, "scene/speed", self._on_speed, qos.SCENE),
+            subscribe(Header, "scene/end", self._on_end, qos.LATCHED),
+        ]
+
+    def _is_in_scene(self, estimate: Estimate) -> bool:
+        return self._replay.update_of(estimate.node, estimate.time) <= self._last_update
 
     def _on_tracks(self, node: str, message: TrackArray, sent: float) -> None:
         estimate = from_track_array(message)
-        self._tally.add_estimate(estimate, sent, time.monotonic())
+        self._tally.add_estimate(self._replay.retimed(estimate), sent, time.monotonic())
         self._recorder.add_plain(node, estimate)
+
+    def _on_untimed_tracks(self, node: str, message: TrackArray) -> None:
+        """Unless someone waits, they are taken up together, while the caches are warm."""
+        self._unread.append((node, message))
+        if self._is_prompt:
+            self._on_poll()
+
+    def _read_tracks(self) -> None:
+        unread, self._unread = self._unread, []
+        for node, message in unread:
+            self._on_tracks(node, message, 0.0)
+
+    def _on_clock(self, message: TimeReference) -> None:
+        if message.source in self.scenario.sensors:
+            stamp, replayed = from_stamp(message.time_ref), from_stamp(message.header.stamp)
+            self._replay.step(message.source, stamp, replayed)
 
     def _on_truth(self, message: GroundTruth) -> None:
         try:
@@ -154,11 +182,17 @@ class EvaluatorNode(base.ReportingNode):
                     self._counts[node] = traffic, dropped, loss
 
     def _on_poll(self) -> None:
+        self._read_tracks()
         now = time.monotonic()
+        outputs = (self._site, *self._measures)
+        self._is_prompt = not self.has_scene and (
+            self._picture.is_watched or any(each.get_subscription_count() for each in outputs)
+        )
         finished = self._tally.finished(now)
         for row in self._tally.take_rows(math.inf if finished else now):
             self._write_row(row)
-            self._publish_row(row)
+            if self.has_scene or self._is_prompt:
+                self._publish_row(row)
         if finished:
             self._closing_time = min(self._closing_time, now + EXTRA_WAIT)
             if not self._recorder.is_behind or now >= self._closing_time:

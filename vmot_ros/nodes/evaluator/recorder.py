@@ -12,16 +12,24 @@ from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion.tracks import from_detailed_tracks
 from vmot_ros.nodes.runtime.base import ReportingNode
 from vmot_ros.nodes.runtime.humble import has_publisher
+from vmot_ros.sim.replay_clocks import ReplayClocks
 from vmot_ros.types import Estimate
 
 
 class Recorder:
     """Writes each node's `tracks_detailed`, or its plain tracks if it has no such topic.
 
-    With an empty `path` it does nothing. `is_wanted` tells by its time whether to keep an estimate.
+    With an empty `path` it does nothing. `is_wanted` tells whether to keep an estimate.
     """
 
-    def __init__(self, node: ReportingNode, path: str, is_wanted: Callable[[float], bool]) -> None:
+    def __init__(
+        self,
+        node: ReportingNode,
+        path: str,
+        is_wanted: Callable[[Estimate], bool],
+        clocks: ReplayClocks,
+    ) -> None:
+        self._clocks = clocks
         self._node, self._path, self._is_wanted = node, path, is_wanted
         self._file = ExitStack()
         self._write: Callable[[Estimate], None] | None = None
@@ -66,7 +74,7 @@ class Recorder:
         self._record(estimate)
 
     def _record(self, estimate: Estimate) -> None:
-        if self._path and self._is_wanted(estimate.time):
+        if self._path and self._is_wanted(estimate):
             # Opened no sooner, so that a run that never starts leaves an earlier file as it was.
             self._write = self._write or self._file.enter_context(self._writer()).write
             self._write(estimate)
@@ -75,5 +83,5 @@ class Recorder:
         if self._path.lower().endswith(".mcap"):
             from vmot_ros.viewing.recording import BagWriter  # loads rosbags
 
-            return BagWriter(self._path, self._node.scenario)
+            return BagWriter(self._path, self._node.scenario, self._clocks)
         return TrackWriter(self._path)

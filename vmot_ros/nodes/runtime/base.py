@@ -7,6 +7,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from vmot_ros.deployment.status import send_status
 from vmot_ros.network.timing.pacing import MOST_BACKLOG
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.runtime.sim_time import LazyClockNode
@@ -78,6 +79,7 @@ class ReportingNode(LazyClockNode):
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
         self._statuses.publish(message)
+        send_status(status.name, problems=problems)
         self._forget_old_matters()
 
     def warn(self, matter: str, text: str) -> None:

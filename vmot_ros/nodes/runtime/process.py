@@ -42,8 +42,9 @@ def run(executable: str) -> int:
                     nodes.append(node)
             finally:
                 keeper.destroy_node()
-            # Only the plain executor tells the evaluator when each message was sent.
-            executor = SingleThreadedExecutor() if executable == "evaluator" else fast_executor()
+            # Only the plain executor tells the evaluator when a scene's messages were sent.
+            is_timed = executable == "evaluator" and nodes[0].get_parameter("has_scene").value
+            executor = SingleThreadedExecutor() if is_timed else fast_executor()
             stack.callback(executor.shutdown)
             for node in nodes:
                 executor.add_node(node)

@@ -8,10 +8,10 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
-from operator import attrgetter
 from typing import Any
 
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import TimeReference
 from std_msgs.msg import Float64, Header
 
 from vmot_ros.deployment.processes import USABLE_SHARE, update_cost
@@ -29,6 +29,7 @@ from vmot_ros.nodes.scene.start import StartGate
 from vmot_ros.nodes.topics.markers import MarkerPublisher
 from vmot_ros.nodes.topics.scans import ScanPublisher
 from vmot_ros.scenario.description import Scenario, Truth
+from vmot_ros.sim.replay_clocks import ReplayClocks
 from vmot_ros.sim.scene import frames
 from vmot_ros.sim.throttle import Throttle
 from vmot_ros.types import Scan, scan_index
@@ -49,7 +50,8 @@ class SceneNode(LazyClockNode):
     def __init__(self, scenario: Scenario, speed: float = 1.0, **node_kwargs: Any) -> None:
         super().__init__("scene", **node_kwargs)
         self._scenario, self._speed = scenario, speed
-        self._batches = groupby(self._source(), key=attrgetter("time"))
+        self._batches = groupby(self._source(), key=_replay_time)
+        self._replay = ReplayClocks(scenario.period)
         self._time = -math.inf  # of the last batch published
         self._sent = math.inf  # and when it was due, on the steady clock
         self._due = math.inf  # when the next one is
@@ -66,6 +68,7 @@ class SceneNode(LazyClockNode):
         self._truth = self.create_publisher(GroundTruth, "~/truth", qos.SCENE)
         self._times = self.create_publisher(Header, "~/time", qos.SCENE)
         self._end = self.create_publisher(Header, "~/end", qos.LATCHED)
+        self._references = self.create_publisher(TimeReference, "~/clocks", qos.CLOCKS)
         self._speeds = self.create_publisher(Float64, "~/speed", qos.SCENE)
         self._markers = MarkerPublisher(self, "~/markers", scenario.frame)
         self._painter = Painter(scenario)
@@ -84,7 +87,13 @@ class SceneNode(LazyClockNode):
             for node in scenario.nodes
         }
         to_sensors = {name: scans.plain for name, scans in self._scans.items()}
-        StartGate(self, to_sensors, self._progress, [self._truth, self._times], self._start)
+        StartGate(
+            self,
+            to_sensors,
+            self._progress,
+            [self._truth, self._times, self._references],
+            self._start,
+        )
 
     def _source(self) -> Iterator[Scan | Truth]:
         replay = declare(self, "replay", "", "CSV file or bag to replay. Empty: simulate.")
@@ -107,9 +116,8 @@ class SceneNode(LazyClockNode):
         self._alarm.set(self._due)
 
     def _on_progress(self, node: str, message: Header) -> None:
-        self._throttle.note_report(
-            node, self._update_of(from_stamp(message.stamp)), time.monotonic()
-        )
+        update = self._replay.update_of(node, from_stamp(message.stamp))
+        self._throttle.note_report(node, update, time.monotonic())
         self._on_alarm()
 
     def _on_alarm(self) -> None:
@@ -129,9 +137,10 @@ class SceneNode(LazyClockNode):
         stalled = now - self._due > self._scenario.period / self._speed
         self._held += (now - self._due) * stalled
         self._time, self._sent = self._next_time, now if stalled else self._due
+        for scan in self._next:
+            if isinstance(scan, Scan):
+                self._note(scan, now)
         self._publish(self._next)
-        trackers = [self._tracker_of[scan.sensor] for scan in self._next if isinstance(scan, Scan)]
-        self._throttle.note_scans(trackers, self._update_of(self._time), now)
         self._next_time, self._next = self._read_batch()
         if self._next:
             self._due = self._sent + self._pause()
@@ -140,6 +149,16 @@ class SceneNode(LazyClockNode):
             self._due = math.inf
             self._end.publish(header(self._time, self._scenario.frame))
             self.get_logger().info("the scene is over")
+
+    def _note(self, scan: Scan, now: float) -> None:
+        """Count a scan that is about to be sent, and say how its sensor's clock lies."""
+        sensor, node = scan.sensor, self._tracker_of[scan.sensor]
+        if self._replay.note(sensor, scan.time, scan.replay_time):
+            stamp = header(scan.replay_time, self._scenario.frame)
+            reference = TimeReference(header=stamp, time_ref=to_stamp(scan.time), source=sensor)
+            self._references.publish(reference)
+        own = scan.time if node == sensor else scan.replay_time
+        self._throttle.note_scans([node], self._replay.update_of(node, own), now)
 
     def _pause(self) -> float:
         """Wall seconds from the last batch to the next."""
@@ -174,3 +193,7 @@ class SceneNode(LazyClockNode):
             running = self._time + (time.monotonic() - self._sent) * self._speed
             stamp = max(min(running, self._next_time), self._time, 0.0)
             self._clocks.publish(Clock(clock=to_stamp(stamp)))
+
+
+def _replay_time(frame: Scan | Truth) -> float:
+    return frame.replay_time if isinstance(frame, Scan) else frame.time

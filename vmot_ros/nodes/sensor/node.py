@@ -8,6 +8,7 @@ from vmot_ros.errors import InputError
 from vmot_ros.nodes.runtime.base import WARNING_PERIOD, DetectionSource, tolerated_lag
 from vmot_ros.nodes.runtime.sim_time import ros_time
 from vmot_ros.nodes.runtime.timing import Backlog, RateMeter, steady_timer
+from vmot_ros.nodes.sensor.idle import IdleWatch
 from vmot_ros.nodes.sensor.input_topic import InputTopic
 from vmot_ros.scenario.description import Scenario
 from vmot_ros.sensing.pipeline import Pipeline
@@ -48,11 +49,13 @@ class SensorNode(DetectionSource):
             InputTopic(self, source, self._on_message)
             for source in sources_of(settings, self.resolve_topic_name)
         ]
+        self._idle = IdleWatch(self, settings, scenario.frame)
         steady_timer(self, CHECK_PERIOD, self._check)
 
     def status(self) -> tuple[list[str], Mapping[str, object]]:
         problems, values = super().status()
         problems += self._topic_problems().values()
+        problems += self._idle.problems()
         problems += self._problems.since(time.monotonic() - PROBLEM_LIFE)
         return problems, {
             "input topic": self._topics[0].source.topic,
@@ -63,6 +66,8 @@ class SensorNode(DetectionSource):
 
     def _on_message(self, source: Source, type_name: str, message: Any) -> None:
         now = time.monotonic()
+        if source.role == "data":
+            self._idle.note_message(message)
         if source.role == "data" and not self._admit_scan(now):
             return
         arrival = ros_time(self) if source.role in ("data", "pose") else None
@@ -94,6 +99,7 @@ class SensorNode(DetectionSource):
         # Either of the two tf topics may hold the whole chain; a scan tells when one is missed.
         has_tf = any(topic.heard for topic in self._topics if "tf" in topic.source.role)
         is_excused = {"tf": has_tf, "tf_static": has_tf, "pose": self._pipeline.is_beyond_poses}
+        is_excused["data"] = self._idle.is_vouched
         return {
             topic.source.topic: problem
             for topic in self._topics

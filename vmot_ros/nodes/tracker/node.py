@@ -40,7 +40,7 @@ class TrackerNode(base.ReportingNode):
         self._outputs = TrackOutputs(self, scenario, name, self._agent.health)
         self._alarm = Alarm(self, self._on_alarm)
         backlog = Backlog(self, base.tolerated_lag(scenario, speed))
-        self._intake = Intake(self._agent, backlog, self._outputs.view.note_scan, self._on_drop)
+        self._intake = Intake(self._agent, backlog, self._outputs.note_scan, self._on_drop)
         self._neighbours = Neighbours(self, scenario, name, self._on_message)
         self._inputs = [
             ScanSubscription(

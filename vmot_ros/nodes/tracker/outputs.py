@@ -5,40 +5,32 @@ from typing import Any
 
 from geometry_msgs.msg import PoseArray
 from rclpy.node import Node
-from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
-from vmot_ros.errors import InputError
 from vmot_ros.msg import DetailedTracks, PoseCorrection, TrackArray
 from vmot_ros.network.health import Health
 from vmot_ros.nodes import qos
 from vmot_ros.nodes.conversion.scans import header
-from vmot_ros.nodes.conversion.standard_forms import to_boxes, to_path_cloud, to_pose_array, vision
+from vmot_ros.nodes.conversion.standard_forms import to_boxes, to_pose_array, vision
 from vmot_ros.nodes.conversion.tracks import to_detailed_tracks, to_pose_correction, to_track_array
-from vmot_ros.nodes.runtime.parameters import declare
+from vmot_ros.nodes.tracker.paths import PathOutputs
+from vmot_ros.nodes.tracker.terminal import TerminalFeed
 from vmot_ros.nodes.tracker.view import TrackerView
 from vmot_ros.scenario.description import Scenario
-from vmot_ros.types import Estimate
-from vmot_ros.viewing.footprints import predicted_paths
-
-PREDICTION_TIME = 2.0  # s
-LONGEST_PREDICTION = 60.0  # s
+from vmot_ros.types import Estimate, Scan
 
 
 class TrackOutputs:
     """Publishes estimates. All but `tracks` and `correction` is built only for a subscriber."""
 
     def __init__(self, node: Node, scenario: Scenario, name: str, health: Health) -> None:
-        self._frame, self._name = scenario.frame, name
-        self._is_target = name in scenario.sensors and scenario.sensors[name].is_target
-        self._prediction_time = _declare_prediction_time(node)
+        self._frame = scenario.frame
         # Before `tracks`, so that whoever has discovered that topic has discovered this one.
         self._detailed = node.create_publisher(DetailedTracks, "tracks_detailed", qos.TRACKS)
         self.tracks = node.create_publisher(TrackArray, "tracks", qos.TRACKS)
         forms: list[tuple[type, str, Callable[[Estimate, str], Any]]] = [
             (Header, "progress", lambda estimate, frame: header(estimate.time, frame)),
             (PoseArray, "poses", to_pose_array),
-            (PointCloud2, "predictions", self._to_predictions),
         ]
         if vision is not None:
             forms.append((vision.Detection3DArray, "boxes", to_boxes))
@@ -49,6 +41,12 @@ class TrackOutputs:
         if any(scenario.sensors[sensor].is_corrected for sensor in scenario.sensors_of(name)):
             self._corrections = node.create_publisher(PoseCorrection, "correction", qos.TRACKS)
         self.view = TrackerView(node, scenario, name, health)
+        self._paths = PathOutputs(node, scenario, name, health, self.view.poses)
+        self._terminal = TerminalFeed(node, name, scenario.neighbours(name), health)
+
+    def note_scan(self, scan: Scan) -> None:
+        self.view.note_scan(scan)
+        self._paths.note_scan(scan.sensor)
 
     def publish_tracks(self, estimate: Estimate) -> None:
         message = to_track_array(estimate, self._frame)
@@ -58,22 +56,11 @@ class TrackOutputs:
 
     def publish_other_forms(self, estimate: Estimate) -> None:
         self.view.note_corrections(estimate)
+        self._paths.publish(estimate)
+        self._terminal.estimate = estimate
         for publisher, convert in self._others:
             if publisher.get_subscription_count():
                 publisher.publish(convert(estimate, self._frame))
         for sensor, correction in estimate.corrections.items():
             self._corrections.publish(to_pose_correction(sensor, correction, self._frame))
         self.view.show(estimate)
-
-    def _to_predictions(self, estimate: Estimate, frame: str) -> PointCloud2:
-        own = self.view.poses()[self._name] if self._is_target else None
-        paths = predicted_paths(estimate, self._prediction_time, own)
-        return to_path_cloud(paths, estimate.time, frame)
-
-
-def _declare_prediction_time(node: Node) -> float:
-    seconds = declare(node, "prediction_time", PREDICTION_TIME, "Seconds that predictions cover.")
-    if not 0 <= seconds <= LONGEST_PREDICTION:
-        limits = f"from 0 to {LONGEST_PREDICTION:g} s"
-        raise InputError(f'parameter "prediction_time" must be {limits}, not {seconds:g}')
-    return seconds
