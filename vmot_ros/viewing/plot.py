@@ -57,7 +57,7 @@ def draw(
         first, last = (max(history.origin + t, history.start) for t in (start, min(end, length)))
         after = first - history.period / 2
         dpi = ANIMATION_DPI if suffix == ".gif" else PICTURE_DPI
-        canvas = Canvas(history, after, last, dpi)
+        canvas = Canvas(history, after, last, dpi, is_animated=suffix == ".gif")
         canvas.note([*notes, *(f"{name} has no place in this frame" for name in history.left_out)])
         if suffix == ".gif":
             _save_animation(draft, _frames(canvas, history, first, last, progress))

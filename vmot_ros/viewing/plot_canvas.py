@@ -49,7 +49,9 @@ _UNIT_CIRCLE = np.array([f(np.linspace(0, 2 * np.pi, 40)) for f in (np.cos, np.s
 class Canvas:
     """A figure of the times from `after` to `until`, whose moving parts can be drawn again."""
 
-    def __init__(self, history: History, after: float, until: float, dpi: float) -> None:
+    def __init__(
+        self, history: History, after: float, until: float, dpi: float, *, is_animated: bool
+    ) -> None:
         self._history, corners = history, history.corners(after, until)
         size = np.maximum(corners[1] - corners[0], 1.0)
         size = np.maximum(size, size[::-1] * (0.9, 0.35)) + 2 * MARGIN * size.max()
@@ -67,7 +69,12 @@ class Canvas:
         self._ranges = None
         if history.is_raw:
             columns, rows = np.ceil(SCENERY_CELLS * size / size.max()).astype(int)
-            draw_density(axes, history.scenery(after, until)[1], (columns, rows), (0.3, 1.0))
+            draw_density(
+                axes,
+                history.scenery(after, until)[1],
+                (columns, rows),
+                (0.15, 0.4) if is_animated else (0.3, 1.0),
+            )
             self._ranges = self.figure.add_axes((box[0], bottom / height, box[2], STRIP / height))
             draw_ranges(self._ranges, history, after, until)
         style_axes(axes, "x (m)", "y (m)")
@@ -104,8 +111,8 @@ class Canvas:
             faint = float(np.interp(len(dots), (300, 3_000, MAX_DOTS), (0.8, 0.35, 0.15)))
             self._dots(dots, 3, s=1 + 4 * faint, c=DETECTION, alpha=faint)
         else:
-            self._dots(history.last_scenery(after, time), 2, s=3, c=SCENERY)
-            self._dots(dots, 6, s=7, c=KEPT)
+            self._dots(history.last_scenery(after, time), 2, s=3, c=DETECTION)
+            self._dots(dots, 8, s=10, c=KEPT)
             self._ranges.axvline(time - history.origin, color=SENSOR, linewidth=1)
         self._paths(after, time, caption, names_ended=False)
         added = [artist for artist in self._artists() if artist not in before]
