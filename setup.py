@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 from setuptools import setup
 from setuptools.command.build_py import build_py
 
-SHARED = ("CMakeLists.txt", "LICENSE", "package.xml", "config/*", "msg/*.msg")
+SHARED = ("CMakeLists.txt", "LICENSE", "package.xml", "config/**/*.*", "msg/*.msg")
 
 
 class BuildWithShare(build_py):

@@ -1,4 +1,4 @@
-"""A whole Nav2 parameter file, of the user's own and of config/nav2.yaml."""
+"""A whole Nav2 parameter file, of the user's own and of config/nav2/params.yaml."""
 
 import math
 import os
@@ -14,7 +14,7 @@ from vmot_ros.viewing.footprints import CLEARED_CELLS
 
 Settings = dict[str, Any]
 
-LAYER, SOURCE = "vmot_layer", "vmot"  # their names in config/nav2.yaml
+LAYER, SOURCE = "vmot_layer", "vmot"  # their names in config/nav2/params.yaml
 STOCK_FILE = "share/nav2_bringup/params/nav2_params.yaml"
 MAX_BYTES = 2**20
 SILENT_PERIODS = 5  # after which a sensor counts as dead, if that is longer than the file's time
@@ -45,7 +45,7 @@ def nav2_parameters(path: FilePath, tracker: str, period: float) -> str:
 
     A file that has them already gets them anew.
     """
-    whole, ours = _read(path), _read(config_path("nav2.yaml"))
+    whole, ours = _read(path), _read(config_path("nav2/params.yaml"))
     if (costmap := _section(whole, _COSTMAP)) is None:
         raise InputError(f"{path}: is no parameter file of Nav2: it lacks {'.'.join(_COSTMAP)}")
     settings, layer = _DEFAULTS | costmap, (_section(ours, _COSTMAP) or {})[LAYER]

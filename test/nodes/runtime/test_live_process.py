@@ -1,6 +1,8 @@
 """What a node's process shows of itself, and what it does where ROS differs or fails."""
 
+import signal
 import socket
+import sys
 from contextlib import ExitStack, suppress
 
 import pytest
@@ -112,3 +114,19 @@ def test_a_day_of_progress_takes_few_lines():
     backoff = Backoff(1.0)
     times = [second for second in range(86_400) if backoff.is_due(second)]
     assert times == [2**n - 1 for n in range(17)]
+
+
+def test_a_process_that_hangs_in_closing_still_ends_after_a_signal(ros, tmp_path):
+    program = """
+import signal, sys, time
+from vmot_ros.nodes.runtime import process
+process.STOP_TIME = 1
+process.spin_until = lambda *_: signal.raise_signal(signal.SIGINT)
+process.rclpy.try_shutdown = lambda: time.sleep(600)
+process.run("tracker")
+"""
+    words = command(Process("tracker", "a", {"scenario": str(scenario_file(tmp_path, "a"))}))
+    child = ros.start([sys.executable, "-c", program, *words[words.index("--ros-args") :]])
+    ros.wait_for(lambda: child.poll() is not None, "its end")
+    assert child.returncode == -signal.SIGALRM
+    assert "process.py" in ros.output()

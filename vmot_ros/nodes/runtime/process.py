@@ -1,5 +1,6 @@
 """The life of one process: make its nodes, spin until told to stop, and clean up."""
 
+import faulthandler
 import gc
 import logging
 import signal
@@ -19,14 +20,21 @@ from vmot_ros.scenario.reader import load_scenario
 
 START_UP_NODE = "_starting"  # the same in every process, so that an SROS 2 policy can name it
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+STOP_TIME = 8  # s from a signal to the end at the latest; ros2 launch kills after 10
 
 
 def run(executable: str) -> int:
     """Run an executable. The exit status is 0 unless a scene ended with nothing tracked."""
     statuses: list[int] = []  # one for each reason to stop
+
+    def stop(*_: object) -> None:
+        if not statuses and executable != "evaluator":  # which may have a large file to complete
+            _limit_time_left()
+        statuses.append(0)
+
     # rclpy's own handlers would end the context under a callback that is about to publish.
     for number in STOP_SIGNALS:
-        signal.signal(number, lambda *_: statuses.append(0))
+        signal.signal(number, stop)
     try:
         with ExitStack() as stack:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -55,6 +63,13 @@ def run(executable: str) -> int:
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
     return max(statuses)
+
+
+def _limit_time_left() -> None:
+    """Have the kernel end this process if the middleware hangs in closing, and show where."""
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    faulthandler.register(signal.SIGALRM, chain=True)
+    signal.alarm(STOP_TIME)
 
 
 def _join_domain() -> Node:
