@@ -19,6 +19,7 @@ uint32 first_key     # the list is whole from this key to last_key; there is non
 uint32 last_key
 uint32[] origins     # keys of the sensors whose rows reach the sender
 uint32[] vias        # for each, the key of that neighbour; its own key if it is heard directly
-int16[] offsets      # for each, ms by which its clock is ahead on arrival; -32768: not a neighbour
+int16[] offsets      # for each, ms by which its clock is ahead on arrival; -32768: not a neighbour.
+                     # 32767 and -32767 stand for any larger offset too.
 
 ScanRows[] parts

@@ -57,6 +57,11 @@ float32[] births
 #   6-7    sigma of the errors of its position and its yaw, had it never shared a target
 #   8-9    sigma of the correction's position and yaw
 #   10     a whole number that changes when what was learned of its error no longer holds
+# If value 11 is 4096, what the origin's node has learned follows. Zeros at the end are left out.
+#   12     in an open team, the half angle of its view, in rad
+#   13-14  their sum is added to the sensor's stamps to give the team's time, in s
+#   15     the factor on its ranges, less 1
+#   16     its frame: 0 for the world, or else a whole number. Rows of another frame are not fused.
 float32[] stance
 
 # The shared columns; then the others, for each of ids; then column 0, if it is among those, for

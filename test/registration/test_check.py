@@ -93,7 +93,7 @@ def test_a_wrong_clock_is_learned_and_each_node_keeps_its_own(fusion, offset, st
     clocks = {name: each.clock for name, each in calibrations(network).items()}
     assert clocks["c"] - clocks["a"] == pytest.approx(-offset, abs=0.06)
     assert clocks["b"] == pytest.approx(clocks["a"], abs=0.06)
-    assert mota(estimates, 5) > 0.97
+    assert mota(estimates, 6) > 0.97
     assert mota(estimates, 0) > 0.75
     way = "ahead of" if offset > 0 else "behind"
     assert f"s {way} that of a" in summary(scenario, network, estimates)

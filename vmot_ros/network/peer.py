@@ -67,7 +67,7 @@ class Peer(ABC, Generic[M]):
         self._speed = speed
         self._sensors = {sensor: team.sensors[sensor] for sensor in team.sensors_of(name)}
         self._neighbours = dict.fromkeys(team.neighbours(name))  # an ordered set
-        self._terms = team.terms
+        self._terms, self._tuning = team.terms, team.tuning(name)
         self._calibrator = Calibrator(team, name, self.health)
         self.learned_offsets = self._calibrator.learned
         self._finished: list[tuple[Estimate, float]] = []  # with the clock's offset, until reported
@@ -180,9 +180,16 @@ class Peer(ABC, Generic[M]):
     @abstractmethod
     def _end_all_tracks(self) -> None: ...
 
+    def _join_afresh(self) -> None:
+        """Take up the team's time or frame. Its tracks will come, so no full start is wanted."""
+        additions = self._tuning.additions
+        self._tuning = replace(self._tuning, additions=replace(additions, full_start=False))
+        self._start_afresh()
+        self._tuning = replace(self._tuning, additions=additions)
+
     def _start_afresh(self) -> None:
         team = self._team
-        settings, known = (self._name, self._sensors, team.tuning(self._name)), team.known_targets
+        settings, known = (self._name, self._sensors, self._tuning), team.known_targets
         self._tracker = Tracker(*settings, known) if known else MultiBernoulliTracker(*settings)
         self._has_confirmed = False
         self._pacer = Pacer(tuple(self._sensors), team.period, team.fusion, self._speed)
@@ -222,7 +229,7 @@ class Peer(ABC, Generic[M]):
             if self._calibrator.frame != frame or (
                 name == self._name and (is_far or after.origin != before.origin)
             ):
-                self._start_afresh()
+                self._join_afresh()
             elif after.origin != before.origin:
                 self._aligner = self._new_aligner()
 

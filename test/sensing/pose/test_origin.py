@@ -14,7 +14,9 @@ ORIGIN = Pose(10, 0, math.pi / 2)
 
 
 def scenario(keys, more=""):
-    return parse_scenario(f"period: 1\n{more}\nsensors: {{s: {{noise_sigma: 1, {keys}}}}}")
+    return parse_scenario(
+        f"period: 1\nfusion: relay\n{more}\nsensors: {{s: {{noise_sigma: 1, {keys}}}}}"
+    )
 
 
 @pytest.mark.parametrize("origin", [ORIGIN, "unknown"])

@@ -124,7 +124,7 @@ class RelayPeer(Peer[RelayMessage]):
             self._name, clock
         ):
             self._far_clocks.forget()
-            self._start_afresh()
+            self._join_afresh()
             return None
         return cause
 
