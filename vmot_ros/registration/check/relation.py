@@ -232,7 +232,7 @@ class Relation:
             if not (fit := attempt()):
                 continue
             fit = Comparison(*windows, fit.difference)
-            if (theirs := fit.agreement()).evidence > found.evidence:
+            if fit.gain > best.gain and (theirs := fit.agreement()).evidence > found.evidence:
                 best, found = fit, theirs
             if found.share >= self._good_share:
                 break
