@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scenes import at, of, with_faults
 
-from vmot_ros import InputError, Pose, parse_scenario, score, simulate
+from vmot_ros import Agent, InputError, Pose, parse_scenario, score, simulate
 from vmot_ros.cli.calibration import describe
 from vmot_ros.network.faults import LateSensor, WrongClock
 from vmot_ros.network.timing.leads import LEAD_MEMORY, Leads
@@ -198,3 +198,15 @@ def test_rounds_warn_of_a_wrong_clock():
         team("accelerated"), lambda scan: replace(scan, time=round(scan.time + 0.5, 1))
     )
     assert "c does not fit (clock)" in network.misfits["c"].text
+
+
+@pytest.mark.parametrize("is_open", [False, True])
+def test_a_robot_that_only_its_own_file_lists_is_unheard_unless_the_team_is_open(is_open):
+    scenario = team(more="links: open" * is_open)
+    others = replace(scenario, sensors={n: scenario.sensors[n] for n in "ab"}, links=(("a", "b"),))
+    network = Network(scenario)
+    network.agents.update({name: Agent(others, name) for name in "ab"})
+    list(network.run(scan for scan in scene().scans if scan.time <= 2.5))
+    healths = {name: agent.health for name, agent in network.agents.items()}
+    assert [name for name, each in healths.items() if each.is_unheard] == ["c"] * (not is_open)
+    assert healths["a"].live_sensors == 2 + is_open
