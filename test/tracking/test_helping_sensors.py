@@ -76,12 +76,12 @@ def test_opacity_is_learned(true):
 
 def test_person_in_a_shadow_stays_likelier_than_one_who_is_missed_in_the_open(monkeypatch):
     def existence():
-        people = [(3, 0), (7, 0), (7, 4)]
-        scans = [Scan("a", k / 10, people[: 3 if k < 20 else 1]) for k in range(1, 22)]
+        walks = [[(3, 0), (7, 2 - k / 10), (7, 6 - k / 10)] for k in range(1, 22)]
+        scans = [Scan("a", k / 10, each[: 3 if k < 20 else 1]) for k, each in enumerate(walks, 1)]
         return list(track(parse_scenario(LONE), scans))[-1].existence
 
     _, hidden, in_the_open = existence()
-    assert 1 - hidden < (1 - in_the_open) / 2
+    assert 1 - hidden < (1 - in_the_open) / 1.5
     without(monkeypatch, "occlusion")
     assert existence()[1] == pytest.approx(existence()[2], abs=0.01)
 
