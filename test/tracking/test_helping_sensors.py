@@ -67,7 +67,7 @@ def test_only_what_stands_behind_a_track_is_covered():
 
 @pytest.mark.parametrize("true", [0.0, 0.8])
 def test_opacity_is_learned(true):
-    rng, opacity = np.random.default_rng(0), Opacity()
+    rng, opacity = np.random.default_rng(0), Opacity(is_camera=True)
     for _ in range(200):
         covers = rng.random(10)
         opacity.learn(covers, np.full(10, 0.9), rng.random(10) < 0.9 * (1 - true * covers))
@@ -83,14 +83,15 @@ def test_person_in_a_shadow_stays_likelier_than_one_who_is_missed_in_the_open(mo
     _, hidden, in_the_open = existence()
     assert 1 - hidden < (1 - in_the_open) / 1.5
     without(monkeypatch, "occlusion")
-    assert existence()[1] == pytest.approx(existence()[2], abs=0.01)
+    assert 1 - existence()[1] > 1.3 * (1 - hidden)
 
 
 def test_stray_boxes_beside_a_person_start_no_track(monkeypatch):
     def ids():
         strays = {15: [(5.6, 0)], 16: [(5.45, 0.4)]}
         scans = [Scan("a", k / 10, [(5, 0), *strays.get(k, [])]) for k in range(1, 22)]
-        return all_ids(list(track(parse_scenario(LONE), scans)))
+        camera = LONE.replace("kind: detector", "input: {topic: /a, camera_info_topic: /b}")
+        return all_ids(list(track(parse_scenario(camera), scans)))
 
     assert len(ids()) == 1
     without(monkeypatch, "stray_boxes")

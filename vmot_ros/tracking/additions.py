@@ -23,11 +23,11 @@ class Additions:
     vague_helper: bool = False  # measurement/vagueness.py
     refutation: bool = False  # association/refutation.py
     stray_boxes: bool = False  # association/stray_boxes.py
-    coalescence_avoidance: bool = False  # association/jipda.py
     splitting: bool = False  # management/splitting.py
     lasting_quality: bool = False  # management/quality.py
     hit_streak: bool = False  # management/confirmation.py
     second_witness: bool = False  # management/confirmation.py
+    onlookers: bool = False  # network/relay/onlookers.py
     early_deletion: bool = False  # management/confirmation.py
 
 

@@ -120,7 +120,7 @@ class MultiBernoulliTracker(Tracker):
                 batch.is_vague, batch.noise = is_vague, batch.noise + lasting_noise(batch, is_vague)
         if tuning.additions.multipath_ghosts and batch.has_dopplers:
             batch.clutter += ghost_density(batch, self.tracks, tuning.point_variance)
-        if tuning.additions.stray_boxes and batch.has_detectors and len(self.tracks):
+        if tuning.additions.stray_boxes and batch.has_cameras and len(self.tracks):
             batch.clutter += self._associated().stray_density()
         births = [s.births * first_sight.suffices(s, tuning) for s in batch.scans]
         batch.births = np.array(births)[batch.scan] * batch.crowding

@@ -14,6 +14,7 @@ from vmot_ros.limits import MAX_TRACKS
 from vmot_ros.network.relay import disputes
 from vmot_ros.network.relay.aliases import NEVER, Aliases
 from vmot_ros.network.relay.news import News
+from vmot_ros.network.relay.onlookers import is_unopposed
 from vmot_ros.numerics.table import locate
 from vmot_ros.tracking.management.ids import age
 from vmot_ros.tracking.motion.prediction import predicted
@@ -94,7 +95,11 @@ class RowFilter:
             prior = prior.take(np.delete(np.arange(len(prior)), losers))
             step, rows, track = self._update(scan, prior, aliases.rename_rows(rows))
 
-        step.decide(np.bincount(track[rows.supports >= LEAST_SUPPORT], minlength=len(step.prior)))
+        witnesses = np.bincount(track[rows.supports >= LEAST_SUPPORT], minlength=len(step.prior))
+        if self._tuning.additions.onlookers and len(news.births) > 1:
+            step.decide(witnesses, is_unopposed(step, rows, track, self._tuning.confirm_log_odds))
+        else:
+            step.decide(witnesses)
         prior = step.prior
         spared = locate(awaited, prior.ids)[1] & (prior.status == CONFIRMED)
         step.posterior.confirmed |= spared

@@ -43,7 +43,7 @@ class Association:
         self._are_known = are_known
         scores = pairs.batch.scores[pairs.point]
         if pairs.covers is not None:  # a low score says little of what is half hidden
-            scores = np.maximum(scores, scores * (1 - pairs.covers.take(pairs.group)))
+            scores = np.maximum(scores, scores * (1 - pairs.shade.take(pairs.group)))
         self._terms = omega.terms(pairs.precision, pairs.places, pairs.lags, 1.0, scores)
         self._margins: FloatArray | None = None  # of the prediction in each view, once needed
 

@@ -60,7 +60,6 @@ class Pairs:
         self, batch: MeasurementBatch, prior: Tracks, tuning: Tuning, catalogue: Catalogue
     ) -> None:
         self.batch, self.prior = batch, prior
-        self.avoids_coalescence = tuning.additions.coalescence_avoidance
         track, point = pairs_within(batch.points, *_gates(batch, prior))
         if batch.has_classes:
             fits = may_be_one(catalogue.families(prior.ids)[track], batch.families[point])
@@ -71,14 +70,15 @@ class Pairs:
         self._occupied = counts.nonzero()[0]
         self._starts = (counts.cumsum() - counts)[self._occupied]
 
-        # The next three have a row for each scan and a column for each track.
+        # From the covers on, these have a row for each scan and a column for each track.
         exposures = [scan.rates.exposure(prior.ids) for scan in batch.scans]
         self.exposure = np.array(exposures).reshape(len(exposures), len(prior))
         self.sizes = tuning.of_sorts("extent_sigma", prior.sort)  # m
         self.covers = batch.covers(prior, self.sizes)
         if self.covers is not None:
             opacities = [s.rates.opacity.value if s.rates.opacity else 0.0 for s in batch.scans]
-            self.exposure *= 1 - np.array(opacities)[:, None] * self.covers
+            self.shade = np.array(opacities)[:, None] * self.covers  # the share of hits lost
+            self.exposure *= 1 - self.shade
         self.hit_chances = batch.scan_chance[:, None] * self.exposure  # if it is in view
 
         self.places = batch.points.take(point, 0)

@@ -1,7 +1,7 @@
-"""Stray boxes: a detector's false boxes gather about the true objects.
+"""Stray boxes: a camera's false boxes gather about the true objects.
 
-It reports one twice, or half of one, or two as one. Taken for even clutter, such boxes would feed a
-second track beside the true one, which in time takes its place.
+Its detector reports one twice, or half of one, or two as one. Taken for even clutter, such boxes
+would feed a second track beside the true one, which in time takes its place.
 """
 
 import numpy as np
@@ -21,5 +21,7 @@ def stray_density(pairs: Pairs) -> FloatArray:
     extents = np.square(pairs.sizes)[pairs.track, None] * PACKED_IDENTITY
     spreads = spreads + NOISE_FACTOR * pairs.noise + EXTENT_FACTOR * extents
     near = normal_density(residuals, spreads) * (prior.status == CONFIRMED)[pairs.track]
-    rates = STRAY_RATE * np.exp(-batch.scores) * batch.scan_detector[batch.scan]
+    rates = (
+        STRAY_RATE * np.exp(-batch.scores) * np.take([s.is_camera for s in batch.scans], batch.scan)
+    )
     return rates * np.bincount(pairs.point, near, len(rates))

@@ -35,7 +35,8 @@ class MeasurementBatch:
         # zero unless a point may start a track by itself.
         self.clutter = clutter[self.scan] * np.exp(-self.scores)
         self.crowding: FloatArray | float = 1.0  # the factor on its scan's densities at each point
-        if any(scan.crowding is not None for scan in scans):
+        self.has_cameras = any(scan.is_camera for scan in scans)
+        if self.has_cameras:
             factors = [np.ones(len(s.noise)) if s.crowding is None else s.crowding for s in scans]
             self.crowding = _joined(factors)
             self.clutter *= self.crowding
@@ -100,7 +101,8 @@ class MeasurementBatch:
 
     def covers(self, tracks: Tracks, sizes: FloatArray) -> FloatArray | None:
         """The chance (scans, tracks) of standing in a shadow; None if none counts."""
-        if len(tracks) < 2 or not any(scan.rates.opacity for scan in self.scans):
+        opacities = (scan.rates.opacity for scan in self.scans)
+        if len(tracks) < 2 or not any(each and each.is_due for each in opacities):
             return None
         return np.array([cover(tracks, sizes, scan.pose, scan.lag) for scan in self.scans])
 

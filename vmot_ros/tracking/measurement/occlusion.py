@@ -16,7 +16,11 @@ PENUMBRA = 0.45  # σ of its edge, likewise
 SHADOW_REACH = 3.0  # half widths, beyond which nothing is taken to be hidden
 FIRST_OPACITY, FIRST_GUESS_TRIES = 0.5, 5.0  # and how many wholly hidden targets that is worth
 MOST_OPACITY = 0.9
-OPEN_LOSS = 0.1  # share of its hits that shadows may take from a track that counts as in the open
+# The share of its hits that shadows may take from a track that still counts as in the open, where
+# misses are expected to come in runs. Nearly all of a camera's misses are due to shadows.
+OPEN_LOSS, CAMERAS_OPEN_LOSS = 0.5, 0.1
+# Below this opacity, another sensor's shadows are found in only one scan of so many.
+SLIGHT_OPACITY, SLIGHT_EVERY = 0.15, 8
 FORGETTING = 0.995  # weight left to the past at each scan
 
 
@@ -47,13 +51,20 @@ def cover(tracks: Tracks, sizes: FloatArray, pose: Pose, lag: float) -> FloatArr
 class Opacity:
     """The share of one sensor's hits that a full shadow takes away."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_camera: bool) -> None:
         self.value = FIRST_OPACITY
+        self.scans = 0
+        self._is_camera = is_camera
         self._lost = self._tries = 0.0
+
+    @property
+    def is_due(self) -> bool:
+        """Whether this scan's shadows are worth finding."""
+        return self._is_camera or self.value >= SLIGHT_OPACITY or not self.scans % SLIGHT_EVERY
 
     def is_open(self, covers: FloatArray) -> BoolArray:
         """Which tracks' misses must have another cause than these shadows."""
-        return self.value * covers < OPEN_LOSS
+        return self.value * covers < (CAMERAS_OPEN_LOSS if self._is_camera else OPEN_LOSS)
 
     def learn(self, covers: FloatArray, expected: FloatArray, hits: FloatArray) -> None:
         """From the `hits` of some tracks, and those `expected` of them in the open.

@@ -35,7 +35,8 @@ class Rates:
         self.scores = ScoreCalibration(model, tuning)
         self._tuning = tuning
         casts_shadows = tuning.additions.occlusion and tuning.extent_sigma > 0
-        self.opacity = Opacity() if casts_shadows else None
+        casts_shadows &= model.kind == "detector"
+        self.opacity = Opacity(is_camera=model.is_camera) if casts_shadows else None
         self.recall = Recall() if model.is_camera and tuning.additions.refutation else None
         self._unfound = FULL_START if tuning.additions.full_start else 0.0
         self._scans = self._false_points = 0.0
@@ -99,6 +100,8 @@ class Rates:
         self._scans = FORGETTING * self._scans + 1
         self._false_points = FORGETTING * self._false_points + false_points
         self._unfound *= STILL_UNFOUND
+        if self.opacity:
+            self.opacity.scans += 1
 
     def learn_detection(
         self, prior: Tracks, existence: FloatArray, supports: FloatArray, visibility: FloatArray

@@ -47,7 +47,7 @@ class PreparedScan(NamedTuple):
         variance = noise[0, 0] + noise[0, 2] if count else model.noise.trace()
         area = rates.area(scan.points, variance / 2)
         crowding = None
-        if (scan.view is not None or model.is_camera) and model.area is None:
+        if model.is_camera and model.area is None:
             squares = np.square(scan.points - pose[:2]).sum(axis=1)
             crowding = area / (IMAGE_AREA * (squares + NEAREST**2))
         return cls(
@@ -65,6 +65,10 @@ class PreparedScan(NamedTuple):
             rates.birth_rate(count) / area,
             crowding,
         )
+
+    @property
+    def is_camera(self) -> bool:
+        return self.rates.model.is_camera
 
     def depth(self, places: FloatArray) -> FloatArray:
         """About the metres by which each of (n, 2) places lay inside what the sensor saw."""

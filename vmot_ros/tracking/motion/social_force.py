@@ -22,7 +22,8 @@ def social_force(predicted: Tracks, seconds: float, spaces: FloatArray) -> Track
     if len(first) == len(shown):
         return predicted
     first, second = shown[first[first != second]], shown[second[first != second]]
-    apart, relative = np.hsplit(predicted.means[first] - predicted.means[second], 2)
+    differences = predicted.means[first] - predicted.means[second]
+    apart, relative = differences[:, :2], differences[:, 2:]
     # Each keeps the side on which it was when they were closest, so that passers-by go on.
     since = (apart * relative).sum(axis=1) / ((relative * relative).sum(axis=1) + 1e-12)
     away = apart - np.minimum(np.maximum(since, 0.0), seconds)[:, None] * relative
