@@ -1,6 +1,6 @@
 """HOTA on KITTI's bags by KITTI's own protocol, with the short scenarios as they stand.
 
-python benchmarks/kitti.py [RUN ...] [--even-score S]
+python benchmarks/kitti.py [RUN ...] [--even-score S] [--smooth]
 
 It needs ../shared/real/cameras/kitti, ../shared/peer and the package trackeval.
 """
@@ -48,11 +48,11 @@ def hota(kind: str, estimates: dict[str, Iterable[Estimate]], groups: dict = GRO
     return "; ".join(f"{label} {r['HOTA']} / {r['MOTA']}" for label, r in results.items())
 
 
-def report(run: str, even_score: float | None) -> None:
+def report(run: str, even_score: float | None, smooth: bool) -> None:
     scenario = scenario_of(run, even_score)
     scans = {each: list(read_bag(KITTI / each / "bag", scenario)) for each in GROUPS["all"]}
     start = time.process_time()
-    estimates = {each: list(track(scenario, own)) for each, own in scans.items()}
+    estimates = {each: list(track(scenario, own, smooth=smooth)) for each, own in scans.items()}
     each_update = (time.process_time() - start) / sum(map(len, estimates.values()))
     print(f"{run}.yaml: {1e3 * each_update:.2f} ms an update")
     for kind in RUNS[run]:
@@ -66,8 +66,9 @@ if __name__ == "__main__":
         "runs", nargs="*", default=["cars", "pedestrians"], metavar="RUN", help=text
     )
     parser.add_argument("--even-score", type=float, metavar="S", help="for the lidar")
+    parser.add_argument("--smooth", action="store_true")
     arguments = parser.parse_args()
     if not KITTI.is_dir():
         parser.error(f"the recordings are not in {KITTI}")
     for each in arguments.runs:
-        report(each, arguments.even_score)
+        report(each, arguments.even_score, arguments.smooth)

@@ -11,8 +11,8 @@ from shared_data import ROOT
 PACKAGE = ROOT / "vmot_ros"
 LAYERS = (
     *("errors", "limits", "text", "types", "numerics", "tracking", "registration", "network"),
-    *("sensing", "scenario", "io", "autoconfig", "sim", "viewing", "evaluation", "deployment"),
-    *("msg", "nodes", "cli", "__main__"),
+    *("hindsight", "sensing", "scenario", "io", "autoconfig", "sim", "viewing", "evaluation"),
+    *("deployment", "msg", "nodes", "cli", "__main__"),
 )
 ROS = re.compile(
     r"(rclpy|launch(_ros)?|tf2\w*|rosidl\w*|ament\w*|\w+_(msgs|srvs|interfaces)|vmot_ros\.msg)\b"

@@ -172,12 +172,16 @@ class Estimate:
     corrections: Mapping[str, Correction] = field(default_factory=dict)  # of its unsure sensors
     classes: TextArray = field(default_factory=lambda: np.empty(0, np.str_))  # (tracks,); "": none
     boxes: FloatArray = field(default_factory=lambda: np.empty(0))  # (tracks, 5), as a Scan's
+    # (tracks,), from 0 to 1: the higher, the likelier that it is a true target's; NaN: unknown
+    scores: FloatArray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not len(self.classes):
             object.__setattr__(self, "classes", np.zeros(len(self.ids), "U1"))
         if not len(self.boxes):
             object.__setattr__(self, "boxes", _NO_BOX.repeat(len(self.ids), 0))
+        if len(self.scores) != len(self.ids):
+            object.__setattr__(self, "scores", np.full(len(self.ids), np.nan))
 
     def uncorrected(self, correction: Correction) -> "Estimate":
         """The tracks in the frame in which that sensor's reported pose is right."""

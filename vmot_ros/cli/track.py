@@ -45,6 +45,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--scans", action="store_true", help=text)
     options.add_poses(parser)
     options.add_preset(parser, "the scenario for bags that are given alone")
+    text = "judge and smooth each track by what came after it, for the best tracks of a recording"
+    parser.add_argument("--smooth", action="store_true", help=text)
     parser.add_argument("--loss", type=float, metavar="P", help="share of messages lost, 0 to 1")
     options.add_seed(parser, "the network's faults")
     options.add_fusion(parser)
@@ -66,7 +68,7 @@ def run(arguments: Namespace) -> int:
     ids: set[int] = set()
     corrections: dict[str, Correction] = {}
     updates = dict.fromkeys(scenario.nodes, 0)
-    network, usage = Network(scenario, arguments.seed), Usage()
+    network, usage = Network(scenario, arguments.seed, arguments.smooth), Usage()
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar("tracking"))
         scans = read_scans(

@@ -6,6 +6,7 @@ from vmot_ros.errors import InputError
 from vmot_ros.network.descriptions import DescriptionMessage
 from vmot_ros.network.lone import LonePeer
 from vmot_ros.network.peer import AnyMessage, Output, Peer
+from vmot_ros.network.record import Recorder
 from vmot_ros.network.relay.peer import RelayPeer
 from vmot_ros.network.rounds.peer import RoundsPeer
 from vmot_ros.network.team import Team
@@ -18,10 +19,13 @@ class Agent:
     """The tracker `name` of a scenario. `now` is always a steady clock's seconds, never a stamp.
 
     While no message is lost and no deadline missed, the results do not depend on timing.
-    `speed` is the number of seconds of stamps to expect in one steady second.
+    `speed` is the number of seconds of stamps to expect in one steady second. A `recorder` is given
+    all that the node holds after each update.
     """
 
-    def __init__(self, scenario: Team, name: str, *, speed: float = 1.0) -> None:
+    def __init__(
+        self, scenario: Team, name: str, *, speed: float = 1.0, recorder: Recorder | None = None
+    ) -> None:
         if name not in scenario.nodes:
             raise InputError(f'"{name}" is none of the trackers: {", ".join(scenario.nodes)}')
         self.name = name
@@ -31,6 +35,7 @@ class Agent:
             for sensor in scenario.sensors_of(name)
         }
         self._peer: Peer = _protocol(scenario, name)(scenario, name, speed)
+        self._peer.recorder = recorder
         self.health = self._peer.health
 
     @property

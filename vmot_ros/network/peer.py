@@ -11,6 +11,7 @@ import numpy as np
 from vmot_ros.network.calibrating import Calibrator
 from vmot_ros.network.descriptions import DescriptionMessage, DescriptionSender
 from vmot_ros.network.health import ClassWatch, Health, confirmation_advice, lateness_advice
+from vmot_ros.network.record import Record, Recorder
 from vmot_ros.network.settings import Terms
 from vmot_ros.network.team import Team
 from vmot_ros.network.timing.clocks import FarClocks
@@ -62,6 +63,7 @@ class Peer(ABC, Generic[M]):
 
     def __init__(self, team: Team, name: str, speed: float) -> None:
         self.health = Health()
+        self.recorder: Recorder | None = None
         self._team = team
         self._name = name
         self._speed = speed
@@ -250,6 +252,7 @@ class Peer(ABC, Generic[M]):
         """Let the update's detections describe the tracks that it saw."""
         catalogue, tuning = self._tracker.catalogue, self._tracker.tuning
         index, seen = scan_index(time, tuning.period), tracks.unseen == 0
+        catalogue.detected = {}
         for scan in (each.source for each in self._tracker.batch.scans):
             places = tracks.means[seen, :2] - (time - scan.time) * tracks.means[seen, 2:]
             catalogue.observe(index, scan, tracks.ids[seen], places, tuning.describing_reach)
@@ -266,6 +269,7 @@ class Peer(ABC, Generic[M]):
             self._has_confirmed = bool(np.count_nonzero(tracks.status == CONFIRMED))
             advice = confirmation_advice(tracks, self._tracker.step.index, self._tracker.tuning)
             self._advise("confirmation", None if self._has_confirmed else advice)
+        held = tracks
         leaving = (tracks.unseen > self._exit_time) & (tracks.status == CONFIRMED)
         if np.count_nonzero(leaving):
             leaving[leaving] = ~self._team_poses.in_any_view(tracks.means[leaving, :2])
@@ -283,6 +287,9 @@ class Peer(ABC, Generic[M]):
         if not self._terms.known_targets:
             unseen = tracks.unseen[tracks.status == CONFIRMED]
             self._silence.note(estimate, self.coast_time - unseen)
+        if self.recorder:
+            poses = self._team_poses if self._exit_time < math.inf else None
+            self.recorder(Record.of(self._tracker, held, estimate, self._clock, poses))
         self._finished.append((estimate, self._clock))
 
     def _advise(self, topic: str, advice: str | None) -> None:

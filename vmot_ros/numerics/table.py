@@ -1,5 +1,6 @@
 """Columns of equal length, and the search of a sorted one."""
 
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -26,6 +27,10 @@ class Table:
     def join(self: T, other: T) -> T:
         columns = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*map(np.concatenate, columns))
+
+    @classmethod
+    def joined(cls: type[T], tables: Sequence[T]) -> T:
+        return cls(*map(np.concatenate, zip(*(vars(t).values() for t in tables), strict=True)))
 
 
 def locate(ids: IntArray, wanted: IntArray) -> tuple[IntArray, BoolArray]:

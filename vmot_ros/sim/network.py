@@ -17,6 +17,7 @@ from vmot_ros.network.timing.jumps import without_strays
 from vmot_ros.network.timing.pacing import horizon
 from vmot_ros.registration.calibration import Misfit
 from vmot_ros.scenario.description import Scenario
+from vmot_ros.sim.hindsight import Hindsight
 from vmot_ros.sim.radio import Radio
 from vmot_ros.sim.replay import deliveries
 from vmot_ros.types import Estimate, Scan
@@ -24,9 +25,14 @@ from vmot_ros.types import Estimate, Scan
 _log = logging.getLogger(__name__)
 
 
-def track(scenario: Scenario, scans: Iterable[Scan], *, seed: int = 0) -> Iterator[Estimate]:
-    """Every node's tracks at every update, from scans in time order. `seed` draws the faults."""
-    return Network(scenario, seed).run(scans)
+def track(
+    scenario: Scenario, scans: Iterable[Scan], *, seed: int = 0, smooth: bool = False
+) -> Iterator[Estimate]:
+    """Every node's tracks at every update, from scans in time order. `seed` draws the faults.
+
+    With `smooth`, each is judged and smoothed by the updates after it, and comes that much later.
+    """
+    return Network(scenario, seed, smooth).run(scans)
 
 
 def _warn_of_stray(scan: Scan) -> None:
@@ -38,9 +44,10 @@ def _warn_of_stray(scan: Scan) -> None:
 class Network:
     """Runs every Agent of a scenario, and carries their messages through its faults."""
 
-    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
+    def __init__(self, scenario: Scenario, seed: int = 0, smooth: bool = False) -> None:
         self._scenario = scenario
-        self.agents = {name: Agent(scenario, name) for name in scenario.nodes}
+        self._hindsight = Hindsight(scenario) if smooth else None
+        self.agents = {name: self._new_agent(name) for name in scenario.nodes}
         self._neighbours = {name: scenario.neighbours(name) for name in scenario.nodes}
         self._node_of = {s: node for node in scenario.nodes for s in scenario.sensors_of(node)}
         self._radio = Radio(scenario.faults, scenario.period, seed)
@@ -69,6 +76,14 @@ class Network:
         return self._dropped_before + sum(a.health.scans_dropped for a in self.agents.values())
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:
+        estimates = self._run(scans)
+        return self._hindsight.instead_of(estimates) if self._hindsight else estimates
+
+    def _new_agent(self, name: str) -> Agent:
+        recorder = self._hindsight.add if self._hindsight else None
+        return Agent(self._scenario, name, recorder=recorder)
+
+    def _run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:
         latest, jump = math.inf, horizon(self._scenario.period)
         known = map(self._known, without_strays(scans, jump, _warn_of_stray))
         for time, scan, is_restart in deliveries(known, self._delays, jump):
@@ -166,7 +181,7 @@ class Network:
                 self._crashes.remove(crash)
                 if name in self.agents:
                     self._dropped_before += self.agents[name].health.scans_dropped
-                    self.agents[name] = Agent(self._scenario, name)
+                    self.agents[name] = self._new_agent(name)
             elif time >= crash.start:
                 return True
         return False

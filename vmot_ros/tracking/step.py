@@ -9,6 +9,7 @@ import numpy as np
 from vmot_ros.tracking.management import confirmation, merging
 from vmot_ros.tracking.management.ids import age
 from vmot_ros.tracking.management.quality import updated_quality
+from vmot_ros.tracking.management.rating import updated_tallies
 from vmot_ros.tracking.management.splitting import updated_width
 from vmot_ros.tracking.measurement.catalogue import Catalogue
 from vmot_ros.tracking.measurement.extent import learned_extents, occlusion_spread
@@ -16,6 +17,7 @@ from vmot_ros.tracking.motion.process_noise import adapted_noise_scale
 from vmot_ros.tracking.motion.sorts import sorts_of
 from vmot_ros.tracking.tracks import CERTAIN_LOG_ODDS, Tracks, is_possible_state
 from vmot_ros.tracking.tuning import Tuning
+from vmot_ros.tracking.update import omega
 from vmot_ros.tracking.update.posterior import Posterior
 from vmot_ros.types import BoolArray, IntArray
 
@@ -78,6 +80,7 @@ class Step:
         if tuning.additions.partial_occlusion:
             covariances[:, :2, :2] += occlusion_spread(prior, posterior.missed, tuning.extent_sigma)
         status, log_odds = confirmation.status_and_existence(prior, posterior, tuning)
+        merits = posterior.sighting * posterior.sums[:, omega.SCORE]
         tracks = prior.changed(
             means=means,
             covariances=covariances,
@@ -88,6 +91,7 @@ class Step:
             noise_scale=adapted_noise_scale(prior, posterior, tuning),
             streak=confirmation.updated_streak(prior, posterior, tuning),
             sort=sorts_of(prior, self._catalogue, tuning),
+            tallies=updated_tallies(prior.tallies, posterior.seen, posterior.missed, merits),
         )
         if np.count_nonzero(has_scatter):
             measured = prior, posterior.sums, posterior.seen & has_scatter

@@ -8,6 +8,7 @@ from scipy.special import expit
 from vmot_ros.limits import MAX_COORDINATE
 from vmot_ros.numerics.linalg import all_definite, is_definite, is_semidefinite, pack, unpack
 from vmot_ros.numerics.table import Table
+from vmot_ros.tracking.management.rating import scores_of
 from vmot_ros.types import BoolArray, Estimate, FloatArray, IntArray
 
 TENTATIVE, CONFIRMED, LOST = 0, 1, 2
@@ -35,6 +36,7 @@ class Tracks(Table):
     streak: IntArray  # scans in which it was seen, less a penalty for each miss; likewise
     wide: IntArray  # scans in which its points spread as far as two targets', less others; likewise
     sort: IntArray  # in a mixed scene, as motion/sorts.py numbers them; likewise
+    tallies: FloatArray  # (tracks, 3): its life so far, as management/rating.py counts it; likewise
 
     @classmethod
     def new(
@@ -64,6 +66,7 @@ class Tracks(Table):
             streak=counts,
             wide=counts,
             sort=counts,
+            tallies=np.zeros((len(ids), 3)),
         )
 
     @classmethod
@@ -107,7 +110,9 @@ class Tracks(Table):
         shown = (self.status == CONFIRMED).nonzero()[0]
         columns = self.ids, self.means, self.covariances, self.log_odds, self.extents
         ids, means, covariances, log_odds, extents = [each.take(shown, 0) for each in columns]
-        return Estimate(node, time, ids, means, covariances, expit(log_odds), unpack(extents))
+        scores = scores_of(self.log_odds, self.quality, self.tallies).take(shown)
+        state = ids, means, covariances, expit(log_odds), unpack(extents)
+        return Estimate(node, time, *state, scores=scores)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -23,7 +23,7 @@ TRACKS = Format(
     "tracks",
     (("time", "sensor", "id", "x", "y"),),
     (("vx", "vy"), COVARIANCE, ("existence",), EXTENT),
-    OBJECT,
+    (*OBJECT, "score"),
 )
 
 _log = logging.getLogger(__name__)
@@ -61,7 +61,11 @@ def read_tracks(path: FilePath) -> list[Estimate]:
     times, means = table.numbers["time"], table.stack("x", "y", "vx", "vy", missing=0.0)
     spreads, extents = table.matrices(COVARIANCE), table.matrices(EXTENT)
     existence = table.stack("existence", missing=1.0)[:, 0]
-    found = {"classes": classes_of(table), "boxes": boxes_of(table)}
+    found = {
+        "classes": classes_of(table),
+        "boxes": boxes_of(table),
+        "scores": table.numbers.get("score"),
+    }
     details: dict[str, Any] = {name: each for name, each in found.items() if each is not None}
     estimates = []
     for first, rows in _frames(table, nodes, ids):

@@ -15,6 +15,7 @@ from vmot_ros.io.csv.cell_writing import (
     MATRIX_CELLS,
     OBJECT,
     label_cell,
+    number_cell,
     object_cells,
     time_cell,
 )
@@ -24,6 +25,7 @@ from vmot_ros.types import Estimate, class_defect
 
 TRACK_COLUMNS = (
     "time", "sensor", "id", "x", "y", "vx", "vy", *COVARIANCE, "existence", *EXTENT, *OBJECT,
+    "score",
 )  # fmt: skip
 _TRACK = "%d" + LENGTH_CELL * 4 + MATRIX_CELLS + ",%.6f" + MATRIX_CELLS + ",%s\n"
 
@@ -58,7 +60,10 @@ class TrackWriter:
         start = f"{time_cell(estimate.time)},{label_cell(estimate.node)},"
         if cause := next(filter(None, map(class_defect, map(str, estimate.classes))), None):
             raise InputError(f"{self._path}: a track at {estimate.time} s: {cause}")
-        objects = map(",".join, object_cells(estimate.classes, estimate.boxes))
+        described = zip(
+            object_cells(estimate.classes, estimate.boxes), estimate.scores, strict=True
+        )
+        objects = [",".join([*cells, number_cell(float(score))]) for cells, score in described]
         tracks = sorted(zip(estimate.ids.tolist(), values.tolist(), objects, strict=True))
         text = "".join(start + _TRACK % (track, *row, cells) for track, row, cells in tracks)
         block, lap = (float(estimate.time), estimate.node, text), 0

@@ -82,6 +82,9 @@ class Catalogue:
 
     def __init__(self) -> None:
         self.entries: dict[int, Description] = {}  # by track id
+        self.detected: dict[
+            int, tuple[float, ...]
+        ] = {}  # the boxes observed since this was cleared
 
     def families(self, ids: IntArray) -> IntArray:
         if not self.entries:
@@ -120,6 +123,8 @@ class Catalogue:
         described, used = best_pairs(ids[track[fits][order]], point[fits][order])
         for one, its in zip(described.tolist(), used.tolist(), strict=True):
             self.entries[one] = _with_detection(self._of(one), index, names[its], boxes[its])
+            if one not in self.detected or not math.isnan(boxes[its][0]):
+                self.detected[one] = boxes[its]
 
     def adopt(self, track: int, theirs: Description) -> None:
         """Take in another node's word."""
