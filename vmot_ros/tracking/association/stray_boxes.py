@@ -11,7 +11,7 @@ from vmot_ros.tracking.association.gating import Pairs
 from vmot_ros.tracking.tracks import CONFIRMED
 from vmot_ros.types import FloatArray
 
-STRAY_RATE = 0.05  # boxes of an even score, for each reported track and scan
+STRAY_RATE = 0.12  # boxes of an even score, for each reported track and scan
 NOISE_FACTOR, EXTENT_FACTOR = 4.0, 2.0  # their covariance about it, in its noise's and its extent
 
 

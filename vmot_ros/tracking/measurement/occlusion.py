@@ -18,7 +18,7 @@ FIRST_OPACITY, FIRST_GUESS_TRIES = 0.5, 5.0  # and how many wholly hidden target
 MOST_OPACITY = 0.9
 # The share of its hits that shadows may take from a track that still counts as in the open, where
 # misses are expected to come in runs. Nearly all of a camera's misses are due to shadows.
-OPEN_LOSS, CAMERAS_OPEN_LOSS = 0.5, 0.1
+OPEN_LOSS, CAMERAS_OPEN_LOSS = 0.5, 0.05
 # Below this opacity, another sensor's shadows are found in only one scan of so many.
 SLIGHT_OPACITY, SLIGHT_EVERY = 0.15, 8
 FORGETTING = 0.995  # weight left to the past at each scan

@@ -6,8 +6,7 @@ from vmot_ros.numerics.proximity import pairs_within
 from vmot_ros.tracking.tracks import CONFIRMED, Tracks
 from vmot_ros.types import FloatArray
 
-# Share of the intrusion, and of the closing speed, that a pair gives up in one scan.
-YIELDED_SHARE = 0.7
+KEPT_SHARE = 0.8  # of its personal space, which a target keeps even in a crowd
 
 
 def social_force(predicted: Tracks, seconds: float, spaces: FloatArray) -> Tracks:
@@ -18,7 +17,7 @@ def social_force(predicted: Tracks, seconds: float, spaces: FloatArray) -> Track
     if len(shown := (spaces * (predicted.status == CONFIRMED)).nonzero()[0]) < 2:
         return predicted
     places = predicted.means[shown, :2]
-    first, second = pairs_within(places, places, spaces[shown])
+    first, second = pairs_within(places, places, KEPT_SHARE * spaces[shown])
     if len(first) == len(shown):
         return predicted
     first, second = shown[first[first != second]], shown[second[first != second]]
@@ -28,8 +27,8 @@ def social_force(predicted: Tracks, seconds: float, spaces: FloatArray) -> Track
     since = (apart * relative).sum(axis=1) / ((relative * relative).sum(axis=1) + 1e-12)
     away = apart - np.minimum(np.maximum(since, 0.0), seconds)[:, None] * relative
     away /= np.maximum(np.hypot(*away.T), 1e-9)[:, None]
-    intrusion = spaces[first, None] - (apart * away).sum(axis=1, keepdims=True)
+    intrusion = KEPT_SHARE * spaces[first, None] - (apart * away).sum(axis=1, keepdims=True)
     closing = np.maximum(-(relative * away).sum(axis=1, keepdims=True), 0.0)
     means = predicted.means.copy()
-    np.add.at(means, first, YIELDED_SHARE / 2 * np.hstack([intrusion * away, closing * away]))
+    np.add.at(means, first, np.hstack([intrusion * away, closing * away]) / 2)
     return predicted.changed(means=means)
