@@ -5,6 +5,7 @@ python benchmarks/cameras.py [PART ...]
 room:   four fixed cameras, with the scenario that `vmot track BAG` makes; and the time they take.
 crowds: seven simulated detectors over real walking paths.
 kitti:  a car's lidar with and without its camera. It needs the package trackeval.
+additions: the same, without each of the two that only a camera beside another sensor uses.
 
 It needs ../shared/real and ../shared/peer. Times are processor time for one update at one node,
 reading excluded: the least of three runs, which alternate between the two trackers.
@@ -13,6 +14,7 @@ reading excluded: the least of three runs, which alternate between the two track
 import sys
 import time
 from dataclasses import replace
+from unittest import mock
 
 import kitti as hota
 import presets
@@ -20,6 +22,7 @@ from parts import run_parts
 
 from vmot_ros import parse_scenario, read_bag, track
 from vmot_ros.autoconfig.drafting import draft_for_bag
+from vmot_ros.tracking import tuning
 
 ROOM = presets.SHARED / "real" / "cameras" / "cmc"
 # All three have the same room and cameras, and the first two the same walks.
@@ -60,8 +63,20 @@ def kitti() -> None:
             print(f"{label}, {kind}, HOTA / MOTA: {hota.hota(kind, estimates)}", flush=True)
 
 
+def additions() -> None:
+    both = hota.scenario_of("both")
+    scans = {each: list(read_bag(hota.KITTI / each / "bag", both)) for each in hota.TUNED}
+    for addition in ("vague_helper", "refutation"):
+        fewer = replace(tuning.ALL_ADDITIONS, **{addition: False})
+        with mock.patch.object(tuning, "ALL_ADDITIONS", fewer):
+            estimates = {each: list(track(both, own)) for each, own in scans.items()}
+        for kind in hota.RUNS["both"]:
+            figures = hota.hota(kind, estimates, {"tuned": hota.TUNED})
+            print(f"Without {addition}, {kind}, HOTA / MOTA: {figures}", flush=True)
+
+
 if __name__ == "__main__":
     if not ROOM.is_dir():
         sys.exit(f"the recordings are not in {ROOM}")
     sys.path.append(str(presets.SHARED / "peer"))
-    run_parts(__doc__, room, crowds, kitti)
+    run_parts(__doc__, room, crowds, kitti, additions)

@@ -95,8 +95,8 @@ def _is_made_from(sensor: SensorSample, other: SensorSample, survey: Survey) -> 
     if sensor.frame != other.frame or not sensor.frame:
         return False
     # Like devices, or like robots, often keep one default name for their frames.
-    if sensor.is_camera and other.is_camera:
-        return False
+    if sensor.is_camera and (other.is_camera or not other.has_objects):
+        return False  # a depth camera's points and its boxes tell different things
     if sensor.type_name != other.type_name:
         return len(spaces) == 1 or len(survey.trees) == 1
     fewer, more = sorted((np.hstack(each.points) for each in (sensor, other)), key=np.size)
