@@ -90,4 +90,15 @@ def _candidates(
     are_long = np.minimum(pieces.sightings[old], pieces.sightings[new]) >= LEAST_SIGHTINGS
     kept = (are_long | (starts[new] == ends[old] + 1)) & is_free[new]
     kept &= may_be_one(families[old], families[new])
+    old, new = old[kept], new[kept]
+    kept = _is_within_reach(history, pieces.sighted[old], pieces.first[new])
     return old[kept], new[kept]
+
+
+def _is_within_reach(history: History, end: IntArray, start: IntArray) -> BoolArray:
+    """A cheap test of position that every pair within the JOIN_GATE passes."""
+    places, speeds = np.sqrt(history.covariances.diagonal(0, 1, 2).reshape(-1, 2, 2).sum(axis=2)).T
+    seconds, means = history.times[start] - history.times[end], history.means
+    drift = seconds * (speeds[end] + history.sigmas[end] * np.sqrt(seconds))
+    offsets = means[end, :2] + seconds[:, None] * means[end, 2:] - means[start, :2]
+    return np.square(offsets).sum(axis=1) < JOIN_GATE * (places[end] + places[start] + drift) ** 2

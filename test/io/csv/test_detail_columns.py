@@ -128,8 +128,8 @@ def test_classes_and_boxes_of_tracks_read_back_and_no_cell_is_a_formula(tmp_path
     assert_allclose(read.boxes, boxes)
     lines = (tmp_path / "t.csv").read_text("utf-8").splitlines()
     assert lines[0].endswith(",extent_yy,class,length,width,height,heading,z,score")
-    assert lines[1].endswith(",car,4.500000,1.750000,,3.000000,0.500000")
-    assert lines[-1].endswith("1,,,,,,")
+    assert lines[1].endswith(",car,4.500000,1.750000,,3.000000,0.500000,")
+    assert lines[-1].endswith("1,,,,,,,")
     for delimiter in ",;":
         cells = [cell.strip() for row in csv.reader(lines, delimiter=delimiter) for cell in row]
         assert [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))] == []
