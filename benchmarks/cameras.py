@@ -2,10 +2,11 @@
 
 python benchmarks/cameras.py [PART ...]
 
-room:   four fixed cameras, with the scenario that `vmot track BAG` makes; and the time they take.
-crowds: seven simulated detectors over real walking paths.
-kitti:  a car's lidar with and without its camera. It needs the package trackeval.
-additions: the same, without each of the two that only a camera beside another sensor uses.
+room            Four fixed cameras, with the scenario that `vmot track BAG` makes, and their time.
+crowds          Seven simulated detectors over real walking paths.
+revised_crowds  The same with two iterations, in which each sensor revises its rows.
+kitti           A car's lidar with and without its camera. It needs the package trackeval.
+additions       The same, without each of the two that only a camera beside another sensor uses.
 
 It needs ../shared/real and ../shared/peer. Times are processor time for one update at one node,
 reading excluded: the least of three runs, which alternate between the two trackers.
@@ -20,7 +21,7 @@ import kitti as hota
 import presets
 from parts import run_parts
 
-from vmot_ros import parse_scenario, read_bag, track
+from vmot_ros import parse_scenario, read_bag, read_detections, track
 from vmot_ros.autoconfig.drafting import draft_for_bag
 from vmot_ros.tracking import tuning
 
@@ -48,6 +49,17 @@ def room() -> None:
 
 def crowds() -> None:
     presets.report("crowds/det", 1, "relay")
+
+
+def revised_crowds() -> None:
+    data, root = presets.SETS["crowds/det"], presets.SHARED / "real" / "crowds" / "det"
+    runs = []
+    for name in data.tuned + data.held_out:
+        scenario = presets.scenario_of(root, root / name).with_fusion("relay", 2)
+        table = root / name / "detections.csv"
+        scans = list(read_detections(table, scenario))
+        runs.append(presets.race(scenario, scans, table, root / "peer.yaml", data.gate, 1)[0])
+    presets.print_errors("Two iterations", {n: sum(run[n] for run in runs) for n in runs[0]})
 
 
 def kitti() -> None:
@@ -79,4 +91,4 @@ if __name__ == "__main__":
     if not ROOM.is_dir():
         sys.exit(f"the recordings are not in {ROOM}")
     sys.path.append(str(presets.SHARED / "peer"))
-    run_parts(__doc__, room, crowds, kitti, additions)
+    run_parts(__doc__, room, crowds, revised_crowds, kitti, additions)
