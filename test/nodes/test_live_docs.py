@@ -42,7 +42,7 @@ def test_the_tables_list_every_topic_parameter_and_diagnostic_value(ros, tmp_pat
     listed = {row[0].strip("`").replace("<sensor>", "a"): row for row in table("Topic")}
     publishers = {each.topic_name: each for node in nodes for each in node.publishers}
     del publishers["/parameter_events"]
-    assert {*publishers, "/a/boxes", "/a/idle"} == set(listed)
+    assert {*publishers, "/a/boxes", "/a/idle", "/a/detections_view"} == set(listed)
     for topic, publisher in publishers.items():
         _, kind, profile, _ = (cell.strip("`") for cell in listed[topic])
         assert kind.endswith("/" + publisher.msg_type.__name__)

@@ -135,7 +135,7 @@ MISTAKES = [
     (HEAD + "1.24844E+09,left,1,2", "lost its last digits"),
     (HEAD + "1729871474000000000,left,1,2", "not milliseconds or nanoseconds"),
     (HEAD + "1," * 60_000, "line 2: is longer"),
-    (HEAD + "1,left,1,2\n" * 200_001, "200001 points are more than the limit"),
+    (HEAD + "1,left,1,2\n" * 200_001, "200001 points for the tracker are more than"),
     ("time,sensor,x,y,score\n1,left,1,2,87", "line 2: score 87 is not from 0 to 1"),
     ("time,sensor,x,y,var_x,cov_xy,var_y\n1,left,1,2,1,2,1", "line 2: cov_xy 2 is too large"),
     ("time,sensor,range,bearing\n1,left,-1,0", "range -1 is negative"),
