@@ -21,6 +21,7 @@ from vmot_ros.registration.strays import stray_rows
 from vmot_ros.tracking.multi_bernoulli import MultiBernoulliTracker
 from vmot_ros.tracking.tracker import Tracker
 from vmot_ros.tracking.tracks import CONFIRMED
+from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.tracking.update import omega
 from vmot_ros.tracking.update.contributions import Contributions
 from vmot_ros.types import Pose
@@ -31,8 +32,8 @@ LOOK_INTERVAL = 0.19  # s between two of a sensor's scans that the check gets, a
 class IteratingPeer(Peer[M]):
     """Reports its tracker's tracks, once that has been through an update's iterations."""
 
-    def _start_afresh(self) -> None:
-        super()._start_afresh()
+    def _start_afresh(self, tuning: Tuning | None = None) -> None:
+        super()._start_afresh(tuning)
         team = self._team
         self._looked: dict[str, float] = {}  # by own sensor: the time of its last look
         self._strays = 0  # so far, each of which gets an id of its own

@@ -5,6 +5,7 @@ from vmot_ros.network.peer import AnyMessage, Output
 from vmot_ros.network.timing.clocks import lead_over_most
 from vmot_ros.network.timing.pacing import horizon
 from vmot_ros.tracking.multi_bernoulli import MultiBernoulliTracker
+from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.types import Scan
 
 
@@ -19,8 +20,8 @@ class LonePeer(IteratingPeer[AnyMessage]):
         self.health.drop_cause = f"the clock of {scan.sensor} is far from the others'"
         return self.tick(now)
 
-    def _start_afresh(self) -> None:
-        super()._start_afresh()
+    def _start_afresh(self, tuning: Tuning | None = None) -> None:
+        super()._start_afresh(tuning)
         self._apart: dict[str, MultiBernoulliTracker] = {}  # for each sensor that is not fused
         self._arrivals: dict[str, tuple[float, float]] = {}  # by sensor: its last stamp, and when
 

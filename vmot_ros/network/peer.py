@@ -25,6 +25,7 @@ from vmot_ros.tracking.measurement.scans import wanted_part
 from vmot_ros.tracking.multi_bernoulli import MultiBernoulliTracker
 from vmot_ros.tracking.tracker import Tracker
 from vmot_ros.tracking.tracks import CONFIRMED, NO_IDS, Tracks
+from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.types import Estimate, IntArray, Scan, scan_index
 
 ADRIFT_PERIODS = 2.0  # of idleness, before a node with no sensor follows a jump in time
@@ -184,14 +185,12 @@ class Peer(ABC, Generic[M]):
 
     def _join_afresh(self) -> None:
         """Take up the team's time or frame. Its tracks will come, so no full start is wanted."""
-        additions = self._tuning.additions
-        self._tuning = replace(self._tuning, additions=replace(additions, full_start=False))
-        self._start_afresh()
-        self._tuning = replace(self._tuning, additions=additions)
+        additions = replace(self._tuning.additions, full_start=False)
+        self._start_afresh(replace(self._tuning, additions=additions))
 
-    def _start_afresh(self) -> None:
+    def _start_afresh(self, tuning: Tuning | None = None) -> None:
         team = self._team
-        settings, known = (self._name, self._sensors, self._tuning), team.known_targets
+        settings, known = (self._name, self._sensors, tuning or self._tuning), team.known_targets
         self._tracker = Tracker(*settings, known) if known else MultiBernoulliTracker(*settings)
         self._has_confirmed = False
         self._pacer = Pacer(tuple(self._sensors), team.period, team.fusion, self._speed)

@@ -32,6 +32,7 @@ from vmot_ros.network.team import Team
 from vmot_ros.network.timing.clocks import gives_way
 from vmot_ros.network.timing.leads import Leads
 from vmot_ros.tracking.tracks import NO_TRACKS
+from vmot_ros.tracking.tuning import Tuning
 from vmot_ros.types import scan_time
 
 # Unless the scenario says, an update waits for prompt rows so many periods for each iteration.
@@ -56,8 +57,8 @@ class RelayPeer(Peer[RelayMessage]):
         update = super().wake_time if self._revision is None else self._deadline
         return min(update, self._dispatch_time, self._catch_up_time)
 
-    def _start_afresh(self) -> None:
-        super()._start_afresh()
+    def _start_afresh(self, tuning: Tuning | None = None) -> None:
+        super()._start_afresh(tuning)
         team, tracker, model = self._team, self._tracker, self._calibrator.placed_model(self._name)
         self._lag = team.fusion.lag_scans(team.period)
         self._surroundings = Surroundings(model, team.fusion.range)

@@ -9,6 +9,7 @@ from vmot_ros.network.rounds.links import Links
 from vmot_ros.network.rounds.message import Message
 from vmot_ros.network.rounds.steering import Reach
 from vmot_ros.network.rounds.timetable import Timetable
+from vmot_ros.tracking.tuning import Tuning
 
 STALE_PERIODS = 1.5  # since its last update, after which a node asks for its neighbours' states
 DEADLINE = 0.9  # periods from an update's first round to its last, unless the scenario says
@@ -25,8 +26,8 @@ class RoundsPeer(IteratingPeer[Message]):
     def messages_awaited(self) -> int:
         return self._exchange.count_awaited() if self._exchange else 1
 
-    def _start_afresh(self) -> None:
-        super()._start_afresh()
+    def _start_afresh(self, tuning: Tuning | None = None) -> None:
+        super()._start_afresh(tuning)
         team = self._team
         self._rounds_per_scan = team.rounds_per_scan
         self._links = Links(

@@ -7,6 +7,7 @@ shifted.
 
 import cmath
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ class Comparison:
         self._rivalry, self.chances = rivalry, odds / (1 + rivalry)
         self.weights = self.chances * one.novelty[one.looks[a]]
 
-    @property
+    @cached_property
     def gain(self) -> float:
         """The log-likelihood ratio of the matches alone."""
         return float(self.weights @ self._ratios)
@@ -96,7 +97,7 @@ class Comparison:
         visited = np.minimum(np.minimum(1 + ways / PLACE_SIZE, MOST_PLACES), counts)
         return float(np.bincount(target, gains) / counts @ visited) if len(used) else 0.0
 
-    @property
+    @cached_property
     def _ratios(self) -> FloatArray:
         return np.maximum(np.log((1 - SHARED_CHANCE) * (1 + self._rivalry)), 0.0)
 
@@ -128,31 +129,26 @@ class Comparison:
 
     def normal_equations(self) -> tuple[FloatArray, FloatArray]:
         """What the matches say of the difference, as an information matrix and vector."""
-        used = np.flatnonzero(self.chances > 0.02)
-        slopes = self._slopes(used)
+        used, slopes = self._slopes
         weighted = slopes.conj() * (self.weights / self._variances)[used]
         matrix = (weighted @ slopes.T).real
         return matrix, (weighted @ self.residuals[used]).real + matrix @ self.difference
 
     def displacement(self, change: FloatArray) -> float:
         """By how many σ a change of the difference moves the matched sightings, as an RMS."""
-        used = np.flatnonzero(self.chances > 0.02)
-        squares = np.abs(change @ self._slopes(used)) ** 2 / self.variances[used]
-        return math.sqrt(squares @ self.weights[used] / max(self.weights[used].sum(), 1e-9))
+        return math.sqrt(max(change @ self._metric @ change, 0.0))
 
-    def refined(self, prior: FloatArray, kernels: tuple[float, ...]) -> "Comparison":
-        """After a Gauss-Newton step at each kernel. `prior` has the σ about this difference."""
-        windows, precision = (self.one, self.other, self.span), prior**-2
-        difference: np.ndarray = self.difference
-        for kernel in kernels:
-            matrix, vector = Comparison(*windows, difference, kernel).normal_equations()
-            difference = np.linalg.solve(
-                matrix + np.diag(precision), vector + precision * self.difference
-            )
-        return Comparison(*windows, difference)
+    @cached_property
+    def _metric(self) -> FloatArray:
+        used, slopes = self._slopes
+        weights = self.weights[used]
+        shares = weights / (self.variances[used] * max(weights.sum(), 1e-9))
+        return (slopes.conj() * shares @ slopes.T).real
 
-    def _slopes(self, used: IntArray) -> ComplexArray:
-        """(6, pairs): how far each number moves the second sighting, relative to the first."""
+    @cached_property
+    def _slopes(self) -> tuple[IntArray, ComplexArray]:
+        """The likely pairs, and (6, pairs) how far each number moves their second sighting."""
+        used = (self.chances > 0.02).nonzero()[0]
         a, b, ones = self.a[used], self.b[used], np.ones(len(used))
         # Arms end at the pair's mean. With a sighting's own noise in them, shrinking both sensors'
         # ranges would seem to improve the fit.
@@ -162,7 +158,24 @@ class Comparison:
             share * residuals - self.one.arms[a],
             (1 - share) * residuals + self._spin * self.other.arms[b],
         )
-        return np.array([*own, ones, 1j * ones, 1j * self._turned[used]])
+        return used, np.array([*own, ones, 1j * ones, 1j * self._turned[used]])
+
+
+def refined(
+    one: Window,
+    other: Window,
+    span: float,
+    start: FloatArray,
+    prior: FloatArray,
+    kernels: tuple[float, ...],
+) -> FloatArray:
+    """A difference, after a Gauss-Newton step at each kernel. `prior` has its σ about `start`."""
+    precision = prior**-2
+    difference: np.ndarray = start
+    for kernel in kernels:
+        matrix, vector = Comparison(one, other, span, difference, kernel).normal_equations()
+        difference = np.linalg.solve(matrix + np.diag(precision), vector + precision * start)
+    return difference
 
 
 def shared_looks(one: Window, other: Window, span: float, lag: float) -> tuple[IntArray, IntArray]:

@@ -148,9 +148,16 @@ class Window:
         return self.places - self.positions[self.looks]
 
     @cached_property
+    def noise(self) -> float:
+        """The usual variance of its sightings, m²."""
+        return median(self.variances)
+
+    @cached_property
     def novelty(self) -> FloatArray:
         """What each look counts for, since those in quick succession share their errors."""
-        return np.minimum(np.diff(self.times, prepend=-np.inf) / FRESH_TIME, 1.0)
+        novelty = np.ones(len(self.times))
+        novelty[1:] = np.minimum((self.times[1:] - self.times[:-1]) / FRESH_TIME, 1.0)
+        return novelty
 
     def depth(self, places: ComplexArray, looks: IntArray) -> FloatArray:
         """About the metres by which each place lay inside the view, in one look each.
@@ -170,6 +177,11 @@ class Window:
         if self.model.is_target or self.model.body_radius:  # it cannot see itself
             depths = np.minimum(depths, distances - self.model.body_radius)
         return np.minimum(depths, self.reaches[looks] - distances)
+
+
+def median(values: FloatArray) -> float:
+    """The upper one, of at least one value. For a few hundred, NumPy's takes ten times as long."""
+    return float(np.sort(values)[len(values) // 2])
 
 
 def _stamp(look: Look) -> float:

@@ -1,6 +1,7 @@
 """What a node has found out about one pair of sensors that are taken to share a frame."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from vmot_ros.registration.check.comparison import (
     SCALES,
     Agreement,
     Comparison,
+    refined,
 )
-from vmot_ros.registration.check.history import History, Window
+from vmot_ros.registration.check.history import History, Window, median
 from vmot_ros.tracking.models import UNKNOWN
 from vmot_ros.types import FloatArray
 
@@ -67,7 +69,7 @@ class Explanation(NamedTuple):
     def of(
         cls, matrix: FloatArray, vector: FloatArray, mean: FloatArray, sigmas: FloatArray
     ) -> "Explanation":
-        scaled = sigmas[:, None] * matrix * sigmas + np.eye(6)
+        scaled = sigmas[:, None] * matrix * sigmas + _UNITS
         steps = np.linalg.solve(scaled, sigmas * (vector - matrix @ mean))
         found, cost = mean + sigmas * steps, float(steps @ steps + np.linalg.slogdet(scaled)[1]) / 2
         return cls(found, float(found @ (vector - matrix @ found / 2)) - cost, cost)
@@ -177,6 +179,7 @@ class Relation:
         elif before.evidence > SOME_EVIDENCE and not (self.conflict and is_harmful):
             self.agrees, self.conflict = True, None
             self.measure = measure if is_better or not is_harmful else None
+            self.is_doubtful = is_better
             if found.share * DROP < before.share:
                 self._good_share = min(DROP * before.share, GOOD_SHARE)
         elif found.evidence < -PLAIN_EVIDENCE:  # what was found earlier holds no more
@@ -211,27 +214,20 @@ class Relation:
     def _best_fit(self, plain: Comparison, found: Agreement) -> tuple[Comparison, Agreement]:
         """The cheapest searches come first, and one that succeeds spares the rest."""
         windows, prior = (plain.one, plain.other, plain.span), loose_prior(plain.one, plain.other)
-        known = self.conflict.difference if self.conflict else None
-        attempts = (
-            lambda: (
-                None
-                if known is None
-                else Comparison(*windows, known).refined(prior, searches.NEAR_KERNELS)
-            ),
-            lambda: plain.refined(prior, searches.WIDE_KERNELS),
-            lambda: Comparison(*windows, searches.best_lag(plain)).refined(
-                prior, searches.NEAR_KERNELS
-            ),
-            lambda: Comparison(*windows, searches.best_shift(plain)).refined(
-                prior, searches.NEAR_KERNELS
-            ),
-            lambda: searches.find_motion(plain.one, plain.other, LONGEST_SPAN, prior),
-        )
+        is_near = found.share >= POOR_SHARE and found.evidence > PLAIN_EVIDENCE
+
+        def differences() -> Iterator[FloatArray]:
+            if self.conflict and self.conflict.difference is not None:
+                yield refined(*windows, self.conflict.difference, prior, searches.NEAR_KERNELS)
+            yield refined(*windows, NO_DIFFERENCE, prior, searches.WIDE_KERNELS)
+            for search in searches.best_lag, searches.best_shift:
+                yield refined(*windows, search(plain), prior, searches.NEAR_KERNELS)
+            if not is_near and (fit := searches.find_motion(*windows[:2], LONGEST_SPAN, prior)):
+                yield fit.difference
+
         best = plain
-        for attempt in attempts:
-            if not (fit := attempt()):
-                continue
-            fit = Comparison(*windows, fit.difference)
+        for difference in differences():
+            fit = Comparison(*windows, difference)
             if fit.gain > best.gain and (theirs := fit.agreement()).evidence > found.evidence:
                 best, found = fit, theirs
             if found.share >= self._good_share:
@@ -243,15 +239,13 @@ class Relation:
         matrix, vector = fit.normal_equations()
         one, other = (each.newest for each in self.histories)
         doubts = np.hypot(one.estimate[4:6], other.estimate[4:6])
-        shift = math.hypot(SLIGHT_SHIFT * math.sqrt(np.median(fit.variances)), doubts[0])
+        shift = math.hypot(SLIGHT_SHIFT * math.sqrt(median(fit.variances)), doubts[0])
         by_scale = np.array([LAG_SIGMA, SCALE_SIGMA, SCALE_SIGMA, shift, shift, SLIGHT_TURN])
         by_scale[-1] = math.hypot(SLIGHT_TURN, doubts[1])
         by_pose = np.maximum(loose_prior(fit.one, fit.other), np.abs(fit.difference))
         by_pose[SCALES] = 1e-6
-        scales, unscaled = (
-            np.array([one.calibration.scale, other.calibration.scale]) - 1,
-            np.zeros(6),
-        )
+        scales = np.array([one.calibration.scale, other.calibration.scale]) - 1
+        unscaled = np.zeros(6)
         unscaled[SCALES] = -scales
         best, prior = Explanation.of(matrix, vector, unscaled, by_scale), by_scale
         moved = Explanation.of(matrix, vector, NO_DIFFERENCE, by_pose)
@@ -267,14 +261,15 @@ class Relation:
             fit.displacement(_PARTS["clock"]),
             of_scales[:, :2],
             of_scales[:, 2] + of_scales[:, :2] @ scales,
-            fit.displacement(np.eye(6)[SCALES.start]),
+            fit.displacement(_UNITS[SCALES.start]),
         )
 
 
+_UNITS = np.eye(6)
 _PARTS: dict[Cause, FloatArray] = {
-    "clock": np.eye(6)[LAG],
-    "scale": np.eye(6)[SCALES].sum(axis=0),
-    "pose": np.eye(6)[MOTION].sum(axis=0),
+    "clock": _UNITS[LAG],
+    "scale": _UNITS[SCALES].sum(axis=0),
+    "pose": _UNITS[MOTION].sum(axis=0),
 }
 
 
@@ -285,8 +280,7 @@ def tolerated_lag(sigma: FloatArray | float) -> FloatArray:
 
 def loose_prior(one: Window, other: Window) -> FloatArray:
     """σ of a difference that may have any of the causes."""
-    noise = np.median(one.variances) + np.median(other.variances)
-    shift = max(SHIFT_SIGMA, searches.WIDE_KERNELS[0] * math.sqrt(noise))
+    shift = max(SHIFT_SIGMA, searches.WIDE_KERNELS[0] * math.sqrt(one.noise + other.noise))
     return np.array([LAG_SIGMA, SCALE_SIGMA, SCALE_SIGMA, shift, shift, TURN_SIGMA])
 
 

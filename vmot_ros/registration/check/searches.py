@@ -13,9 +13,10 @@ from vmot_ros.registration.check.comparison import (
     Comparison,
     X,
     Y,
+    refined,
     shared_looks,
 )
-from vmot_ros.registration.check.history import Window
+from vmot_ros.registration.check.history import Window, median
 from vmot_ros.registration.observations import ComplexArray, to_points
 from vmot_ros.types import FloatArray, IntArray
 
@@ -43,7 +44,7 @@ def best_lag(start: Comparison) -> FloatArray:
     """The difference that is only a lag, and that gives the most matches."""
     one, other = start.one, start.other
     speed = math.sqrt(np.mean(np.abs(other.velocities) ** 2))
-    sigma = math.sqrt(np.median(one.variances) + np.median(other.variances))
+    sigma = math.sqrt(one.noise + other.noise)
     step = min(LAG_KERNEL * sigma / max(speed, 1e-9), LONGEST_LAG / MOST_LAGS)
     span = LAG_LOOKS * np.ptp(one.times) / len(one.times)
     guesses = np.zeros((2 * MOST_LAGS + 1, 6))
@@ -55,7 +56,7 @@ def best_shift(start: Comparison) -> FloatArray:
     """The difference that is only a shift, and on which most pairs of sightings agree."""
     step = math.ceil(len(start.residuals) / MOST_VOTES)
     votes = to_points(start.residuals[::step])
-    radius = VOTE_KERNEL * math.sqrt(np.median(start.variances))
+    radius = VOTE_KERNEL * math.sqrt(median(start.variances))
     difference = NO_DIFFERENCE.copy()
     difference[X : Y + 1] = votes[
         cKDTree(votes).query_ball_point(votes, radius, return_length=True).argmax()
@@ -76,7 +77,8 @@ def find_motion(one: Window, other: Window, span: float, prior: FloatArray) -> C
     )
     fits: list[tuple[float, Comparison]] = []
     for _, difference in guesses[:GUESSES_REFINED]:
-        fit = Comparison(one, other, span, difference).refined(prior, NEAR_KERNELS)
+        difference = refined(one, other, span, difference, prior, NEAR_KERNELS)
+        fit = Comparison(one, other, span, difference)
         fits.append((fit.agreement().evidence, fit))
     if not fits:
         return None
@@ -131,7 +133,7 @@ def _guesses(one: Window, other: Window, span: float, lag: float) -> list[tuple[
     cross = mean(a.places, b.places.conj()) - first * second.conj()
     spreads = mean(np.abs(a.places) ** 2, b.seen) + mean(a.seen, np.abs(b.places) ** 2)
     spreads -= np.abs(first) ** 2 + np.abs(second) ** 2
-    variance = np.median(one.variances) + np.median(other.variances)
+    variance = one.noise + other.noise
     fits = spreads - 2 * np.abs(cross) < MOST_MISFIT**2 * variance
     usable = np.flatnonzero(fits & (np.abs(cross) > LEAST_SPREAD**2 * variance))
     usable = usable[np.argsort(-np.abs(cross * counts)[usable])[:MOST_GUESSES]]

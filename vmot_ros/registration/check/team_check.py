@@ -16,7 +16,10 @@ from vmot_ros.tracking.models import UNKNOWN, SensorModel
 from vmot_ros.tracking.tuning import Tuning
 
 MOST_CHECKED = 16  # sensors, beside a node's own; the nearest are taken
-INTERVAL, EAGER_INTERVAL = 0.5, 0.2  # s between two rounds, while all is well and otherwise
+# While all is well, rounds come so many updates apart, within these seconds. Otherwise, sooner.
+CALM_UPDATES, SHORTEST_CALM, LONGEST_CALM = 5, 0.5, 2.0
+EAGER_INTERVAL = 0.2  # s
+CALM_ROUNDS = 4  # between two solutions for all clocks and scales, while all is well
 FEWEST_LOOKS = 3
 EAGER_TIME = 1.5  # s for which a newcomer is checked in every round, until it agrees with someone
 MOST_CHECKS, MOST_SEARCHES = 15, 3  # in a round
@@ -49,7 +52,9 @@ class TeamCheck:
         self._due: dict[Pair, None] = {}  # an ordered set
         self._placings: dict[Pair, float] = {}  # when each was last tried
         self._saved = -math.inf  # since when time has been saved up for searches
+        self._interval = min(max(CALM_UPDATES * tuning.period, SHORTEST_CALM), LONGEST_CALM)
         self._next = -math.inf
+        self._calm_rounds = 0  # since the last doubt
 
     @property
     def frames(self) -> dict[str, int]:
@@ -98,7 +103,8 @@ class TeamCheck:
             for name in list(self._histories):
                 self._forget(name)
         is_busy = self._due or self._eager or self._searchable(now)
-        self._next = now + (EAGER_INTERVAL if is_busy else INTERVAL) - 1e-3
+        self._calm_rounds = 0 if is_busy or self.misfits else self._calm_rounds + 1
+        self._next = now + (EAGER_INTERVAL if is_busy else self._interval) - 1e-3
 
     def _position(self, name: str) -> complex:
         return complex(*self._histories[name].newest.estimate.pose[:2])
@@ -120,13 +126,13 @@ class TeamCheck:
                 self._drop_pairs(name)
                 self._eager[name] = now + EAGER_TIME
             elif before != state:
-                self._recheck(name, only_failed=True)
+                self._recheck_failures(name)
             self._known[name] = state
         self._eager = {name: until for name, until in self._eager.items() if now < until}
 
-    def _recheck(self, name: str, only_failed: bool = False) -> None:
+    def _recheck_failures(self, name: str) -> None:
         for pair in self._pairs_of(name):
-            if not (only_failed and self._relations[pair].agrees):
+            if not self._relations[pair].agrees:
                 self._relations[pair].renew()
                 self._due[pair] = None
 
@@ -169,6 +175,7 @@ class TeamCheck:
         self._saved = max(self._saved, now - SAVED_SEARCHES * SEARCH_INTERVAL)
         for pair in self._searchable(now)[:MOST_SEARCHES]:
             self._examine(pair, now, is_search=True)
+            self._calm_rounds = 0
             self._saved += SEARCH_INTERVAL * (self._relations[pair].conflict is None)
 
     def _searchable(self, now: float) -> list[Pair]:
@@ -233,10 +240,12 @@ class TeamCheck:
             for pair, each in self._relations.items()
             if each.measure and now - each.measure.time < MEASURE_LIFE
         }
-        clocks = offsets.clock_changes(measures, present) if not self._due else {}
-        sound = set(filter(self._shows_its_scale, present))
-        of_sound = {pair: each for pair, each in measures.items() if sound.issuperset(pair)}
-        scales = offsets.new_scales(of_sound, present) if not self._due else {}
+        clocks, scales = {}, {}
+        if not (self._due or self._calm_rounds % CALM_ROUNDS):
+            clocks = offsets.clock_changes(measures, present)
+            sound = set(filter(self._shows_its_scale, present))
+            of_sound = {pair: each for pair, each in measures.items() if sound.issuperset(pair)}
+            scales = offsets.new_scales(of_sound, present)
         for name in own:
             old = self.calibrations[name]
             new = replace(old, scale=scales.get(name, old.scale))
