@@ -1,4 +1,4 @@
-"""The examples and tables of docs/scenario.md, docs/api.md and docs/architecture.md."""
+"""The manual's links, and those of its examples and tables that need no ROS."""
 
 import re
 from dataclasses import fields
@@ -10,7 +10,7 @@ from shared_data import ROOT
 
 import vmot_ros
 from vmot_ros import limits
-from vmot_ros.cli.main import main
+from vmot_ros.cli.main import COMMANDS, main
 from vmot_ros.io.csv.track_writer import TRACK_COLUMNS
 from vmot_ros.network.faults import Faults
 from vmot_ros.network.settings import FusionSettings
@@ -25,6 +25,8 @@ from vmot_ros.tracking.models import TargetModel
 
 SCENARIO_PAGE = (ROOT / "docs/scenario.md").read_text("utf-8")
 API_PAGE = (ROOT / "docs/api.md").read_text("utf-8")
+COMMANDS_PAGE = (ROOT / "docs/commands.md").read_text("utf-8")
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page, language):
@@ -60,17 +62,37 @@ def test_two_agents_driven_by_hand_agree():
     assert names["a"].means == pytest.approx(names["b"].means)
 
 
-@pytest.mark.parametrize("lines", examples(API_PAGE, "sh"))
+@pytest.mark.parametrize("lines", examples(COMMANDS_PAGE, "sh"))
 def test_the_commands_run(lines, checkout):
     assert {main(line.split()[1:]) for line in lines.splitlines()} == {0}
     assert Path("out/tracks.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("page", ["method.md", "architecture.md"])
-def test_every_file_that_a_page_names_is_there(page):
-    paths = re.findall(r"\]\(\.\./([^)#]+)", (ROOT / "docs" / page).read_text("utf-8"))
-    assert paths
-    assert [path for path in paths if not (ROOT / path).exists()] == []
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+
+
+def links(page):
+    """The file and the anchor of each link that stays in the repository."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    assert links(page)
+    assert [path for path, _ in links(page) if not path.exists()] == []
+    assert [(path, name) for path, name in links(page) if name and name not in anchors(path)] == []
+
+
+def test_the_readme_leads_to_every_page():
+    readme, *others = PAGES
+    assert {page.resolve() for page in others} <= {path for path, _ in links(readme)}
 
 
 def test_every_addition_to_the_model_is_described():
@@ -95,12 +117,11 @@ def test_the_defaults_are_the_codes(cls):
     assert {name: float(stated[name]) for name in defaults} == defaults
 
 
-@pytest.mark.parametrize("command", ["track", "simulate", "score", "plot", "rviz", "nav2"])
-def test_every_flag_is_described(command):
-    parser = parser_of(command)
-    (row,) = re.findall(rf"^\| `vmot {command} .*", API_PAGE, re.MULTILINE)
-    flags = set(re.findall(r"[ \[](--?[a-z-]+)", parser.format_usage()))
-    assert flags - set(re.findall(r"--?[a-z-]+", row)) == set()
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_flag_is_described_and_no_other(command):
+    section = COMMANDS_PAGE.split(f"\n## `vmot {command}")[1].split("\n## ")[0]
+    flags = set(re.findall(r"[ \[](--?[a-z][a-z-]*)", parser_of(command).format_usage()))
+    assert flags == set(re.findall(r"`(--?[a-z][a-z-]*)", section))
 
 
 def test_the_public_names_columns_and_limits_are_described():

@@ -4,7 +4,6 @@ import re
 import sys
 from dataclasses import replace
 
-from interfaces import parser_of
 from live_support import scenario_file
 from shared_data import ROOT
 
@@ -60,11 +59,6 @@ def test_the_tables_list_every_topic_parameter_and_diagnostic_value(ros, tmp_pat
     corrected = "correction of a (m, m, rad)", "sigma of a (m, rad)"  # once it has had a scan
     learned = "clock offset of a (s)", "range scale of a"
     assert {*tracker.status()[1], *corrected, *learned} == first_column("Key")
-
-
-def test_the_table_lists_every_flag_of_vmot_run():
-    flags = {flag for action in parser_of("run")._actions for flag in action.option_strings}
-    assert flags == {words.split()[0] for words in first_column("Flag of `vmot run`")}
 
 
 def test_the_example_detector_gets_its_track_back(ros, tmp_path):

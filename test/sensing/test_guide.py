@@ -1,4 +1,4 @@
-"""The scenarios of docs/robots.md track a simulated walker, and its table lists every key."""
+"""The scenarios of docs/robots.md and docs/teams.md track a walker, and every key is listed."""
 
 import math
 import re
@@ -25,7 +25,8 @@ from vmot_ros.io.csv.tables import read_tracks
 from vmot_ros.sensing.settings import InputSettings
 
 GUIDE = (ROOT / "docs" / "robots.md").read_text("utf-8")
-EXAMPLES = re.findall(r"```yaml\n(.*?)```", GUIDE, re.DOTALL)
+TEAM_SET_UP = (ROOT / "docs" / "teams.md").read_text("utf-8").split("## Which fusion")[0]
+EXAMPLES = re.findall(r"```yaml\n(.*?)```", GUIDE + TEAM_SET_UP, re.DOTALL)
 
 
 def lidar(time, people):

@@ -118,9 +118,8 @@ def _scenario_text(file: str | None, inputs: list[str], preset: str | None) -> t
     from vmot_ros.autoconfig.drafting import draft_for_bag
 
     text = draft_for_bag(inputs, preset, quiet=True)
-    print(
-        f'With no scenario given, this one serves; "vmot init" saves it.\n\n{text}', file=sys.stderr
-    )
+    note = 'No scenario was given, so this one is used. "vmot init" saves it to a file.'
+    print(f"{note}\n\n{text}", file=sys.stderr)
     return text, f"the scenario for {', '.join(inputs)}"
 
 
