@@ -41,10 +41,11 @@ def run(arguments: Namespace) -> int:
         stream.write(text)
     for name, settings in scenario.inputs.items():
         is_own = name in scenario.sensors_of(node)
-        if is_own and is_detector(settings.type or "") and not settings.heartbeat_topic:
+        has_pulse = settings.heartbeat_topic or settings.camera_info_topic
+        if is_own and is_detector(settings.type or "") and not has_pulse:
             _log.warning(
                 'if the detector of "%s" is silent in an empty room, it counts as alive while its '
-                "publisher exists; name a heartbeat_topic in its input to notice more than that",
+                "node runs; to notice a dead sensor, name that sensor's topic as heartbeat_topic",
                 name,
             )
     step = f"ros2 launch nav2_bringup bringup_launch.py params_file:={arguments.output} map:=..."

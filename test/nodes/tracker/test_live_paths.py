@@ -3,9 +3,11 @@
 import time
 
 import pytest
+import rclpy
+from camera_data import Camera
 from geometry_msgs.msg import PoseArray
 from sensor_data import pose_array
-from sensor_msgs.msg import LaserScan, PointCloud2
+from sensor_msgs.msg import CameraInfo, LaserScan, PointCloud2
 from small_site import estimate
 from std_msgs.msg import String
 
@@ -17,6 +19,7 @@ from vmot_ros.nodes.tracker import paths
 from vmot_ros.nodes.tracker.node import TrackerNode
 from vmot_ros.registration.calibration import Misfit
 from vmot_ros.scenario.reader import parse_scenario
+from vmot_ros.sensing import settings
 
 LOOK = 0.02  # s
 
@@ -29,6 +32,8 @@ def scenario_of(keys=""):
 def robot(ros, monkeypatch):
     """Starts a sensor's nodes, and gives the lists of its `predictions` and `clearing`."""
     monkeypatch.setattr(idle, "IDLE_PERIOD", LOOK)
+    monkeypatch.setattr(idle, "PATIENT_PERIODS", 0)
+    monkeypatch.setattr(idle, "PATIENCE", 8 * LOOK)
     monkeypatch.setattr(paths, "FRESH", 0.0)
 
     def start(keys=""):
@@ -55,6 +60,27 @@ def test_a_silent_detector_is_an_empty_room_until_its_publisher_goes(ros, robot)
     assert (predictions[-1].width, clearing[-1].width) == (0, 2048)
     assert from_stamp(clearing[-1].header.stamp) == pytest.approx(time.time(), abs=5)
     ros.node.destroy_publisher(detector)
+    wait_for_silence(ros, clearing)
+
+
+def test_a_silent_detector_is_dead_while_its_node_hangs(ros, robot):
+    _, clearing = robot()
+    detector = ros.add(rclpy.create_node("detector", namespace="/robot", context=ros.context))
+    detector.create_publisher(PoseArray, "/in", 1)
+    ros.wait_for(lambda: len(clearing) > 8)
+    ros.executor.remove_node(detector)
+    wait_for_silence(ros, clearing)
+    ros.executor.add_node(detector)
+    clearing.clear()
+    ros.wait_for(lambda: clearing, patience=10)
+
+
+def test_a_silent_detector_is_dead_once_its_cameras_calibrations_cease(ros, robot, monkeypatch):
+    monkeypatch.setattr(settings.InputSettings, "types", ("geometry_msgs/msg/PoseArray",))
+    _, clearing = robot("camera_info_topic: /info")  # vision_msgs has no wheel
+    ros.publisher(PoseArray, "/in")
+    camera = ros.publisher(CameraInfo, "/info")
+    ros.wait_for(lambda: camera.publish(Camera().info()) or len(clearing) > 8)
     wait_for_silence(ros, clearing)
 
 

@@ -50,7 +50,7 @@ class SensorNode(DetectionSource):
             InputTopic(self, source, self._on_message)
             for source in sources_of(settings, self.resolve_topic_name)
         ]
-        self._idle = IdleWatch(self, settings, scenario.frame)
+        self._idle = IdleWatch(self, settings, scenario.frame, scenario.period)
         steady_timer(self, CHECK_PERIOD, self._check)
 
     def status(self) -> tuple[list[str], Mapping[str, object]]:
@@ -67,10 +67,12 @@ class SensorNode(DetectionSource):
 
     def _on_message(self, source: Source, type_name: str, message: Any) -> None:
         now = time.monotonic()
-        if source.role == "data":
+        if source.role == "calibration":
+            self._idle.note_calibration()
+        elif source.role == "data":
             self._idle.note_message(message)
-        if source.role == "data" and not self._admit_scan(now):
-            return
+            if not self._admit_scan(now):
+                return
         arrival = ros_time(self) if source.role in ("data", "pose") else None
         self._publish(self._pipeline.receive(source, type_name, message, now, arrival))
 
