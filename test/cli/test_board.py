@@ -1,4 +1,4 @@
-"""What vmot run shows on a terminal."""
+"""What vmot run shows on a terminal, and in a log."""
 
 import os
 import pty
@@ -13,6 +13,7 @@ from vmot_ros.msg import Detections
 
 from vmot_ros.cli.board import Board
 from vmot_ros.cli.children import Children
+from vmot_ros.cli.displays import LogDisplay
 from vmot_ros.network.health import Health
 from vmot_ros.nodes.conversion.scans import to_detections
 from vmot_ros.nodes.tracker.terminal import neighbour_states
@@ -91,3 +92,13 @@ def test_one_robot_shows_its_tracks_and_its_log_on_a_real_terminal(ros, tmp_path
         robot.send_signal(signal.SIGINT)
         assert robot.wait(PATIENCE) == 0
         assert not shows("Traceback")
+
+
+def test_a_log_gets_whole_lines_for_the_first_update_and_the_last(capsys):
+    display = LogDisplay(3)
+    for updates in (1, 2, 3):
+        display.count(updates, "tracks 2")
+    display.close()
+    assert capsys.readouterr().err == (
+        "tracking: 1 of 3 updates, tracks 2\ntracking: 3 of 3 updates, tracks 2\n"
+    )

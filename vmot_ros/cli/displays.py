@@ -10,8 +10,6 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from tqdm import tqdm
-
 from vmot_ros.cli.board import Board
 from vmot_ros.deployment.processes import Process
 from vmot_ros.deployment.status import MAX_BYTES, SHOWN_VARIABLE, SOCKET_VARIABLE
@@ -28,35 +26,31 @@ _NO_WRAP, _WRAP = "\x1b[?7l", "\x1b[?7h"  # a wide letter must not cost a line t
 class LogDisplay:
     """Counts the evaluator's updates, of which `total` are expected."""
 
-    def __init__(self, processes: Sequence[Process], total: int | None) -> None:
+    def __init__(self, total: int | None) -> None:
         self.environment: dict[str, str] = {}  # what the processes need of it
         self.streams: dict[str, Any] = {}
         self.descriptors: list[int] = []
-        count = "{percentage:3.0f}% |{bar}| {n}/{total}" if total else "{n}"
-        self._bar = tqdm(
-            total=total,
-            desc="connecting",
-            bar_format=f"{{desc}}: {count} updates{{postfix}}",
-            mininterval=PROGRESS_INTERVAL,
-            miniters=1,
-            disable=not any(process.ends_run for process in processes),
-        )
+        self._total, self._due, self._unsaid = total, 0.0, ""
 
     def count(self, updates: int, figures: str) -> None:
-        self._bar.set_postfix_str(figures, refresh=False)
-        self._bar.set_description_str("tracking", refresh=False)
-        if not self._bar.update() and updates == 1:
-            self._bar.refresh()
+        self._unsaid = _headline(updates, self._total, figures)
+        if time.monotonic() >= self._due:
+            self._say()
 
     def refresh(self) -> None:
         pass
 
     def clear(self) -> None:
-        """Make room for a line of the caller's."""
-        self._bar.clear()
+        pass
 
     def close(self) -> None:
-        self._bar.close()
+        self._say()
+
+    def _say(self) -> None:
+        if self._unsaid:
+            with suppress(OSError):  # the log's reader has gone
+                print(self._unsaid, file=sys.stderr, flush=True)
+        self._due, self._unsaid = time.monotonic() + PROGRESS_INTERVAL, ""
 
 
 class TerminalDisplay:
@@ -76,8 +70,7 @@ class TerminalDisplay:
         self.descriptors = [inlet.fileno()]
 
     def count(self, updates: int, figures: str) -> None:
-        of = f" of {self._total}" if self._total else ""
-        self._headline = f"tracking: {updates}{of} updates, {figures}"
+        self._headline = _headline(updates, self._total, figures)
 
     def refresh(self) -> None:
         now, logs = time.monotonic(), self._read_logs()
@@ -90,6 +83,7 @@ class TerminalDisplay:
             self._write(logs, self._board.lines(self._headline, columns - 1, rows - 1, now))
 
     def clear(self) -> None:
+        """Make room for a line of the caller's."""
         self._write(self._read_logs(), [])
 
     def close(self) -> None:
@@ -116,7 +110,12 @@ class TerminalDisplay:
 
 def display_for(processes: Sequence[Process], total: int | None) -> LogDisplay | TerminalDisplay:
     is_terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-    return (TerminalDisplay if is_terminal else LogDisplay)(processes, total)
+    return TerminalDisplay(processes, total) if is_terminal else LogDisplay(total)
+
+
+def _headline(updates: int, total: int | None, figures: str) -> str:
+    of = f" of {total}" if total else ""
+    return f"tracking: {updates}{of} updates, {figures}"
 
 
 def _size() -> tuple[int, int]:
