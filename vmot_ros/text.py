@@ -4,6 +4,7 @@ import codecs
 import difflib
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
@@ -12,6 +13,7 @@ from vmot_ros.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
+ESCAPED_BYTE = re.compile(r"\\x[89a-f][0-9a-f]")  # as open_text gives one of a legacy code page
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins like UTF-16's, so it is tried first
     (codecs.BOM_UTF32_BE, "utf-32"),

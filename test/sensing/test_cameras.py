@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 from camera_data import FOCAL, SIZE, Camera
 from numpy.testing import assert_allclose
-from sensor_data import Rig, link, tf_message, write_bag
+from sensor_data import Rig, boxes, link, pose_array, tf_message, type_of, write_bag
 
 from vmot_ros import InputError, parse_scenario, read_bag, track
-from vmot_ros.autoconfig.drafting import draft_for_bag
+from vmot_ros.autoconfig.drafting import draft, draft_for_bag
+from vmot_ros.autoconfig.survey import Survey
 from vmot_ros.sensing.camera.lens import Lens
 from vmot_ros.sensing.readers.image_boxes import read_image_boxes
 from vmot_ros.sensing.settings import InputSettings
-from vmot_ros.tracking.measurement.views import depth_in_camera
+from vmot_ros.tracking.measurement.views import Sector, depth_in_camera
 
 BARREL = (-0.3, 0.1, 0.002, -0.003, -0.01)
 LENSES = [
@@ -147,6 +148,34 @@ def test_binned_cropped_and_rectified_images_give_the_same_place():
     assert_allclose(scan.points, placed(camera, corners).points - (0, 0.5), atol=0.03)
 
 
+@pytest.mark.parametrize(("unset", "rectified"), [("k", False), ("p", True)])
+def test_either_matrix_serves_an_image_with_no_distortion(unset, rectified):
+    camera = Camera()
+    getattr(info := camera.info(), unset)[:] = 0
+    (scan,) = rig_of(camera, info, rectified=rectified).send(camera.boxes(1.0, [camera.box(5, 1)]))
+    assert_allclose(scan.points, [[5, 1]], atol=0.1)
+
+
+@pytest.mark.parametrize("name", ["0", "", "Fußgänger"])
+def test_a_class_gets_its_size_by_the_key_that_the_warning_gives(tmp_path, caplog, name):
+    camera = Camera((0, 0, 0.2), (0, 0, 0))
+    seen = camera.boxes(1.0, [camera.box(9, 1)], name=name)
+    bag = write_bag(tmp_path, [("/info", 1.0, camera.info()), ("/boxes", 1.0, seen)])
+    source = f"input: {{topic: /boxes, camera_info_topic: /info, mount: {list(camera.mount)}}}"
+
+    def points(keys):
+        (scan,) = read_bag(bag, parse_scenario(f"{{period: 1, sensors: {{s: {{{keys}}}}}}}"))
+        return scan.points
+
+    assert not len(points(source))
+    assert_allclose(points(f"{source}, {caplog.text.split('`')[1]}"), [[9, 1]], atol=0.5)
+
+
+def test_scores_may_be_percentages():
+    camera = Camera()
+    assert_allclose(placed(camera, camera.box(5, 1), score=87.0).scores, [0.87])
+
+
 def test_boxes_wait_for_their_calibration():
     camera = Camera()
     rig = Rig(camera_info_topic="/info", mount=camera.mount)
@@ -159,7 +188,9 @@ def test_boxes_wait_for_their_calibration():
     ("changes", "cause"),
     [
         (None, "calibration on /info has not come"),
-        ({"k": [0.0] * 9}, "the calibration is empty"),
+        ({"k": [0.0] * 9, "p": [0.0] * 12}, "the calibration is empty"),
+        ({"k": [0.0] * 9, "d": [0.1]}, "its K has no focal length"),
+        ({"k": [1.0, 0.0, 640.0, 0.0, 1.0, 360.0, 0.0, 0.0, 1.0]}, "the calibration is empty"),
         ({"width": 0}, "no width or height"),
         ({"distortion_model": "omni", "d": [1.0]}, 'distortion_model "omni"'),
         ({"d": [np.nan] * 5}, "not a number"),
@@ -235,9 +266,8 @@ def bag_of(folder, kind="mcap", info=Camera.info):
     return write_bag(folder, rows, kind)
 
 
-@pytest.mark.parametrize("kind", ["mcap", "db3"])
-def test_bag_of_cameras_is_tracked_with_no_scenario(tmp_path, kind):
-    bag = bag_of(tmp_path, kind)
+def test_bag_of_cameras_is_tracked_with_no_scenario(tmp_path):
+    bag = bag_of(tmp_path, "db3")
     scenario = parse_scenario(draft_for_bag(bag, "people"))
     assert scenario.inputs["south"].camera_info_topic == "/south/camera_info"
     estimates = list(track(scenario, read_bag(bag, scenario)))
@@ -250,7 +280,7 @@ def test_bag_of_cameras_is_tracked_with_no_scenario(tmp_path, kind):
 def test_init_names_a_missing_or_empty_calibration(tmp_path):
     def empty(camera):
         info = camera.info()
-        info.k = [0.0] * 9
+        info.k, info.p = [0.0] * 9, [0.0] * 12
         return info
 
     with pytest.raises(InputError, match="no CameraInfo gives the calibration"):
@@ -258,3 +288,43 @@ def test_init_names_a_missing_or_empty_calibration(tmp_path):
     (tmp_path / "other").mkdir()
     with pytest.raises(InputError, match="on /north/camera_info, the calibration is empty"):
         draft_for_bag(bag_of(tmp_path / "other", info=empty), "people")
+
+
+def test_init_places_boxes_whose_frame_is_not_in_tf_by_their_calibration(tmp_path):
+    camera, detector = Camera(), Camera(frame="yolo")
+    rows = [("/tf_static", 1.0, camera.tf()), ("/camera_info", 1.0, camera.info())]
+    rows += [("/boxes", time, detector.boxes(time, [camera.box(5, 1)])) for time in (1.1, 1.2)]
+    bag = write_bag(tmp_path, rows)
+    scan, _ = read_bag(bag, parse_scenario(draft_for_bag(bag)))
+    assert_allclose(scan.points, [[5, 1]], atol=0.1)
+
+
+@pytest.mark.parametrize(("step", "view"), [(0.2, Sector(17, 0.87)), (0.01, None), (-0.2, None)])
+def test_init_gives_a_detector_beside_a_camera_the_view_that_its_objects_show(step, view):
+    camera, survey = Camera(), Survey()
+    rows = [("/tf_static", 0.0, camera.tf()), ("/camera_info", 0.0, camera.info())]
+    rows += [("/tf_static", 0.0, tf_message(link(0.0, "map", "lidar", (0, 0, 1), (0, 0, 2))))]
+    for k in range(1, 51):  # out to 15 m ahead and 45° aside; or in one spot; or behind it
+        places = [(step * (k + 25), 0, 0), (step * k, step * k, 0)]
+        rows += [("/people", k / 10, pose_array(k / 10, places, "lidar"))]
+        rows += [("/boxes", k / 10, camera.boxes(k / 10, []))] * (k < 3)
+    for topic, time, message in rows:
+        survey.offer(topic, type_of(message))
+        survey.add(topic, type_of(message), time, message)
+    text = draft(survey, None, "a test")
+    assert parse_scenario(text).sensors["people"].view == view
+    assert ("# view:" in text) == (view is None)
+
+
+def test_a_camera_still_tracks_the_class_that_the_detector_beside_it_does_not_know(tmp_path):
+    camera = Camera()
+    rows = [("/tf_static", 0.0, camera.tf()), ("/camera_info", 0.0, camera.info())]
+    rows += [("/tf_static", 0.0, tf_message(link(0.0, "map", "laser", (0, 0, 1))))]
+    for k in range(1, 17):
+        cars = [((5 + k, y, 0), 2.0, [(0.9, (0, 0, 0), 0.0)]) for y in (-4, 4)]
+        rows += [("/cars", k / 10, boxes(*cars, time=k / 10, names=["car"]))]
+        rows += [("/people", k / 10, camera.boxes(k / 10, [camera.box(6, 0)]))]
+    bag = write_bag(tmp_path, rows)
+    scenario = parse_scenario(draft_for_bag(bag))
+    assert scenario.sensors["cars"].view
+    assert "person" in list(track(scenario, read_bag(bag, scenario)))[-1].classes

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scenes import all_ids, at
 
-from vmot_ros import InputError, Scan, parse_scenario, read_detections, track
+from vmot_ros import InputError, Scan, load_scenario, parse_scenario, read_detections, track
 
 PERSON, BICYCLE = [0.6, 0.6, 1.4, 0.0, 1.1], [1.7, 0.6, 1.1, 0.0, 0.55]
 CAR = [4.5, 1.8, 1.5, 0.0, 0.75]
@@ -91,8 +91,8 @@ def test_numbers_are_named_before_classes_are_chosen(names):
 @pytest.mark.parametrize(
     ("names", "cause"),
     [
-        ("{person: 0}", "write the number first"),
-        ("{0: 1}", "a number is no name"),
+        ("{person: 0}", "write it first"),
+        ("{Auto: car, car: truck}", "renamed too"),
         ("coco", "names by number"),
         (f"[{'x' * 65}]", "longer than the limit"),
     ],
@@ -100,6 +100,14 @@ def test_numbers_are_named_before_classes_are_chosen(names):
 def test_bad_class_names_are_refused(names, cause):
     with pytest.raises(InputError, match=f"class_names.*{cause}"):
         scenario(keys=f"class_names: {names}")
+
+
+@pytest.mark.parametrize("keys", ["class_names: {Fußgänger: person}", "classes: [Fußgänger]"])
+def test_a_class_in_a_legacy_code_page_draws_a_warning(tmp_path, caplog, keys):
+    text = f"{{period: 1, sensors: {{a: {{noise_sigma: 1, {keys}}}}}}}"
+    (path := tmp_path / "s.yaml").write_bytes(text.encode("cp1252"))
+    load_scenario(path)
+    assert "save the file as UTF-8" in caplog.text
 
 
 @pytest.mark.parametrize(("step", "is_warned"), [(1e-5, True), (0.02, False), (0, False)])

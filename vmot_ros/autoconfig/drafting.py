@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import yaml
 
-from vmot_ros.autoconfig.classes import naming_advice, preset_for
-from vmot_ros.autoconfig.keys import input_keys, sensor_keys
+from vmot_ros.autoconfig.classes import lacked_classes, naming_advice, preset_for
+from vmot_ros.autoconfig.keys import detector_view, input_keys, sensor_keys
 from vmot_ros.autoconfig.places import Keys
 from vmot_ros.autoconfig.sampling import survey_of
+from vmot_ros.autoconfig.sensors import needs_view
 from vmot_ros.autoconfig.survey import SensorSample, Survey
 from vmot_ros.autoconfig.team import Member, Surveyed, in_bag, team_of
 from vmot_ros.errors import InputError
@@ -26,6 +27,7 @@ from vmot_ros.tracking.models import UNKNOWN
 SHORTEST_PERIOD = 0.04  # s; a faster sensor has several scans in one update
 _COMMENT_COLUMN = 32
 _LISTED_TOPICS = 40
+_VIEW_ADVICE = "view: {max_range: M, half_angle: RAD}  # where the cameras are to start no tracks"
 
 
 def draft_for_bag(path: Paths, preset: str | None = None, *, quiet: bool = False) -> str:
@@ -73,14 +75,14 @@ def _draft(sources: Sequence[Surveyed], preset: str | None, where: str) -> str:
     )
     lines.append("sensors:")
     for member in members:
-        lines += _sensor_lines(member, world, preset)
+        lines += _sensor_lines(member, members, world, preset)
     lines += [_comment(f"Left out: {topic}: {cause}.") for topic, cause in sorted(left_out.items())]
     if others := [topic for source in sources for topic in _unused_poses(source, members)]:
         lines.append(_comment(f"Not used as a pose_topic: {', '.join(others)}."))
     return "\n".join(lines) + "\n"
 
 
-def _sensor_lines(member: Member, world: str, preset: str) -> list[str]:
+def _sensor_lines(member: Member, team: Sequence[Member], world: str, preset: str) -> list[str]:
     sensor, place, (survey, label) = member.sensor, member.place, member.source
     keys, inputs = sensor_keys(sensor, place, survey), input_keys(sensor, place, survey, preset)
     if member.has_own_frame:
@@ -93,7 +95,15 @@ def _sensor_lines(member: Member, world: str, preset: str) -> list[str]:
         inputs["stamps"] = ("arrival", "its own stamps are unset, or on another clock")
     summary = f"bag {label}: {_summary(sensor)}" if label else _summary(sensor)
     head = _line(f"  {_yaml(member.name)}:", summary)
-    hints = [f"    {_comment(text)}"] if (text := naming_advice(sensor.classes)) else []
+    blanks = [naming_advice(sensor.classes)]
+    if needs_view(sensor, (each.sensor for each in team)):
+        keys |= detector_view(sensor, place)
+        blanks += [] if "view" in keys else [_VIEW_ADVICE]
+        cameras = (each.sensor.classes for each in team if each.sensor.is_camera)
+        if not any(blanks) and (lacked := lacked_classes(sensor.classes, cameras)):
+            note = f"all that it gave, so that a camera may start the tracks of {', '.join(lacked)}"
+            keys["classes"] = (sorted(sensor.classes), note)
+    hints = [f"    {_comment(text)}" for text in blanks if text]
     return [head, *hints, *_lines(keys, "    "), "    input:", *_lines(inputs, "      ")]
 
 

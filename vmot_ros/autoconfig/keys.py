@@ -10,15 +10,16 @@ from vmot_ros.autoconfig.places import Keys, Place, map_for, pose_gap
 from vmot_ros.autoconfig.sensors import NEARLY_ALL, share_near
 from vmot_ros.autoconfig.survey import SensorSample, Survey
 from vmot_ros.scenario.presets import PRESETS
-from vmot_ros.sensing.geometry import transform
+from vmot_ros.sensing.geometry import to_pose, transform
 from vmot_ros.sensing.pose.naming import is_fixed_frame
 from vmot_ros.sensing.preprocessing.ground import find_floor
+from vmot_ros.sensing.readers.objects import LARGEST_LOGIT
 from vmot_ros.sensing.settings import LASER_SCAN, InputSettings
+from vmot_ros.types import rotation
 
 _LIDAR_NOISE, _OTHER_NOISE = 0.05, 0.1  # m at least, for errors of pose and those that last
 _MAP_MARGIN = 0.25  # m, more than the usual error of localisation
 _WIDEST_OBJECT = 1.2  # m across
-_LARGEST_LOGIT = 20.0  # larger scores are more likely percentages
 _COARSE_BEAMS = math.radians(0.75)  # at which a leg that is 5 m away has only one return
 _SAME_PLACE = 0.3  # m, at two times
 _ELONGATED = 2.0  # the noise along a ray over that across it, from which each gets its own key
@@ -32,16 +33,29 @@ def sensor_keys(sensor: SensorSample, place: Place, survey: Survey) -> Keys:
             view["half_angle"] = max(round(sensor.half_angle, 2), 0.01)
         keys["view"] = (view, "m and rad, as its scans state")
     scores = [score for score in sensor.scores if math.isfinite(score)]
-    if scores and (min(scores) < 0 or 1 < max(scores) <= _LARGEST_LOGIT) and set(scores) != {-1}:
+    if scores and (min(scores) < 0 or 1 < max(scores) <= LARGEST_LOGIT) and set(scores) != {-1}:
         keys["logit_scores"] = (True, f"its scores run from {min(scores):.2g} to {max(scores):.2g}")
     return keys
 
 
 def _camera_keys(sensor: SensorSample, place: Place, survey: Survey) -> Keys:
     camera = calibration_of(sensor, survey)
-    view = sector_of(camera, sensor.frame or camera.frame, place.to_world)
-    is_one = len(sensor.frames) == 1
-    return {"view": (view, "m and rad, by its calibration and pose")} if view and is_one else {}
+    frame = place.keys["frame"][0] if "frame" in place.keys else sensor.frame or camera.frame
+    view = sector_of(camera, frame, place.to_world)
+    if view and len(sensor.frames) > 1:  # its cameras look in several directions
+        view.pop("half_angle", None)
+    return {"view": (view, "m and rad, by its calibration and pose")} if view else {}
+
+
+def detector_view(sensor: SensorSample, place: Place) -> Keys:
+    """Where a detector has shown that it looks; nothing, if its objects do not tell."""
+    if len(sensor.frames) > 1 or is_fixed_frame(sensor.frame):
+        return {}
+    yaw = to_pose(place.to_world, 2 if "optical" in sensor.frame else 0).yaw
+    view = measures.sector_around(
+        rotation(-yaw) @ place.to_world[:2, :3] @ np.hstack(sensor.objects)
+    )
+    return {"view": (view, "m and rad, by its objects; widen it if it sees more")} if view else {}
 
 
 def _noise_keys(sensor: SensorSample, place: Place) -> Keys:

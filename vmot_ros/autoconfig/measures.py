@@ -15,6 +15,9 @@ QUARTILE_SIGMAS = 0.6745  # the median size of a normal error
 SAME_SURFACE = math.radians(2.5), 0.5  # rad and m between two returns that follow each other
 FARTHEST_STEP = 2.5  # m from one message's detection to the next's
 RIDING_CELL, RIDING_SHARE = 0.15, 0.3  # m; a part of the robot has a return in so many of the scans
+PLACE_CELL = 0.5  # m; a detector's objects in one such square are in one place
+AHEAD = math.pi / 4  # rad from a sensor's x axis
+VIEW_MARGIN = 1.1  # the factor on the greatest range and bearing of its objects
 
 
 class PolarNoise(NamedTuple):
@@ -64,6 +67,19 @@ def _matches(points: FloatArray, others: FloatArray) -> tuple[FloatArray, np.nda
     distances, nearest = KDTree(others.T).query(points.T)
     is_mutual = KDTree(points.T).query(others.T)[1][nearest] == np.arange(points.shape[1])
     return others[:, nearest], is_mutual & (distances < FARTHEST_STEP)
+
+
+def sector_around(points: FloatArray) -> dict[str, float] | None:
+    """The keys of a `view` that holds a detector's (2, n) objects, if they were in many places.
+
+    A view is centred on x, so there is none for a detector that looks elsewhere.
+    """
+    bearings = np.abs(np.arctan2(points[1], points[0]))
+    if len(np.unique(cell_keys(points, PLACE_CELL))) < LEAST_SAMPLES or bearings.min() > AHEAD:
+        return None
+    view = {"max_range": float(math.ceil(VIEW_MARGIN * np.hypot(*points).max()))}
+    half_angle = math.ceil(100 * VIEW_MARGIN * bearings.max()) / 100
+    return view | ({"half_angle": half_angle} if half_angle < math.pi else {})
 
 
 def share_in_company(frames: Sequence[FloatArray], least: int) -> float | None:

@@ -53,9 +53,12 @@ class Place:
 
 
 def place_of(sensor: SensorSample, survey: Survey) -> Place:
-    if sensor.is_camera and not sensor.frame:  # its boxes are taken to be in its calibration's
-        sensor = replace(sensor, frames={calibration_of(sensor, survey).frame: sensor.timing})
     frame, tree = _on_tree(sensor, survey)
+    if sensor.is_camera and not (frame and tree):  # its calibration may name a better frame
+        calibrated = replace(sensor, frames={calibration_of(sensor, survey).frame: sensor.timing})
+        if (found := _on_tree(calibrated, survey))[1] or not frame:
+            frame, tree = found
+            sensor = sensor if sensor.frame else calibrated
     chain = tree.chain(frame) if tree else [frame]
     is_grounded = is_fixed_frame(chain[-1]) or any(tree and name in tree.moving for name in chain)
     pose = _own_pose(sensor, survey)

@@ -1,7 +1,7 @@
 """Which surveyed topics are sensors, and which of those have clocks of their own."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -46,6 +46,11 @@ def choose_sensors(survey: Survey) -> tuple[list[SensorSample], dict[str, str]]:
         else:
             chosen.append(sensor)
     return chosen, left_out
+
+
+def needs_view(sensor: SensorSample, team: Iterable[SensorSample]) -> bool:
+    """Whether it is a detector beside a camera, which leaves to it the tracks in its view."""
+    return sensor.has_objects and not sensor.is_camera and any(each.is_camera for each in team)
 
 
 def _why_no_sensor(sensor: SensorSample, survey: Survey) -> str | None:

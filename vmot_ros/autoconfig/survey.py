@@ -88,6 +88,7 @@ class SensorSample:
     type_name: str
     frames: dict[str, Timing] = field(default_factory=dict)  # several sensors may share a topic
     points: list[FloatArray] = field(default_factory=list)  # (3, n) of each message, in its frame
+    objects: list[FloatArray] = field(default_factory=list)  # likewise, of all that were watched
     has_objects: bool = False
     is_planar: bool = True
     reach: float = 0.0  # m, as a laser scanner states it
@@ -138,7 +139,6 @@ class SensorSample:
         self.points.append(points[:, np.isfinite(points).all(axis=0) & points.any(axis=0)])
         self.has_objects, self.is_planar = reading.objects, self.is_planar and reading.planar
         self._measure(reading)
-        self.classes.update(() if reading.classes is None else reading.classes.tolist())
         if self.type_name == LASER_SCAN:
             last = message.angle_min + message.angle_increment * (len(message.ranges) - 1)
             self.half_angle = max(self.half_angle, abs(message.angle_min), abs(last))
@@ -147,9 +147,12 @@ class SensorSample:
             self.scores += [score_of(each) for box in message.detections for each in box.results]
 
     def watch(self, message: Any, arrival: float) -> Reading:
-        """Read a message, and see whether its sensor has moved."""
+        """Read a message, note its objects, and see whether its sensor has moved."""
         with np.errstate(all="ignore"):
             reading = read(self.type_name, message, self.doppler_field, logit_scores=False)
+        if reading.objects:
+            self.objects.append(reading.points[:, is_return(reading.points)])
+            self.classes.update(() if reading.classes is None else reading.classes.tolist())
         if (frame := frame_name(message.header.frame_id)) == next(iter(self.frames), frame):
             self.stillness.add(stamp_of(message) or arrival, reading, frame)
         return reading

@@ -21,7 +21,7 @@ from vmot_ros.scenario.yaml.fields import (
     read_fields,
 )
 from vmot_ros.sensing.settings import DETECTOR_TYPES, InputSettings
-from vmot_ros.text import quoted
+from vmot_ros.text import ESCAPED_BYTE, quoted
 from vmot_ros.tracking.measurement.views import Polygon
 from vmot_ros.tracking.models import UNKNOWN, SensorModel, TargetResponse
 from vmot_ros.types import CENTRE, FloatArray, Pose, class_defect
@@ -37,6 +37,7 @@ _PLAIN = keys_of(
 )
 RESPONSE_KEYS = ("target_rate", *_CARTESIAN)
 SENSOR_KEYS = ("position", "yaw", *_CARTESIAN, *_POLAR, *_PLAIN, *_SPECIAL, "input")
+_NUMBER = re.compile(r"-?[0-9]{1,18}")
 _YAW = Range(-MAX_ANGLE, MAX_ANGLE, hint="; angles are in radians")
 
 _log = logging.getLogger(__name__)
@@ -139,16 +140,17 @@ def _values(entries: Mapping[str, Entry], known_ids: Collection[int]) -> dict[st
 
 
 def _class_names(entry: Entry) -> dict[str, str]:
-    """By number: from a mapping, or from a list that counts from 0."""
+    """By the detector's number or word: from a mapping, or from a list that counts from 0."""
     if not (entry.is_list or entry.is_mapping):
         raise entry.expected("names by number, such as {0: person, 2: car}, or a list of names")
     items = {str(n): e for n, e in enumerate(entry.items())} if entry.is_list else entry.mapping()
     names = {}
-    for number, item in items.items():
-        if not re.fullmatch(r"-?[0-9]{1,18}", number):
-            raise item.error("is no class's number; write the number first, as in {0: person}")
-        name = names[str(int(number))] = item.text().strip()
-        if cause := class_defect(name) or (name.lstrip("-").isdigit() and "a number is no name"):
+    for key, item in items.items():
+        name = names[str(int(key)) if _NUMBER.fullmatch(key) else key] = item.text().strip()
+        if _NUMBER.fullmatch(name):
+            raise item.error("is a number, which is no name; write it first, as in {0: person}")
+        # Naming twice must change nothing: a scan is named by its sensor and by its tracker.
+        if cause := class_defect(name) or (name != key and name in items and "it is renamed too"):
             raise item.error(f"cannot be used: {cause}")
     return names
 
@@ -204,6 +206,12 @@ def _merged(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]
 
 def _model(entry: Entry, values: Mapping[str, Any]) -> SensorModel:
     fields = {key: values[key] for key in keys_of(SensorModel) if key in values}
+    names = fields.get("class_names", {})
+    for name in filter(
+        ESCAPED_BYTE.search, (*(fields.get("classes") or ()), *names, *names.values())
+    ):
+        text = "is not Unicode, so its bytes stand in its name; save the file as UTF-8"
+        _log.warning("%s: the class %s %s", entry.place, quoted(name), text)
     fields["has_even_score"] = "even_score" in values
     fields.setdefault("noise", DEFAULT_NOISE_SIGMA**2 * np.eye(2))
     if polar := tuple(values[key] for key in _POLAR if key in values):

@@ -5,14 +5,13 @@ no reason to refuse it, so what cannot be used is left out with a warning.
 """
 
 import logging
-import re
 
 import numpy as np
 
 from vmot_ros.io.csv.class_cells import class_name
 from vmot_ros.io.csv.columns import CsvTable
 from vmot_ros.limits import MAX_ANGLE, MAX_BOX_SIZE, MAX_DOPPLER
-from vmot_ros.text import quoted
+from vmot_ros.text import ESCAPED_BYTE, quoted
 from vmot_ros.types import BOX_FIELDS, BOX_SIDES, FloatArray, TextArray, class_defect
 
 _LIMITS = {
@@ -21,7 +20,6 @@ _LIMITS = {
     "heading": (-MAX_ANGLE, MAX_ANGLE, "rad"),
     "z": (-MAX_BOX_SIZE, MAX_BOX_SIZE, "m"),
 }
-_ESCAPED_BYTE = re.compile(r"\\x[89a-f][0-9a-f]")  # as open_text gives one of a legacy code page
 
 _log = logging.getLogger(__name__)
 
@@ -46,7 +44,7 @@ def classes_of(table: CsvTable) -> TextArray | None:
         first = table.error(rows[0], defects[table.labels["class"][rows[0]]])
         _log.warning("%s; such rows are read with no class (%d in all)", first, len(rows))
     names = ["" if code in defects else name for code, name in enumerate(names)]
-    if escaped := next(filter(_ESCAPED_BYTE.search, names), None):
+    if escaped := next(filter(ESCAPED_BYTE.search, names), None):
         text = "is not Unicode, so its bytes stand in its name; save the file as UTF-8"
         _log.warning("%s: the class %s %s", table.path, quoted(escaped), text)
     return np.array(names, np.str_)[table.labels["class"]] if any(names) else None

@@ -160,7 +160,10 @@ def _scores(table: CsvTable, logits: np.ndarray) -> FloatArray | None:
     """From 0 to 1. `logits` marks the rows that give log-odds."""
     if (scores := table.numbers.get("score")) is None:
         return None
-    cause = 'score {} is not from 0 to 1; if it is a logit, give the sensor "logit_scores: true"'
+    cause = (
+        'score {} is not from 0 to 1; if it is a logit, give the sensor "logit_scores: true", and '
+        "if it is a percentage, divide it by 100"
+    )
     table.refuse(~logits & ((scores < 0) | (scores > 1)), cause, scores)
     return np.where(logits, expit(scores), scores)
 

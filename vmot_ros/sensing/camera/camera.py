@@ -97,7 +97,8 @@ class Camera:
                 "size",
                 f'a box of the class "{unknown[0]}" is left out: the height of that class is '
                 "unknown, and the box's foot is cut off, near or above the horizon, or on ground "
-                "of unknown height. If it is a person or a car, say so in `class_names`",
+                "of unknown height. If it is a person, give the sensor "
+                f'`class_names: {{"{unknown[0]}": person}}`',
             )
         is_placed &= is_in_image
         cos, sin, zeros = np.cos(found.bearings), np.sin(found.bearings), np.zeros(len(boxes))
@@ -137,8 +138,8 @@ class Camera:
             self._report(
                 "height",
                 f"the boxes do not fit the camera's height of {grounds[self._ground].height:.2f} m "
-                "and its tilt; check them in tf or in `mount`. Until they fit, ranges come from "
-                "the sizes of boxes alone",
+                "and its tilt; check them in tf or in `mount`, and that the boxes are in the "
+                "calibrated image. Until they fit, ranges come from the sizes of boxes alone",
             )
         lead = self._evidence[best]
         self._ground, self._evidence = best, {n: e - lead for n, e in self._evidence.items()}

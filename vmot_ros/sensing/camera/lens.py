@@ -16,6 +16,7 @@ FISHEYE_MODELS = {"equidistant": 4, "fisheye": 4, "kannala_brandt": 4}
 RADII = 2_000  # in the table by which the radial distortion is undone
 WIDEST_PINHOLE, WIDEST_FISHEYE = math.radians(85), math.radians(130)  # from the optical axis
 TANGENTIAL_STEPS = 4
+LEAST_FOCAL = 2.0  # px; some drivers fill in 1 for a camera that has not been calibrated
 WIDEST_VIEW = math.radians(80)  # from the optical axis; four planes can bound no half space
 
 
@@ -35,8 +36,10 @@ class Lens:
     def of(cls, info: Any, *, rectified: bool) -> "Lens":
         """From a sensor_msgs/CameraInfo, for its raw image or for the `rectified` one."""
         k, p, r, d = (_numbers(info, name) for name in "kprd")
+        if not (d.any() or (k.any() and p.any())):  # with no distortion, either serves for both
+            rectified = bool(p.any())
         name, (fx, cx, fy, cy) = ("P", p[[0, 2, 5, 6]]) if rectified else ("K", k[[0, 2, 4, 5]])
-        if not (min(fx, fy) > 0 and math.isfinite(fx + fy + cx + cy)):
+        if not (min(fx, fy) > LEAST_FOCAL and math.isfinite(fx + fy + cx + cy)):
             raise InputError(
                 f"the calibration is empty, since its {name} has no focal length; calibrate the "
                 "camera, and give its driver the file as camera_info_url"

@@ -18,6 +18,7 @@ FLAT_BOX = 1.0  # the most depth that a detector makes up for a box in pixels
 FAR_APART = 10.0  # m between a box and its object's pose, which no two places in metres explain
 WIDEST_BOX = 10.0  # m; a box whose first two sides are both longer is no object's
 POSE_SLACK = 1.0  # m by which an object's pose may lie outside its box
+LARGEST_LOGIT = 20.0  # a message with a larger score gives percentages
 _COMPLAINTS = {
     "pixels": "a box seems to be in pixels, so the pose of its hypothesis is used in its place",
     "no place": "a box seems to be in pixels and its hypothesis has no pose, so it is left out",
@@ -123,6 +124,8 @@ def probabilities(
     """A detector's scores from 0 to 1, and NaN for those that are unset or no probability."""
     if are_logits:
         return expit(scores)
+    if LARGEST_LOGIT < np.nanmax(scores, initial=0.0) <= 100:
+        scores = scores / 100
     if len(odd := scores[(scores < 0) | (scores > 1)]):
         complaints["score"] = (
             f"the score {odd[0]:.3g} is not from 0 to 1, and counts as none; if the detector "
