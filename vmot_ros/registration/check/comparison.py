@@ -136,7 +136,7 @@ class Comparison:
 
     def displacement(self, change: FloatArray) -> float:
         """By how many σ a change of the difference moves the matched sightings, as an RMS."""
-        return math.sqrt(max(change @ self._metric @ change, 0.0))
+        return math.sqrt(max(float(change @ self._metric @ change), 0.0))
 
     @cached_property
     def _metric(self) -> FloatArray:
