@@ -31,19 +31,22 @@ class SurvivalMap:
 
     def survival(self, tracks: Tracks, seconds: float) -> FloatArray:
         """The chance that each track's target is still there `seconds` later."""
-        cells = self._last_cells if tracks is self._last else self._cells(tracks.means[:, :2])
+        cells = self._last_cells if tracks is self._last else self._cells(_last_seen(tracks))
         return np.exp(self._ends[cells] / self._seconds[cells] * -seconds)
 
     def note(self, tracks: Tracks) -> None:
         """Count the tracks after an update."""
-        last, self._last = self._last, tracks
+        last, last_cells, self._last = self._last, self._last_cells, tracks
         is_seen = tracks.unseen == 0
-        self._last_cells = cells = self._cells(tracks.means[:, :2])
+        self._last_cells = cells = self._cells(_last_seen(tracks))
         self._seconds[cells[is_seen & (tracks.status == CONFIRMED)]] += self._period
         fading, self._fading = self._fading, (~is_seen & (tracks.status != TENTATIVE)).nonzero()[0]
         if len(fading) and len(gone := fading[~locate(tracks.ids, last.ids[fading])[1]]):
-            means = last.means[gone]
-            self._ends[self._cells(means[:, :2] - last.unseen[gone, None] * means[:, 2:])] += 1
+            self._ends[last_cells[gone]] += 1
 
     def _cells(self, places: FloatArray) -> IntArray:
         return np.floor(places / self._side).dot(_STRIDES).astype(np.int64) & (CELLS**2 - 1)
+
+
+def _last_seen(tracks: Tracks) -> FloatArray:
+    return tracks.means[:, :2] - tracks.unseen[:, None] * tracks.means[:, 2:]
