@@ -261,8 +261,7 @@ class Peer(ABC, Generic[M]):
 
     def _conclude(self, tracks: Tracks, time: float) -> None:
         """Make the estimate that is to be reported of an update's tracks."""
-        if self._tracker.survival_map:
-            self._tracker.survival_map.note(tracks)
+        self._tracker.learn_places(tracks)
         has_details = any(scan.source.is_described for scan in self._tracker.batch.scans)
         if is_described := bool(has_details or self._tracker.catalogue.entries):
             self._describe(tracks, time)

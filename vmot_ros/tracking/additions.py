@@ -18,6 +18,7 @@ class Additions:
     partial_occlusion: bool = False  # measurement/extent.py
     process_noise: bool = False  # motion/process_noise.py
     survival_map: bool = False  # motion/survival.py
+    birth_map: bool = False  # management/birth_map.py
     first_sight: bool = False  # management/first_sight.py
     double_detections: bool = False  # management/first_sight.py
     vague_helper: bool = False  # measurement/vagueness.py

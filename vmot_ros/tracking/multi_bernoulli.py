@@ -124,6 +124,8 @@ class MultiBernoulliTracker(Tracker):
             batch.clutter += self._associated().stray_density()
         births = [s.births * first_sight.suffices(s, tuning) for s in batch.scans]
         batch.births = np.array(births)[batch.scan] * batch.crowding
+        if self._birth_map and any(births):
+            batch.births += self._birth_map.intensity(batch.points) * (batch.births > 0)
         weighing, gathered = self.weighing(), NO_COMPONENTS
         if batch.is_vague is not None:
             weighing = weighing._replace(unexplained=weighing.unexplained * ~batch.is_vague)

@@ -14,6 +14,7 @@ from vmot_ros.numerics.table import locate
 from vmot_ros.tracking.association.association import Association, Weighing
 from vmot_ros.tracking.association.gating import Basis, Pairs
 from vmot_ros.tracking.association.refutation import learn_recall, refute
+from vmot_ros.tracking.management.birth_map import BirthMap
 from vmot_ros.tracking.management.recovery import Recovery
 from vmot_ros.tracking.measurement.batch import MeasurementBatch
 from vmot_ros.tracking.measurement.catalogue import Catalogue
@@ -57,6 +58,7 @@ class Tracker:
         self._refutes = any(each.recall for each in self.rates.values())
         self.catalogue = Catalogue()
         self.survival_map = SurvivalMap(tuning) if tuning.additions.survival_map else None
+        self._birth_map = BirthMap(tuning) if tuning.additions.birth_map else None
         self.time: float | None = None
         self.tracks = NO_TRACKS  # during an update, the prediction
         self._recovery: Recovery | None = None
@@ -205,6 +207,13 @@ class Tracker:
                 visibility = visibility * opacity.is_open(covers)
                 opacity.learn(covers, expected, trust * (supports >= LEAST_SUPPORT))
             scan.rates.learn_detection(prior, existence, supports, visibility)
+
+    def learn_places(self, tracks: Tracks) -> None:
+        """Count where targets come and go, from the tracks after each update."""
+        if self.survival_map:
+            self.survival_map.note(tracks)
+        if self._birth_map:
+            self._birth_map.note(tracks)
 
     def review(self, tracks: Tracks, time: float, posterior: Posterior) -> None:
         """Note from an update's outcome which known targets' tracks seem to have strayed."""

@@ -63,6 +63,8 @@ class Tuning(TargetModel):
         additions = ALL_ADDITIONS if targets.adaptive and known is None else NO_ADDITIONS
         if not any(sensor.kind == "points" for sensor in (*sensors, *team)):
             additions = replace(additions, partial_occlusion=False)  # a box is the whole object's
+        if not any(sensor.kind == "detector" and not sensor.is_camera for sensor in sensors):
+            additions = replace(additions, birth_map=False)  # it would learn a camera's stray boxes
         if targets.sorts:  # a track that is too wide for one person may be a cyclist's
             additions = replace(additions, splitting=False)
         sorts = [replace(each, coast_time=each.coast_time + period / 2) for each in targets.sorts]
