@@ -48,11 +48,12 @@ class DescriptionMessage:
         for track, entry in self.entries.items():
             if not (0 <= track < 2**53 and entry.scan <= self.scan):
                 return "a description has an id out of range, or is newer than its message"
-            if not are_possible_boxes(np.array(entry.box)):
-                return "a box has a negative side, or an absurd number"
             if cause := class_defect(entry.name):
                 return cause
-        return None
+        boxes = np.reshape([entry.box for entry in self.entries.values()], (-1, len(BOX_FIELDS)))
+        return (
+            None if are_possible_boxes(boxes) else "a box has a negative side, or an absurd number"
+        )
 
 
 class DescriptionSender:

@@ -1,7 +1,6 @@
 """Rows to the small numbers of a Part, and back."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 from itertools import accumulate, pairwise
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from vmot_ros.network.graph import key_of
 from vmot_ros.network.relay.news import News
-from vmot_ros.network.relay.part import BIRTH_WIDTH, LARGEST_PART, Part
+from vmot_ros.network.relay.part import ABSENCE_BIT, BIRTH_WIDTH, LARGEST_PART, Part
 from vmot_ros.numerics.linalg import determinant
 from vmot_ros.tracking.tracks import NO_TRACKS, Tracks
 from vmot_ros.tracking.update.contributions import TAG_BITS, Contributions
@@ -36,8 +35,8 @@ _PADDING = 16  # bytes, the most that aligning a part's arrays can add
 def encode(blank: Part, news: News) -> list[Part]:
     """As few parts as hold one sensor's `news`. They are copies of `blank` in all else."""
     rows = news.rows
-    hits = rows.take(np.flatnonzero(rows.supports)[np.argsort(~rows.confirmed[rows.supports > 0])])
-    is_miss = rows.supports == 0
+    hit, is_miss = rows.supports.nonzero()[0], rows.supports == 0
+    hits = rows.take(hit[(~rows.confirmed[hit]).argsort()])
     missed = (rows.ids[is_miss] % 2**TAG_BITS).astype(np.uint32)
     offsets = hits.places - (blank.x, blank.y)
     step = float(np.float32(np.abs(offsets).max(initial=1e-9) / (MOST_STEPS - 1)))
@@ -52,31 +51,30 @@ def encode(blank: Part, news: News) -> list[Part]:
     is_shared = ~varies & (first != 0)
     values, absences = values[:, varies], absences[: len(absences) * varies[ABSENCE]]
     shared, columns = int(_BITS @ is_shared), int(_BITS @ varies)
-    blank = replace(
-        blank, step=step, lag=lag, values=first[is_shared], shared=shared, columns=columns
+    blank = blank.changed(
+        step=step, lag=lag, values=first[is_shared], shared=shared, columns=columns
     )
 
     # Births come first, since a row is of most use with its track's prior.
     births = _to_births(news.births, blank)
     counts = len(births), len(news.aliases), len(hits), len(missed)
-    sizes = 8 + 4 * BIRTH_WIDTH, 16, 8 + 2 * varies.sum(), 4 + 2 * varies[ABSENCE]
-    cuts = _cuts(np.repeat(sizes, counts), LARGEST_PART - blank.size - _PADDING)
+    sizes = 8 + 4 * BIRTH_WIDTH, 16, 8 + 2 * columns.bit_count(), 4 + 2 * (columns & ABSENCE_BIT)
+    cuts = _cuts(np.array(sizes).repeat(counts), LARGEST_PART - blank.size - _PADDING)
     starts = list(accumulate(counts[:-1], initial=0))
     parts = []
     for number, (start, end) in enumerate(pairwise(cuts)):
-        born, merged, hit, miss = (slice(max(start - s, 0), max(end - s, 0)) for s in starts)
+        born, merged, seen, miss = (slice(max(start - s, 0), max(end - s, 0)) for s in starts)
         parts.append(
-            replace(
-                blank,
+            blank.changed(
                 part=number,
                 parts=len(cuts) - 1,
-                confirmed=int(hits.confirmed[hit].sum()),
-                ids=hits.ids[hit],
+                confirmed=np.count_nonzero(hits.confirmed[seen]),
+                ids=hits.ids[seen],
                 birth_ids=news.births.ids[born],
                 aliases=news.aliases[merged].ravel(),
                 missed=missed[miss],
                 births=births[born].ravel(),
-                values=np.concatenate([blank.values, values[hit].ravel(), absences[miss]]),
+                values=np.concatenate([blank.values, values[seen].ravel(), absences[miss]]),
             )
         )
     return parts
@@ -109,11 +107,12 @@ def decode_rows(parts: Sequence[Part]) -> Contributions:
         last = first + len(part.ids) * width
         table, absences = part.values[first:last], part.values[last:]
         values[start:middle, columns] = table.reshape(len(part.ids), width)[:, : len(columns)]
-        values[middle : middle + len(absences), ABSENCE] = absences
-        ids[start:middle], ids[middle:end] = part.ids, -1 - part.missed.astype(np.int64)
-        confirmed[start : start + part.confirmed] = True
+        ids[start:middle], confirmed[start : start + part.confirmed] = part.ids, True
+        if middle < end:
+            values[middle : middle + len(absences), ABSENCE] = absences
+            ids[middle:end] = ~part.missed.astype(np.int64)
     headers = [(key_of(p.origin), p.lag, p.step, p.x, p.y) for p in parts]
-    headers_by_row = np.repeat(headers, counts, axis=0)
+    headers_by_row = np.array(headers).repeat(counts, 0)
     origins, lags, steps = headers_by_row[:, :3].T
     values /= STEPS_PER_UNIT
     places = headers_by_row[:, 3:] + steps[:, None] * (values[:, PLACE] + values[:, FINE_PLACE])
@@ -142,7 +141,7 @@ def _to_values(hits: Contributions, offsets: FloatArray, step: float, lag: float
         values[:, SHAPE] = 0.0
     values[:, SCATTER] = hits.scatters / (variances * hits.supports)[:, None]
     values[:, EARLINESS] = 1 - hits.lags / lag if lag else 0.0
-    if hits.speeds.any():
+    if np.count_nonzero(hits.speeds):
         x, y, speeds = hits.speeds.T
         precisions = np.hypot(x, y)
         values[:, RAY], values[:, SPEED_PRECISION] = np.arctan2(y, x), np.log1p(precisions)
@@ -160,12 +159,12 @@ def _from_values(
 ) -> Contributions:
     is_hit = ids >= 0
     variances, supports = 4 ** values[:, SIGMA], 2 ** values[:, SUPPORT] * is_hit
-    stretch, turn = values[:, SHAPE].clip(-SHAPE_LIMIT, SHAPE_LIMIT).T
-    stretch = np.exp(stretch)
-    shapes = np.column_stack([np.cosh(turn) * stretch, np.sinh(turn), np.cosh(turn) / stretch])
+    stretch, turn = np.minimum(np.maximum(values[:, SHAPE], -SHAPE_LIMIT), SHAPE_LIMIT).T
+    stretch, growth = np.exp(stretch), np.cosh(turn)
+    shapes = np.array([growth * stretch, np.sinh(turn), growth / stretch]).T.copy()
     absences = np.minimum(values[:, ABSENCE], 0.0)
     speeds = np.zeros((len(ids), 3))
-    if values[:, SPEED_PRECISION].any():
+    if np.count_nonzero(values[:, SPEED_PRECISION]):
         precisions = np.expm1(values[:, SPEED_PRECISION].clip(min=0.0)) * is_hit
         speeds = np.column_stack([np.cos(values[:, RAY]), np.sin(values[:, RAY]), values[:, SPEED]])
         speeds *= precisions[:, None]
@@ -174,7 +173,7 @@ def _from_values(
         origins,
         places,
         matrices=shapes * (is_hit / variances)[:, None],
-        lags=lags * is_hit * (1 - values[:, EARLINESS].clip(0.0, 1.0)),
+        lags=lags * is_hit * (1 - np.minimum(np.maximum(values[:, EARLINESS], 0.0), 1.0)),
         supports=supports,
         peaks=np.where(is_hit, values[:, PEAK], absences),
         absences=absences,
@@ -198,16 +197,16 @@ def _from_births(parts: Sequence[Part], extent_sigma: float) -> Tracks:
         return NO_TRACKS
     ids = np.concatenate([part.birth_ids for part in parts])
     rows = np.concatenate([part.births for part in parts]).reshape(-1, BIRTH_WIDTH).astype(float)
-    rows[:, :2] += np.repeat([(p.x, p.y) for p in parts], [len(p.birth_ids) for p in parts], axis=0)
+    rows[:, :2] += np.array([(p.x, p.y) for p in parts for _ in range(len(p.birth_ids))])
     roots = np.zeros((len(ids), 4, 4))
     roots[:, _LOWER[0], _LOWER[1]] = rows[:, 4:14]
-    covariances, log_odds = roots @ roots.swapaxes(1, 2), rows[:, 14].clip(max=0.0)
+    covariances, log_odds = roots @ roots.swapaxes(1, 2), np.minimum(rows[:, 14], 0.0)
     tracks = Tracks.new(ids, rows[:, :4], covariances, log_odds, extent_sigma)
-    return tracks.take(np.unique(ids, return_index=True)[1])
+    return tracks.take(np.unique(ids, return_index=True)[1]) if len(ids) > 1 else tracks
 
 
 def _rounded(values: FloatArray) -> np.ndarray:
-    return np.rint(values).clip(-MOST_STEPS, MOST_STEPS).astype(np.int16)
+    return np.minimum(np.maximum(np.rint(values), -MOST_STEPS), MOST_STEPS).astype(np.int16)
 
 
 def _cuts(sizes: IntArray, room: int) -> list[int]:

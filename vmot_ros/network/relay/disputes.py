@@ -16,7 +16,8 @@ DISPUTED_SCANS = 3  # for which most sensors must see a track elsewhere, before 
 
 def is_wild(rows: Contributions, prior: Tracks, track: IntArray) -> BoolArray:
     """Which rows are about another place than their `track`'s."""
-    return rows.distances(prior.means[track], prior.covariances[track]) > VALIDATION_GATE**2
+    states = prior.means.take(track, 0), prior.covariances.take(track, 0)
+    return rows.distances(*states) > VALIDATION_GATE**2
 
 
 def settled(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,6 +67,14 @@ class Part:
         muted = Part(self.scan, self.x, self.y, self.radius, self.origin, reset=self.reset)
         muted.part, muted.parts, muted.revision = self.part, self.parts, self.revision
         return muted
+
+    def changed(self, **fields: Any) -> "Part":
+        """As dataclasses.replace would make it, but several times as quickly."""
+        copy = object.__new__(Part)
+        vars(copy).update(vars(self), **fields)
+        for cached in ("size", "defect"):
+            vars(copy).pop(cached, None)
+        return copy
 
     def passed_on(self) -> "Part":
         """With one more hop. Its size and its defect are not found again."""

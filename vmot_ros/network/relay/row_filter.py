@@ -103,7 +103,7 @@ class RowFilter:
         prior = step.prior
         spared = locate(awaited, prior.ids)[1] & (prior.status == CONFIRMED)
         step.posterior.confirmed |= spared
-        tracks = step.conclude(has_scatter=bool(rows.scatters.any()))
+        tracks = step.conclude(has_scatter=np.count_nonzero(rows.scatters) > 0)
         tracks.quality = np.where(spared, np.maximum(tracks.quality, prior.quality), tracks.quality)
         if self._holds is not None:
             step.ended |= ~self._holds(tracks.means[:, :2])
@@ -114,7 +114,7 @@ class RowFilter:
     ) -> tuple[Step, Contributions, IntArray]:
         """The step with the rows' sums taken in, the rows that went into it, and their tracks."""
         track, held = locate(prior.ids, rows.ids)
-        if not held.all():
+        if np.count_nonzero(held) < len(held):
             rows, track = rows.take(held), track[held]
         wild = disputes.is_wild(rows, prior, track)
         if np.count_nonzero(wild) or np.count_nonzero(prior.disputed):
@@ -128,7 +128,9 @@ class RowFilter:
         if self._tuning.are_known:
             posterior.sums = sums
         else:
-            evidence = rows.evidence(posterior.means[track], posterior.covariances[track])
+            evidence = rows.evidence(
+                posterior.means.take(track, 0), posterior.covariances.take(track, 0)
+            )
             sums[:, omega.EVIDENCE] = np.bincount(track, evidence, len(prior))
             posterior.update_existence(prior, sums)
         return step, rows, track
@@ -152,6 +154,8 @@ class RowFilter:
         if len(aliases):
             aliases = aliases.with_use_of(news.rows.ids, scan)
             aliases = aliases.take(scan - aliases.touched <= self._memory)
+        if not (len(aliases) or len(pairs)):
+            return prior, aliases
         if self._catalogue.entries:  # a node may have merged two tracks before it had their classes
             aliases = aliases.take(self._catalogue.may_merge(aliases.old, aliases.new))
             pairs = pairs[self._catalogue.may_merge(*pairs.T)]
@@ -168,13 +172,14 @@ class RowFilter:
             new = ~locate(prior.ids, births.ids)[1] & (aliases.resolve(births.ids) == births.ids)
             prior = self._joined(prior, births.take(new))
         sure = (rows.supports >= LEAST_SUPPORT) & (rows.peaks > 0)
-        strange = np.flatnonzero(sure & ~locate(prior.ids, rows.ids)[1])
+        strange = (sure & ~locate(prior.ids, rows.ids)[1]).nonzero()[0]
         if len(strange):
             first = np.unique(rows.ids[strange], return_index=True)[1]
             prior = self._joined(prior, disputes.sighted(rows.take(strange[first]), self._tuning))
-        vouched = locate(np.sort(rows.ids[sure & rows.confirmed]), prior.ids)[1]
-        vouched &= prior.status == TENTATIVE
-        if not vouched.any():
+        vouched = prior.status == TENTATIVE
+        if np.count_nonzero(vouched):
+            vouched &= locate(np.sort(rows.ids[sure & rows.confirmed]), prior.ids)[1]
+        if not np.count_nonzero(vouched):
             return prior
         return prior.changed(
             status=np.where(vouched, CONFIRMED, prior.status),

@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from vmot_ros.limits import MAX_TRACKS
-from vmot_ros.numerics.proximity import best_pairs
+from vmot_ros.numerics.proximity import best_pairs, pairs_within
 from vmot_ros.tracking.measurement.classes import families_of, may_be_one
 from vmot_ros.types import (
     BOX_FIELDS,
@@ -23,7 +22,6 @@ from vmot_ros.types import (
 MOST_VOTES = 20  # so that a wrong class is outvoted within as many detections
 # A detection's weight in the running mean of each of BOX_FIELDS. The z changes on a slope.
 BOX_GAINS = (0.3, 0.3, 0.3, 1.0, 0.6)
-CANDIDATES = 4  # nearest detections, among which a track looks for one of its own family
 NO_BOX = (math.nan,) * len(BOX_FIELDS)
 
 
@@ -115,12 +113,12 @@ class Catalogue:
         count = len(scan.points)
         names = [""] * count if scan.classes is None else scan.classes.tolist()
         boxes = [NO_BOX] * count if scan.boxes is None else scan.boxes.tolist()
-        apart, near = cKDTree(scan.points).query(places, CANDIDATES, distance_upper_bound=reach)
-        track, rank = np.nonzero(near < count)
-        point = near[track, rank]
-        fits = may_be_one(self.families(ids)[track], families_of(names)[point])
-        order = np.argsort(apart[track, rank][fits], kind="stable")
-        described, used = best_pairs(ids[track[fits][order]], point[fits][order])
+        track, point = pairs_within(scan.points, places, np.zeros(len(ids)) + reach)
+        order = np.hypot(*(places.take(track, 0) - scan.points.take(point, 0)).T).argsort(
+            kind="stable"
+        )
+        order = order[may_be_one(self.families(ids)[track], families_of(names)[point])[order]]
+        described, used = best_pairs(ids[track[order]], point[order])
         for one, its in zip(described.tolist(), used.tolist(), strict=True):
             self.entries[one] = _with_detection(self._of(one), index, names[its], boxes[its])
             if one not in self.detected or not math.isnan(boxes[its][0]):

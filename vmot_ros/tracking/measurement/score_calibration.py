@@ -110,7 +110,9 @@ class Curve:
         self._counts *= MEMORY / max(self._total + self._unfitted, MEMORY)
         self._total, self._unfitted = float(self._counts.sum()), 0.0
         candidates, priors, likelihoods = _grid(self._gains)
-        fits = priors + (INDEPENDENCE * self._counts).astype(np.float32) @ likelihoods
+        used = self._counts.nonzero()[0]
+        weights = (INDEPENDENCE * self._counts[used]).astype(np.float32)
+        fits = priors + np.einsum("c,cg", weights, likelihoods[used])  # BLAS would start threads
         best = fits.argmax()
         is_telling = fits[best] > self._flat_fit() + LEAST_CONTRAST
         self.even, self.gain = candidates[best].tolist() if is_telling else (0.0, self._gains[0])

@@ -74,24 +74,25 @@ class Contributions(Table):
         predicted: BoolArray,
     ) -> "Contributions":
         """From one sensor's `statistics`, weighed against these states as in Association.weigh."""
-        statistics = omega.widen(statistics, omega.FULL_WIDTH)
         is_hit = statistics[:, omega.SUPPORT] >= LEAST_WEIGHT
-        hit = np.flatnonzero(is_hit)
-        own = statistics[hit]
+        hit = is_hit.nonzero()[0]
+        own = statistics.take(hit, 0)
         matrices, supports = own[:, omega.MATRIX], own[:, omega.SUPPORT]
         noise = inverse(matrices)
         places = product(noise, own[:, omega.VECTOR])
-        lags = own[:, omega.LAG_MATRIX] @ PACKED_IDENTITY / (matrices @ PACKED_IDENTITY)
+        lags = np.zeros(len(hit))
+        if own.shape[1] == omega.FULL_WIDTH:
+            lags = own[:, omega.LAG_MATRIX] @ PACKED_IDENTITY / (matrices @ PACKED_IDENTITY)
 
         # The evidence is a mean over the state: of the ratio if predicted, else of its logarithm.
-        centres, spreads = earlier_position(means[hit], covariances[hit], lags)
+        centres, spreads = earlier_position(means.take(hit, 0), covariances.take(hit, 0), lags)
         offsets, wide = places - centres, spreads + noise
         predicted = predicted[hit]
-        misfit = np.where(
-            predicted,
-            quadratic(inverse(wide), offsets) + np.log(determinant(wide) * determinant(matrices)),
-            quadratic(matrices, offsets) + product_trace(matrices, spreads),
-        )
+        misfit = quadratic(inverse(wide), offsets)
+        misfit += np.log(determinant(wide) * determinant(matrices))
+        if np.count_nonzero(predicted) < len(hit):
+            updated = quadratic(matrices, offsets) + product_trace(matrices, spreads)
+            misfit = np.where(predicted, misfit, updated)
         hits = cls(
             prior.ids[hit],
             np.zeros(len(hit), np.int64),
@@ -106,7 +107,9 @@ class Contributions(Table):
             prior.status[hit] == CONFIRMED,
             np.zeros((len(hit), 3)) if speed_sums is None else _radial_speeds(speed_sums[hit]),
         )
-        missed = np.flatnonzero(~is_hit & (statistics[:, omega.ABSENCE] <= -LEAST_ABSENCE))
+        missed = (~is_hit & (statistics[:, omega.ABSENCE] <= -LEAST_ABSENCE)).nonzero()[0]
+        if not len(missed):
+            return hits
         return hits.join(cls.misses(prior.ids[missed], statistics[missed, omega.ABSENCE]))
 
     def without_existence(self) -> "Contributions":
@@ -120,10 +123,10 @@ class Contributions(Table):
 
     def named(self, ids: IntArray) -> "Contributions":
         """With whole ids for the misses of these tracks."""
-        if not (len(ids) and (self.ids < 0).any()):
+        if not (len(ids) and np.count_nonzero(self.ids < 0)):
             return self
         tags = -1 - ids % 2**TAG_BITS
-        order = np.argsort(tags)
+        order = tags.argsort()
         rows, found = locate(tags[order], self.ids)
         return self.changed(ids=np.where(found, ids[order[rows]], self.ids))
 
@@ -149,7 +152,9 @@ class Contributions(Table):
         """
         terms = omega.terms(self.matrices, self.places, self.lags, self.supports, self.scores)
         terms[:, omega.ABSENCE] = self.absences
-        scatters = np.where(self.scatters.any(axis=1, keepdims=True), self.scatters, extents[track])
+        scatters = extents.take(track, 0)
+        if np.count_nonzero(self.scatters):
+            scatters = np.where(self.scatters.any(axis=1, keepdims=True), self.scatters, scatters)
         terms[:, omega.SCATTER] = self.supports[:, None] * scatters
         if np.count_nonzero(self.speeds):
             rays = self.speeds[:, :2]
