@@ -10,6 +10,7 @@ import argparse
 import logging
 import multiprocessing
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -106,6 +107,20 @@ def report(name: str, fusion: str, additions: list[str]) -> str:
         if without != whole:
             lines.append(f"  without {addition}: {without}")
     return "\n".join(lines)
+
+
+def report_sets(
+    description: str | None, names: Sequence[str], of_set: Callable[[str], None]
+) -> None:
+    """Report on the data sets that the command line names, or else on all these."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sets", nargs="*", default=names, metavar="SET", help=", ".join(names))
+    sets = parser.parse_args().sets
+    if not REAL.is_dir():
+        parser.error(f"the recordings are not in {REAL}")
+    logging.disable(logging.WARNING)
+    for each in sets:
+        of_set(each)
 
 
 if __name__ == "__main__":

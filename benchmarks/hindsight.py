@@ -6,8 +6,6 @@ It needs ../shared. Where there is a truth, a figure is MOTA / IDF1 at the worst
 processor time, reading excluded. benchmarks/kitti.py has KITTI's HOTA.
 """
 
-import argparse
-import logging
 import tempfile
 import time
 from collections.abc import Callable
@@ -16,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import raw_scans
-from ablation import REAL, Run, runs_of
+from ablation import REAL, Run, report_sets, runs_of
 from presets import SETS, errors, frames_of, tally
 from recordings import ROBOT_GATE
 
@@ -80,11 +78,4 @@ def report(name: str) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sets", nargs="*", default=DATA, metavar="SET", help=", ".join(DATA))
-    arguments = parser.parse_args()
-    if not REAL.is_dir():
-        parser.error(f"the recordings are not in {REAL}")
-    logging.disable(logging.WARNING)
-    for each in arguments.sets:
-        report(each)
+    report_sets(__doc__, DATA, report)

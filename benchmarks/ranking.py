@@ -7,12 +7,10 @@ first node's tracks ranks above a false one. Rows are ranked by their own values
 track's mean.
 """
 
-import argparse
-import logging
 from collections.abc import Iterator
 
 import numpy as np
-from ablation import REAL, Run, runs_of
+from ablation import Run, report_sets, runs_of
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from scipy.stats import mannwhitneyu
@@ -56,11 +54,4 @@ def report(name: str) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sets", nargs="*", default=DATA, metavar="SET", help=", ".join(DATA))
-    arguments = parser.parse_args()
-    if not REAL.is_dir():
-        parser.error(f"the recordings are not in {REAL}")
-    logging.disable(logging.WARNING)
-    for each in arguments.sets:
-        report(each)
+    report_sets(__doc__, DATA, report)

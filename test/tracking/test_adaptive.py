@@ -7,6 +7,7 @@ import pytest
 from scenes import all_ids, assert_valid, at, id_near, of
 
 from vmot_ros import Scan, parse_scenario, track
+from vmot_ros.tracking.management.birth_map import FIRST_GUESS_TIME, BirthMap
 from vmot_ros.tracking.measurement.markov_detection import MarkovRates
 from vmot_ros.tracking.motion.social_force import social_force
 from vmot_ros.tracking.motion.survival import MEAN_STAY, SurvivalMap
@@ -109,6 +110,28 @@ def test_targets_are_expected_to_leave_where_others_have():
     door, room, unvisited = exits.survival(standing((5.0, 5.0), (-5.0, 0.0), (0.0, -9.0)), 1.0)
     assert door < 0.2
     assert room > unvisited == pytest.approx(np.exp(-1 / MEAN_STAY))
+
+
+def test_one_who_has_coasted_out_through_a_door_is_still_expected_to_have_left():
+    exits = SurvivalMap(people().tuning("a"))
+    gone = standing((9.0, 5.0)).changed(unseen=np.array([2.0]))
+    gone.means[0, 2] = 2.0  # so it was last seen at (5, 5)
+    for _ in range(10):
+        for tracks in standing((5.0, 5.0)), gone, NO_TRACKS:
+            exits.note(tracks)
+    assert exits.survival(gone, 1.0) < 0.2
+
+
+def test_targets_are_expected_where_others_began_and_not_beside_another_track():
+    births = BirthMap(people().tuning("a"))
+    door, crowd, start = (5.0, 5.0), (-5.0, 0.0), (0.0, -9.0)
+    new = standing(door, crowd, (-5.3, 0.0)).changed(tallies=np.outer([3, 3, 50], [1, 0, 0]))
+    births.note(standing(start).changed(tallies=new.tallies[:1]))
+    for update in range(1, 1000):
+        births.note(new if update % 20 == 19 else NO_TRACKS)
+    cell_area, seconds = (1.2 * 1.2) ** 2, 100 + FIRST_GUESS_TIME
+    expected = [50 / seconds * 0.1 / cell_area, 0, 0]
+    assert births.intensity(np.array([door, crowd, start])) == pytest.approx(expected)
 
 
 def test_two_who_would_meet_give_way_and_the_others_walk_on():
