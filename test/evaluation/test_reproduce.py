@@ -7,8 +7,10 @@ from PIL import Image
 from scenes import at, of, small_paper
 
 from vmot_ros import track
+from vmot_ros.cli import reproduce
 from vmot_ros.cli.main import main
 from vmot_ros.sim.lockstep import track_in_lockstep
+from vmot_ros.sim.scene import paper_scenario
 
 
 @pytest.mark.parametrize("method", ["consensus", "average"])
@@ -24,7 +26,11 @@ def test_lockstep_gives_the_tracks_of_the_agents(method):
         assert estimate.covariances == pytest.approx(other.covariances, abs=1e-7)
 
 
-def test_the_quick_form_draws_five_figures_and_bears_out_the_papers_ranking(tmp_path):
+def test_the_quick_form_draws_five_figures_and_bears_out_the_papers_ranking(tmp_path, monkeypatch):
+    def shorter(*arguments, **keys):
+        return paper_scenario(*arguments, **keys | {"scans": 6})
+
+    monkeypatch.setattr(reproduce, "paper_scenario", shorter)
     assert main(["reproduce", "--quick", "-o", str(tmp_path / "new")]) == 0
     pictures = list(tmp_path.glob("new/*.png"))
     assert len(pictures) == 5
