@@ -221,6 +221,16 @@ def test_a_relay_message_survives():
         assert_same(from_relay(sent(to_relay(message))), message)
 
 
+def test_a_relay_message_may_hold_numpys_integers():
+    def with_numpy(record):
+        plain = {f.name: getattr(record, f.name) for f in dataclasses.fields(record)}
+        return replace(record, **{n: np.int64(v) for n, v in plain.items() if type(v) is int})
+
+    message = max(relay_messages(), key=lambda each: len(each.parts))
+    odd = replace(with_numpy(message), parts=tuple(map(with_numpy, message.parts)))
+    assert_same(from_relay(sent(to_relay(odd))), message)
+
+
 def test_a_messages_size_is_that_which_rclpy_gives_it():
     rng = np.random.default_rng(2)
     for message in (random_message(rng) for _ in range(200)):

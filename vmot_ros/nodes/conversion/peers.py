@@ -1,7 +1,7 @@
 """What trackers tell each other, to and from its messages. wire.py reads those of the rounds."""
 
 from array import array
-from dataclasses import fields
+from typing import get_type_hints
 
 import numpy as np
 
@@ -17,13 +17,14 @@ from vmot_ros.nodes.conversion.scans import flat
 from vmot_ros.tracking.measurement.catalogue import Description
 from vmot_ros.types import BOX_FIELDS
 
-_SCALARS = [field.name for field in fields(Part) if field.name not in ARRAYS]
+# With their types: ROS cannot send NumPy's integers, which NumPy 2.3 gives even for a count.
+_SCALARS = {name: kind for name, kind in get_type_hints(Part).items() if name not in ARRAYS}
 
 
 def to_track_descriptions(message: DescriptionMessage) -> TrackDescriptions:
     entries = message.entries.values()
     return TrackDescriptions(
-        scan=message.scan,
+        scan=int(message.scan),
         sender=message.sender,
         ids=array("q", message.entries),
         scans=array("q", [entry.scan for entry in entries]),
@@ -71,15 +72,15 @@ def to_omega(message: Message, wire: OmegaStatistics | None = None) -> OmegaStat
 def to_relay(message: RelayMessage) -> RelayStatistics:
     terms, routes = message.protocol, message.routes
     return RelayStatistics(
-        scan=message.scan,
+        scan=int(message.scan),
         clock=float(message.clock),
         period=float(terms.period),
-        range=message.range,
+        range=float(message.range),
         iterations=terms.iterations,
         known_targets=terms.known_targets,
         sender=message.sender,
-        first_key=routes.first,
-        last_key=routes.last,
+        first_key=int(routes.first),
+        last_key=int(routes.last),
         origins=flat("I", routes.origins),
         vias=flat("I", routes.vias),
         offsets=flat("h", routes.offsets),
@@ -102,7 +103,7 @@ def from_relay(wire: RelayStatistics) -> RelayMessage:
 
 
 def _to_rows(part: Part) -> ScanRows:
-    scalars = {name: getattr(part, name) for name in _SCALARS}
+    scalars = {name: kind(getattr(part, name)) for name, kind in _SCALARS.items()}
     return ScanRows(**scalars, **{n: flat(code, getattr(part, n)) for n, code in ARRAYS.items()})
 
 
