@@ -17,6 +17,7 @@ from vmot_ros.scenario.reader import load_scenario
 from vmot_ros.tracking.models import SensorModel
 from vmot_ros.types import Correction, Pose, Scan
 from vmot_ros.viewing.extent import scene_square
+from vmot_ros.viewing.labels import half_sides
 from vmot_ros.viewing.links import LinkWatch
 from vmot_ros.viewing.markers import MessageClasses, marker_array
 from vmot_ros.viewing.painter import Painter
@@ -135,6 +136,29 @@ def test_labels_suit_the_size_of_the_scene(name, least, most):
     painter = Painter(load_scenario(config_path(f"{name}.yaml")))
     (label,) = named(sent(painter.tracks(estimate(0.0, [1]))), "id")
     assert least < label.scale.z < most
+
+
+@pytest.mark.parametrize("offset", [(0.5, 0.0), (0.0, 2.0), (0.0, -2.6)])
+def test_a_sensors_name_covers_no_other_name_or_sensor(offset):
+    poses = {"mast": Pose(30, 30), "rover": Pose(30 + offset[0], 30 + offset[1])}
+    markers = sent(Painter(SITE).network(poses))
+    (dots,) = named(markers, "sensors")
+    one, other = (
+        ((name.pose.position.x, name.pose.position.y), half_sides(name.text, name.scale.z))
+        for name in named(markers, "names")
+    )
+    spots = [(place, dots.scale.x / 2) for place in points(dots)]
+    for (a, half_a), (b, half_b) in [(one, other), *itertools.product((one, other), spots)]:
+        assert (np.abs(np.subtract(a, b)) >= half_a + half_b).any()
+
+
+@pytest.mark.parametrize(
+    ("velocity", "side"), [((0, 9), -1), ((-6, 6), -1), ((9, 1), 1), ((0, -9), 1), ((0, 0.1), 1)]
+)
+def test_a_label_keeps_clear_of_its_tracks_arrow(velocity, side):
+    track = replace(estimate(0.0, [1]), means=np.array([[20.0, 70.0, *velocity]]))
+    (label,) = named(sent(Painter(SITE).tracks(track)), "id")
+    assert np.sign(label.pose.position.y - 70) == side
 
 
 def test_a_detectors_box_and_class_are_drawn_with_their_track_alone():

@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import pytest
@@ -8,6 +9,7 @@ from vmot_ros.cli.main import main
 from vmot_ros.io.resources import config_path
 from vmot_ros.scenario.reader import load_scenario, parse_scenario
 from vmot_ros.sensing.settings import InputSettings
+from vmot_ros.viewing.painter import Painter
 from vmot_ros.viewing.rviz import rviz_config
 
 
@@ -41,7 +43,7 @@ def test_a_fitted_file_has_the_scenarios_frame_nodes_and_area():
     manager = settings["Visualization Manager"]
     camera, grid = manager["Views"]["Current"], manager["Displays"][0]
     assert manager["Global Options"]["Fixed Frame"] == "site"
-    assert (camera["Focal Point"], camera["Distance"]) == ({"X": 50, "Y": 40, "Z": 0}, 120)
+    assert (camera["Focal Point"], camera["Distance"]) == ({"X": 50, "Y": 40, "Z": 0}, 130)
     assert (grid["Cell Size"], grid["Plane Cell Count"]) == (10, 20)
     assert "rviz_common/Views" in [panel["Class"] for panel in settings["Panels"]]
 
@@ -83,7 +85,17 @@ def test_the_camera_follows_a_robot_that_the_scenario_does_not_place(
     camera = manager["Views"]["Current"]
     assert camera["Target Frame"] == followed
     if followed != "<Fixed Frame>":
-        assert (camera["Focal Point"], camera["Distance"]) == ({"X": 0, "Y": 0, "Z": 0}, 12)
+        assert (camera["Focal Point"], camera["Distance"]) == ({"X": 0, "Y": 0, "Z": 0}, 13)
+
+
+def test_the_opening_view_holds_the_name_of_a_sensor_at_its_edge():
+    sensor = "{noise_sigma: 1, position: [5, 10], area: [0, 0, 10, 10]}"
+    scenario = parse_scenario(f"{{period: 1, sensors: {{a: {sensor}}}}}")
+    manager = yaml.safe_load(rviz_config(scenario, ["a"]))["Visualization Manager"]
+    camera = manager["Views"]["Current"]
+    top = camera["Focal Point"]["Y"] + camera["Distance"] * math.tan(math.radians(45 / 2))
+    (name,) = [shape for shape in Painter(scenario).network() if shape.namespace == "names"]
+    assert name.pose.y + name.scale[2] / 2 < top
 
 
 def test_the_command_writes_a_file_for_any_names_frame_and_namespace(tmp_path, monkeypatch):

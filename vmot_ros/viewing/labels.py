@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vmot_ros.types import FloatArray
+from vmot_ros.types import FloatArray, IntArray
 
 LETTER_WIDTH = 0.7  # of a line's height
 GAP = 0.3  # of a line's height, between a label and what it names
@@ -21,19 +21,20 @@ def label_places(
     centres: FloatArray,
     halves: FloatArray,
     height: float,
-    first_side: int = 1,
+    first_side: int | IntArray = 1,
     taken: FloatArray = _NOTHING,
 ) -> dict[int, FloatArray]:
     """The middle of each text that finds room, by its index. Earlier texts choose first.
 
     A text lies beside the rectangle with these (n, 2) centres and half sides: towards +y if it can,
-    or -y if `first_side` is -1. `height` is that of a line, in the same unit. `taken` has the
-    (m, 2, 2) middles and half sides of labels that are there already.
+    or -y if `first_side`, which may be given for each text, is -1. `height` is that of a line, in
+    the same unit. `taken` has the (m, 2, 2) middles and half sides of labels already there.
     """
     places: dict[int, FloatArray] = {}
+    sides = np.broadcast_to(first_side, len(texts))
     for index, text in enumerate(texts[:MOST_LABELS]):
         half = half_sides(text, height)
-        tries = centres[index] + first_side * _SIDES * (halves[index] + half + GAP * height)
+        tries = centres[index] + sides[index] * _SIDES * (halves[index] + half + GAP * height)
         covers = (np.abs(tries[:, None] - taken[:, 0]) < half + taken[:, 1]).all(axis=2)
         if len(free := tries[~covers.any(axis=1)]):
             places[index] = free[0]

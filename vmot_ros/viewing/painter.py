@@ -16,7 +16,7 @@ from vmot_ros.viewing import markers
 from vmot_ros.viewing.extent import scene_square
 from vmot_ros.viewing.footprints import box_corners, complete_boxes, has_box
 from vmot_ros.viewing.frames import placed_pose, sensor_poses
-from vmot_ros.viewing.labels import half_sides, label_places
+from vmot_ros.viewing.labels import GAP, half_sides, label_places
 from vmot_ros.viewing.links import LinkState
 from vmot_ros.viewing.markers import Shape
 from vmot_ros.viewing.style import SIGMAS_95, Colour, Palette, track_colour, track_label
@@ -38,6 +38,7 @@ TEXT_HEIGHT = 20  # line widths
 MANY_SENSORS = 10  # above which their names are smaller, to leave room for the tracks' labels
 MANY_TRACKS = 25  # above which their labels are smaller
 SMALLER_TEXT = 0.7  # the factor on such a text, and on the figures of a correction
+SENSOR_DOT = 7  # line widths
 DASH = 6  # line widths, of a link's dashes and of their gaps
 MOST_DASHES = 1_000  # in one picture, beyond which they grow
 FAULT_WIDTH = 3  # line widths, of a link that is not working
@@ -59,10 +60,7 @@ class Painter:
         self._trail_step = max(TRAIL_TIME / TRAIL_POINTS, scenario.period)
         self._past: deque[Estimate] = deque(maxlen=TRAIL_POINTS)
         self._palette = Palette()
-        names = [
-            self._label("names", n, np.array(p[:2]), SENSOR_COLOUR)
-            for n, p in sensor_poses(scenario, {}, {}).items()
-        ]
+        names = self._names(sensor_poses(scenario, {}, {}), set())
         self._name_boxes = np.reshape(
             [(n.pose[:2], half_sides(n.text, n.scale[2])) for n in names], (-1, 2, 2)
         )
@@ -108,7 +106,7 @@ class Painter:
         # The first line below a sensor is that of its correction.
         place = np.array([beside.x, beside.y - TEXT_HEIGHT * self._line])
         text = "\n".join(lines)
-        return [self._label("misfits", text, place, MISFIT_COLOUR, side=-1)] if lines else []
+        return [self._note("misfits", text, place, MISFIT_COLOUR)] if lines else []
 
     def network(
         self,
@@ -125,14 +123,12 @@ class Painter:
         poses = sensor_poses(self._scenario, poses or {}, corrections)
         places = {name: np.array(pose[:2]) for name, pose in poses.items()}
         dots = np.array([*places.values()])
-        shapes = self._dots("sensors", markers.SPHERE_LIST, SENSOR_COLOUR, 7, dots)
+        shapes = self._dots("sensors", markers.SPHERE_LIST, SENSOR_COLOUR, SENSOR_DOT, dots)
         outlines = {}
         links = [link for link in self._scenario.links if all(name in poses for name in link)]
         states = {link: (link_states or {}).get(link, "unknown") for link in links}
-        cut_off = _cut_off(states)
+        shapes += self._names(poses, _cut_off(states))
         for name, sensor in ((name, sensors[name]) for name in poses):
-            colour = LINK_COLOURS["down"] if name in cut_off else SENSOR_COLOUR
-            shapes.append(self._label("names", name, places[name], colour))
             if view := sensor.coverage:
                 outline = view.outline(poses[name])
                 outlines[outline.tobytes()] = np.concatenate([outline, outline[:1]])
@@ -147,6 +143,20 @@ class Painter:
             width = FAULT_WIDTH if state in ("one-way", "down") else 1
             colour = LINK_COLOURS[state]
             shapes.append(self._lines("links", markers.LINE_LIST, colour, np.vstack(points), width))
+        return shapes
+
+    def _names(self, poses: Mapping[str, Pose], cut_off: set[str]) -> list[Shape]:
+        """The sensors' names, clear of all names and dots. One with no room is still shown."""
+        is_crowded = len(self._scenario.sensors) > MANY_SENSORS
+        height = TEXT_HEIGHT * self._line * (SMALLER_TEXT if is_crowded else 1)
+        centres = np.reshape([pose[:2] for pose in poses.values()], (-1, 2))
+        dots = np.stack([centres, np.full_like(centres, SENSOR_DOT * self._line / 2)], axis=1)
+        places = label_places(list(poses), centres, np.zeros_like(centres), height, taken=dots)
+        shapes = []
+        for row, name in enumerate(poses):
+            place = places.get(row, np.add(centres[row], (0.0, (0.5 + GAP) * height)))
+            colour = LINK_COLOURS["down"] if name in cut_off else SENSOR_COLOUR
+            shapes.append(_text("names", name, place, height, colour))
         return shapes
 
     def _dashes(self, start: FloatArray, end: FloatArray, links: int) -> FloatArray:
@@ -186,11 +196,13 @@ class Painter:
             halves[row] = box_corners(np.zeros(2), boxes[row]).max(axis=0)
         texts = [track_label(*each) for each in zip(ids, estimate.classes.tolist(), strict=True)]
         height = TEXT_HEIGHT * self._line * (SMALLER_TEXT if len(ids) > MANY_TRACKS else 1)
+        # A label goes below a track whose arrow, in the same colour, would strike through it.
+        across, up = (estimate.means[:, 2:] * self._arrow_time).T
+        sides = np.where(up > np.maximum(np.abs(across) / 2, halves[:, 1] + height / 2), -1, 1)
+        places = label_places(texts, centres, halves, height, sides, self._name_boxes)
         return [
             _text("id", texts[row], place, height, self._colour(ids[row]))
-            for row, place in label_places(
-                texts, centres, halves, height, taken=self._name_boxes
-            ).items()
+            for row, place in places.items()
         ]
 
     def _box(self, place: FloatArray, box: FloatArray, track_id: int) -> Shape:
@@ -216,9 +228,9 @@ class Painter:
         ends = np.array([place - (x, y), place])
         return [
             self._lines("corrections", markers.LINE_LIST, SENSOR_COLOUR, ends),
-            *self._dots("corrections", markers.SPHERE_LIST, VIEW_COLOUR, 7, ends[:1]),
+            *self._dots("corrections", markers.SPHERE_LIST, VIEW_COLOUR, SENSOR_DOT, ends[:1]),
             *ellipse,
-            self._label("corrections", text, place, SENSOR_COLOUR, side=-1),
+            self._note("corrections", text, place, SENSOR_COLOUR),
         ]
 
     def _disc(
@@ -228,14 +240,10 @@ class Painter:
         scale, pose = (long, max(short, self._line / 2), height), Pose(place[0], place[1], yaw)
         return [Shape(namespace, markers.CYLINDER, colour, scale, pose)] if long > 0 else []
 
-    def _label(
-        self, namespace: str, text: str, place: FloatArray, colour: Colour, side: int = 1
-    ) -> Shape:
-        """A text beside `place`: towards +y if `side` is 1, and towards -y if it is -1."""
-        is_crowded = len(self._scenario.sensors) > MANY_SENSORS
-        is_small = namespace == "corrections" or (namespace == "names" and is_crowded)
-        height = TEXT_HEIGHT * self._line * (SMALLER_TEXT if is_small else 1)
-        beside = np.add(place, (0.0, side * height * (0.85 + text.count("\n") / 2)))
+    def _note(self, namespace: str, text: str, place: FloatArray, colour: Colour) -> Shape:
+        """A text below `place`, that is towards -y."""
+        height = TEXT_HEIGHT * self._line * (SMALLER_TEXT if namespace == "corrections" else 1)
+        beside = np.subtract(place, (0.0, height * (0.85 + text.count("\n") / 2)))
         return _text(namespace, text, beside, height, colour)
 
     def _lines(

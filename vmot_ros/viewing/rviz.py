@@ -18,7 +18,7 @@ Settings = dict[str, Any]
 PLUGINS = "rviz_default_plugins"
 # The camera orbits, straight above the scene. That of TopDownOrtho stays 500 m up, from where the
 # labels and lines of a large scene, which turn to face it, are seen edge on.
-CAMERA_DISTANCE = 1.2  # sides of the scene
+CAMERA_DISTANCE = 1.3  # sides of the scene; its 45° then take in a name above the scene's edge
 NEAR_CLIP = 1 / 600  # sides of the scene
 CAMERA_PITCH, CAMERA_YAW = 1.5697, 4.71239  # rad: down, with x to the right
 MOST_CELLS = 60  # of the grid, across the scene
