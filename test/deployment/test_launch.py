@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import os
 import signal
 
 import psutil
@@ -9,7 +10,12 @@ import pytest
 
 pytest.importorskip("ros2launch", reason="needs ros2 launch, which has no wheel")
 
+from ament_index_python import get_packages_with_prefixes
 from vmot_ros.msg import TrackArray
+
+needs_rviz = pytest.mark.skipif(
+    "rviz2" not in get_packages_with_prefixes(), reason="needs RViz, which has no wheel"
+)
 
 SCENARIO = """
 period: 0.2
@@ -82,6 +88,25 @@ def test_a_scene_that_fails_fails_the_launch(ros, launch, tmp_path):
     (replay := tmp_path / "stranger.csv").write_text("time,sensor,x,y\n1,z,0,0\n")
     assert status(ros, launch("scenario", f"replay:={replay}")) == 1
     assert "failed with status 2" in ros.output()
+
+
+@needs_rviz
+def test_an_rviz_that_cannot_start_fails_the_launch(ros, launch):
+    no_screen = "launch-prefix:=env QT_QPA_PLATFORM=absent"
+    assert status(ros, launch("sensor", "sensor:=y", "rviz:=true", no_screen)) == 1
+    assert "rviz2-1 failed with status" in ros.output()
+
+
+@needs_rviz
+@pytest.mark.skipif(not os.environ.get("DISPLAY"), reason="needs a screen")
+def test_rviz_ends_with_a_launch_that_is_terminated(ros, launch):
+    child = launch("sensor", "sensor:=y", "rviz:=true")
+    ros.wait_for(lambda: "OpenGl version" in ros.output(), "RViz")
+    processes = psutil.Process(child.pid).children()
+    child.terminate()
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            ros.wait_for(lambda p=process: p.status() == psutil.STATUS_ZOMBIE, "its children's end")
 
 
 def test_a_sensor_that_cannot_start_fails_the_launch(ros, launch, tmp_path):

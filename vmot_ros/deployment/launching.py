@@ -81,8 +81,8 @@ def _start(arguments: Arguments, scenario: Scenario, processes: list[Process]) -
     tied = not arguments.text.get("launch-prefix") and _works(END_WITH_LAUNCH)
     prefix = END_WITH_LAUNCH if tied else None
     actions = [_node(arguments, process, prefix) for process in processes]
-    if arguments.switch("rviz"):
-        actions.insert(0, _rviz(arguments, scenario, processes))  # if it is missing, nothing starts
+    if arguments.switch("rviz"):  # first, so that nothing starts if it is missing
+        actions.insert(0, _rviz(arguments, scenario, processes, prefix))
     if namespace := arguments.text["namespace"]:
         actions.insert(0, PushRosNamespace(namespace))
     return [GroupAction(actions)]
@@ -125,7 +125,7 @@ def _after_sensor(event: Any, context: LaunchContext) -> None:
 
 
 def _after_scene(finishes: bool, event: Any, context: LaunchContext) -> list[Action]:
-    """Fail the launch if the scene or the evaluator failed, and end a run that is over."""
+    """Fail the launch if the scene, the evaluator or RViz failed, and end a run that is over."""
     if event.returncode and not context.is_shutdown:
         _fail_launch(event, context)
     return _end_run(finishes, event, context)
@@ -148,7 +148,9 @@ def _end_run(finishes: bool, event: Any, context: LaunchContext) -> list[Action]
     return [Shutdown(reason=f"{event.process_name} has ended")]
 
 
-def _rviz(arguments: Arguments, scenario: Scenario, processes: list[Process]) -> Node:
+def _rviz(
+    arguments: Arguments, scenario: Scenario, processes: list[Process], prefix: str | None
+) -> Node:
     config = arguments.path("rviz_config")
     if config is None:
         trackers = [p.namespace for p in processes if p.executable.endswith("tracker")]
@@ -160,7 +162,9 @@ def _rviz(arguments: Arguments, scenario: Scenario, processes: list[Process]) ->
     return Node(
         package="rviz2",
         executable="rviz2",
+        prefix=prefix,
+        exec_name="rviz2",
         arguments=["--display-config", str(config)],
         parameters=[{"use_sim_time": arguments.switch("use_sim_time")}],
-        on_exit=partial(_end_run, True),
+        on_exit=partial(_after_scene, True),
     )
