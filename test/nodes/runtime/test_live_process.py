@@ -116,12 +116,13 @@ def test_a_day_of_progress_takes_few_lines():
     assert times == [2**n - 1 for n in range(17)]
 
 
-def test_a_process_that_hangs_in_closing_still_ends_after_a_signal(ros, tmp_path):
-    program = """
+@pytest.mark.parametrize("cause", ["signal.raise_signal(signal.SIGINT)", "1 / 0"])
+def test_a_process_that_hangs_in_closing_still_ends_after_a_signal_or_a_crash(ros, tmp_path, cause):
+    program = f"""
 import signal, sys, time
 from vmot_ros.nodes.runtime import process
 process.STOP_TIME = 1
-process.spin_until = lambda *_: signal.raise_signal(signal.SIGINT)
+process.spin_until = lambda *_: {cause}
 process.rclpy.try_shutdown = lambda: time.sleep(600)
 process.run("tracker")
 """

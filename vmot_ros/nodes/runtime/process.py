@@ -20,7 +20,7 @@ from vmot_ros.scenario.reader import load_scenario
 
 START_UP_NODE = "_starting"  # the same in every process, so that an SROS 2 policy can name it
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-STOP_TIME = 8  # s from a signal to the end at the latest; ros2 launch kills after 10
+STOP_TIME = 8  # s from a signal or a crash to the end at the latest; ros2 launch kills after 10
 
 
 def run(executable: str) -> int:
@@ -57,7 +57,11 @@ def run(executable: str) -> int:
             for node in nodes:
                 executor.add_node(node)
             gc.freeze()  # or each full collection would stall a round to walk all that was imported
-            spin_until(executor, lambda: bool(statuses))
+            try:
+                spin_until(executor, lambda: bool(statuses))
+            except BaseException:
+                stop()  # now, since no signal's handler runs while the middleware hangs in closing
+                raise
     finally:
         # The interpreter restores the default handlers while it shuts down, unless told this.
         for number in STOP_SIGNALS:
