@@ -68,7 +68,7 @@ def encode(blank: Part, news: News) -> list[Part]:
             blank.changed(
                 part=number,
                 parts=len(cuts) - 1,
-                confirmed=np.count_nonzero(hits.confirmed[seen]),
+                confirmed=int(np.count_nonzero(hits.confirmed[seen])),
                 ids=hits.ids[seen],
                 birth_ids=news.births.ids[born],
                 aliases=news.aliases[merged].ravel(),

@@ -103,7 +103,7 @@ class RowFilter:
         prior = step.prior
         spared = locate(awaited, prior.ids)[1] & (prior.status == CONFIRMED)
         step.posterior.confirmed |= spared
-        tracks = step.conclude(has_scatter=np.count_nonzero(rows.scatters) > 0)
+        tracks = step.conclude(has_scatter=bool(np.count_nonzero(rows.scatters)))
         tracks.quality = np.where(spared, np.maximum(tracks.quality, prior.quality), tracks.quality)
         if self._holds is not None:
             step.ended |= ~self._holds(tracks.means[:, :2])
