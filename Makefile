@@ -19,11 +19,13 @@ setup: .venv/package.stamp
 demo: setup
 	$(if $(RMW_IMPLEMENTATION),RMW_IMPLEMENTATION="$(RMW_IMPLEMENTATION)" )$(BIN)/vmot demo
 
+# The tests start hundreds of processes, which should neither compile the source nor spin threads.
 test: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/python -m compileall -q vmot_ros
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 
 # Needs uv. Versions that are already locked stay, unless UPGRADE=--upgrade.
 lock:
