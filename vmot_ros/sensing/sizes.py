@@ -21,6 +21,7 @@ class TargetSize:
     # Whether targets keep more than a gap apart, so that a segment is one of them and no group.
     keep_apart: bool = False
     most_points: int | None = None  # of one of those, so that a lorry counts for no more than a car
+    confirm_time: float = 0.0  # s for which the tracker must have points before it reports a track
 
     @classmethod
     def of(cls, targets: TargetModel, sensor: SensorModel) -> "TargetSize":
@@ -30,8 +31,10 @@ class TargetSize:
         """
         if targets.sorts or targets.extent_sigma >= VEHICLE_SIGMA:
             size = MIXED if targets.sorts else VEHICLE
-            return size if sensor.target_rate is None else replace(size, most_points=None)
-        return cls() if targets.extent_sigma else ANY_SIZE
+            size = size if sensor.target_rate is None else replace(size, most_points=None)
+        else:
+            size = cls() if targets.extent_sigma else ANY_SIZE
+        return replace(size, confirm_time=targets.confirm_time)
 
 
 ANY_SIZE = TargetSize(tallest=math.inf)

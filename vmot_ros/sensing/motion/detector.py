@@ -149,7 +149,9 @@ class MotionDetector:
     ) -> Verdict:
         past = self._space.past_at(scan, found.places, voxels.sample[found.rows], self._moved)
         blur = self._blur * np.abs(found.ground_places - voxels.origin)
-        verdict = self._judge.judge(scan.time, seconds, found, past, self._map, seen, blur)
+        verdict = self._judge.judge(
+            scan.time, seconds, found, past, self._map, seen, blur, self.odometry.velocity
+        )
         self._map.let_go(voxels.keys[found.rows[verdict.is_scrap]])
         if scan.is_flat:
             return verdict
@@ -172,5 +174,6 @@ class MotionDetector:
         if len(ids := verdict.segments.ids[verdict.is_found & found.outlines.stands_free]):
             known.release((known.is_scenery & np.isin(known.owners, ids)).nonzero()[0])
         if len(gone := known.has_gone().nonzero()[0]):
-            targets = found.places[:2, verdict.is_foreground]
+            is_target = verdict.segments.is_target[found.segments.labels]
+            targets = found.places[:2, verdict.is_foreground & is_target]
             known.release(gone[within(known.places[:2, gone], targets, reach)])

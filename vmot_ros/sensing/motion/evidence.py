@@ -21,6 +21,8 @@ AGAINST = 0.25  # what an occupied voxel counts against motion, where an empty o
 STAY_TIME = 0.3  # s after which a segment's voxel that still has returns is such a one
 APPEARING_DOUBT, VACATING_DOUBT = 0.5, 2.0  # voxels added to the count, so that few prove less
 CLEAR_SHARE = 0.6  # of a segment, which settles the matter at once if the sensor has stood still
+GLINT_WIDTH = 0.2  # m at most
+LEAST_SLIDE = 0.2  # m/s; a segment's velocity is known no better
 
 
 class Appearance(NamedTuple):
@@ -54,6 +56,22 @@ def appearance(found: Candidates, past: Past) -> Appearance:
     share = segments.sum(was_clear) / (segments.sizes + APPEARING_DOUBT)
     is_plain = share * found.outlines.breadth >= CLEAR_SHARE
     return Appearance(np.maximum(best, share), is_plain, was_empty | (was_clear > 0.5))
+
+
+def glinting(found: Candidates, now: Followed, velocity: complex) -> FloatArray:
+    """From 0 to 1, how like a glint each segment moves, for a sensor with this `velocity`.
+
+    A pane answers only the beams that meet it squarely, so that spot slides along the pane as the
+    sensor passes. It appears and vacates just as a target does.
+    """
+    if not found.is_dense or abs(velocity) < LEAST_SLIDE:
+        return np.zeros(len(now.ids))
+    to_ray = found.outlines.bearings.conj()
+    slides = (velocity * to_ray).imag
+    speeds = np.abs(slides)
+    may_be = (found.outlines.widths < GLINT_WIDTH) & (speeds > LEAST_SLIDE) & ~now.is_target
+    misfits = np.abs(now.velocities * to_ray - 1j * slides) / (speeds + 1e-9)
+    return np.minimum(np.maximum(2 - 2 * misfits, 0), may_be)
 
 
 def vacated(

@@ -8,16 +8,18 @@ from scipy.spatial import cKDTree
 from vmot_ros.numerics.table import Table
 from vmot_ros.sensing.motion.candidates import Candidates
 from vmot_ros.sensing.places import Places, as_rows
+from vmot_ros.sensing.pose.scan_odometry import VELOCITY_TIME
 from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 UNSEEN_TIME = 0.7  # s for which a segment with no return is kept
-VELOCITY_TIME = 0.3  # s over which its velocity is averaged
-VACATING_TIME = 2.0  # s over which that share fades
+MOVER_TIME = 1.5  # s for which one that seems to move is, since dark clothes drop out for longer
+VACATING_TIME = 2.0  # s over which a share that has been vacated fades
 OUTLINE_POINTS = 600  # of all segments together, by which they are recognised
 FEW_VOXELS = 6  # by which the size of a segment may change by chance
 STRIDE = 2.0  # gaps from one leg to the other
 TARGET_PRIORITY = 3.0  # of a target over another segment, where the two have merged
+MOVING_MERIT = 0.2  # from which a segment may be a lost one that has gone on
 LEAST_MERIT = 0.3  # so that a part with none may still keep the history
 
 
@@ -38,6 +40,7 @@ class Followed(Table):
     travel: Places  # the sum of the steps, each as far as there was evidence of it
     evidence: FloatArray  # s for which it has seemed to move, less those for which it has not
     vacating: FloatArray  # the greatest share of it that has lately been vacated
+    previewed: FloatArray  # s, when it last began to be reported without being a target
     is_target: BoolArray
     has_walked: BoolArray  # whether it has travelled several gaps as one
 
@@ -50,7 +53,8 @@ class Followed(Table):
         zeros, still = np.zeros(len(ids)), np.zeros(len(ids), np.complex128)
         times, no, (is_compact, stands_free) = zeros + time, zeros > 0, shape
         motion = centres, centres, times, still, still, still
-        return cls(ids, times, sizes, is_compact, stands_free, *motion, zeros, zeros, no, no)
+        verdicts = zeros, zeros, zeros - np.inf, no, no
+        return cls(ids, times, sizes, is_compact, stands_free, *motion, *verdicts)
 
 
 class Follower:
@@ -84,7 +88,7 @@ class Follower:
         self._is_met = np.zeros(len(known.ids), bool)
         if not len(self._outline):
             return fresh, fresh.is_target
-        child, parent, votes = self._votes(time, found)
+        child, parent, votes = self._votes(time, found, merit > MOVING_MERIT)
         self._is_met[parent], is_of_target = True, known.is_target[parent]
         votes = votes * np.where(is_of_target, TARGET_PRIORITY, 1.0) * (LEAST_MERIT + merit[child])
         order, rows, taken = np.argsort(-votes, kind="stable"), {}, set()
@@ -102,8 +106,9 @@ class Follower:
         """Keep the present segments, and those of interest that have only just gone unseen."""
         known, some = self._known, found.segments.some(OUTLINE_POINTS)
         outline, rows = found.ground_places[some], found.segments.labels[some]
-        unseen = known.is_target | known.stands_free | (known.evidence > 0)
-        unseen &= ~self._is_met & (known.seen > time - UNSEEN_TIME)
+        is_mover = known.is_target | (known.evidence > 0)
+        patience = np.where(is_mover, MOVER_TIME, UNSEEN_TIME * known.stands_free)
+        unseen = ~self._is_met & (known.seen > time - patience)
         if np.count_nonzero(unseen):
             kept, numbers = unseen[self._rows], unseen.cumsum() - 1 + len(now.ids)
             outline = np.concatenate([outline, self._outline[kept]])
@@ -111,20 +116,29 @@ class Follower:
             now = now.join(known.take(unseen))
         self._known, self._outline, self._rows = now, outline, rows
 
-    def _votes(self, time: float, found: Candidates) -> tuple[IntArray, IntArray, FloatArray]:
-        """Pairs of a present and a known segment, and about how many voxels join each pair."""
+    def _votes(
+        self, time: float, found: Candidates, may_move: BoolArray
+    ) -> tuple[IntArray, IntArray, FloatArray]:
+        """Pairs of a present and a known segment, and about how many voxels join each pair.
+
+        One that has been lost is found only in its place, or in a segment that `may_move`.
+        """
         known, gap = self._known, self._size.gap
         seconds = time - known.seen.max()
-        reach = (gap + self._size.speed * seconds) * (seconds <= 2 * UNSEEN_TIME)
+        reach = (gap + self._size.speed * seconds) * (seconds <= MOVER_TIME)
         tree = cKDTree(as_rows(self._predicted(time)), balanced_tree=False, compact_nodes=False)
         rows = found.segments.some(OUTLINE_POINTS)
         distances, nearest = tree.query(
             as_rows(found.ground_places[rows]), distance_upper_bound=reach
         )
         near = np.isfinite(distances).nonzero()[0]
-        pairs = found.segments.labels[rows[near]] * len(known.ids) + self._rows[nearest[near]]
+        child, parent = found.segments.labels[rows[near]], self._rows[nearest[near]]
+        pairs, gaps = child * len(known.ids) + parent, distances[near] / gap
+        if np.count_nonzero(is_lost := known.seen < time - UNSEEN_TIME):
+            fits = ~is_lost[parent] | may_move[child] | (gaps < 1)
+            pairs, gaps = pairs[fits], gaps[fits]
         pairs, pair = np.unique(pairs, return_inverse=True)
-        votes = np.bincount(pair, 1 / (1 + (distances[near] / gap) ** 2))
+        votes = np.bincount(pair, 1 / (1 + gaps**2))
         return *np.divmod(pairs, len(known.ids)), np.asarray(votes, np.float64)
 
     def _find_again(
@@ -164,6 +178,7 @@ class Follower:
             travel=past.travel,
             evidence=past.evidence,
             vacating=past.vacating * np.exp(-seconds / VACATING_TIME),
+            previewed=past.previewed,
             is_target=past.is_target,
             has_walked=past.has_walked,
         )

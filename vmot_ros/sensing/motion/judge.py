@@ -15,7 +15,7 @@ from vmot_ros.sensing.motion.outlines import Outlines
 from vmot_ros.sensing.motion.sensor_model import Visibility
 from vmot_ros.sensing.motion.voxel_map import VoxelMap
 from vmot_ros.sensing.sizes import TargetSize
-from vmot_ros.types import BoolArray, FloatArray
+from vmot_ros.types import STAMP_TOLERANCE, BoolArray, FloatArray
 
 EVEN_SHARE = 0.2  # of a segment that may seem to move in scenery
 ENOUGH_EVIDENCE, MOST_EVIDENCE = 0.12, 0.4  # s
@@ -28,6 +28,9 @@ UNMISSABLE_BEAMS = (
     6  # on what earlier scans cannot all have missed; with the most evidence, it came
 )
 WIDEST_GROUP = 4.0  # targets' widths; what is wider and comes at once is a wall
+QUIET_SHARE = 0.1  # of a segment that seems to move by chance in one scan
+PREVIEW_BEAMS = 3.0  # beyond that share, which must show motion for a segment to be previewed
+PREVIEW_INTERVAL = 2.0  # s between two previews, in which the tracker forgets the first
 WALKED = 3.0  # gaps, beyond which a target is nothing that was only put down or swung open
 
 
@@ -47,15 +50,18 @@ class Judge:
         voxels: VoxelMap,
         seen: Visibility,
         blur: FloatArray,
+        velocity: complex,
     ) -> Verdict:
         """After so many `seconds` more. The present scan has `seen` the `voxels`, and each
-        candidate's place may be off by `blur` metres."""
+        candidate's place may be off by `blur` metres. The `velocity` is the sensor's."""
         segments, outlines = found.segments, found.outlines
         appeared = evidence.appearance(found, past)
         merit = np.maximum(appeared.share, segments.mean(found.history.is_held))
         before, is_part = self.follower.follow(time, found, merit)
-        vacated = evidence.vacated(time, found, before, voxels, seen) * outlines.breadth
-        shares = np.maximum(appeared.share * outlines.breadth, vacated)
+        glinting = evidence.glinting(found, before, velocity)
+        trust = outlines.breadth * (1 - glinting)
+        vacated = evidence.vacated(time, found, before, voxels, seen) * trust
+        shares = np.maximum(appeared.share * trust, vacated)
         before = before.changed(vacating=np.maximum(before.vacating, vacated))
 
         is_plain = appeared.is_plain & (outlines.widths < WIDEST_GROUP * self._size.widest)
@@ -68,8 +74,29 @@ class Judge:
         needed = self._needed_travel(before, outlines) + segments.max(blur)
         now = self._weighed(before, shares, is_plain, needed, seconds)
         verdict = self._holder.decide(time, found, before, now, shares > EVEN_SHARE, appeared, past)
+        verdict.marks.owners[(glinting > 0.5)[segments.labels]] = 0  # so that it leaves no trail
+        verdict = self._with_previews(time, verdict, found, shares)
         self.follower.remember(time, verdict.segments, found)
         return verdict
+
+    def _with_previews(
+        self, time: float, verdict: Verdict, found: Candidates, shares: FloatArray
+    ) -> Verdict:
+        """Also report what has only begun to move, too briefly for a track to be confirmed.
+
+        So the tracker's wait runs during the judge's, and not after it.
+        """
+        now, outlines = verdict.segments, found.outlines
+        stirs = (shares - QUIET_SHARE) * outlines.beams >= PREVIEW_BEAMS
+        if not np.count_nonzero(stirs):
+            return verdict
+        stirs &= outlines.stands_free & ~now.is_target
+        began = np.where(stirs & (now.previewed < time - PREVIEW_INTERVAL), time, now.previewed)
+        is_shown = stirs & (time - began < self._size.confirm_time - STAMP_TOLERANCE)
+        return verdict._replace(
+            segments=now.changed(previewed=began),
+            is_foreground=verdict.is_foreground | is_shown[found.segments.labels],
+        )
 
     def _needed_travel(self, now: Followed, outlines: Outlines) -> FloatArray:
         """In metres. A wide thing that touches the scenery is that scenery, from a pose that is a

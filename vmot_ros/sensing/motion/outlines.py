@@ -12,7 +12,7 @@ from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.types import BoolArray, FloatArray
 
 LEAST_BEAMS = 3  # side by side, on what is no post that the next scan's beams may miss
-EDGE_ON = 0.3  # width over depth, below which a segment may be a wall that beams glance off
+EDGE_ON = 0.45  # width over depth, below which a segment may be a wall that beams glance off
 WALL_STEP, WALL_PLACES = 0.2, 6  # m between the places that give a wall's line, and their number
 WALL_REACH = 2.0  # m, within which they must all lie
 WALL_DEPTH = 0.1  # m from that line, within which a return is on the wall
@@ -22,6 +22,7 @@ class Outlines(NamedTuple):
     """For each segment."""
 
     widths: FloatArray  # m, the diagonal of its box along and across the ray
+    bearings: Places  # the unit vector along that ray
     beams: FloatArray  # that meet it side by side
     breadth: FloatArray  # from 0 for one beam, up to 1 for LEAST_BEAMS
     is_compact: BoolArray  # no wider than a target
@@ -41,16 +42,17 @@ class Outlines(NamedTuple):
         size: TargetSize,
     ) -> "Outlines":
         """The `rays` lead from the sensor to the points, and the masks are `near_scenery`'s."""
-        turned = rays * np.exp(-1j * np.angle(segments.sum(rays)))[segments.labels]
+        bearings = np.exp(1j * np.angle(segments.sum(rays)))
+        turned = rays * bearings.conj()[segments.labels]
         axes = np.array([turned.real, turned.imag])
         along, across = segments.max(axes) - segments.min(axes)
         widths, breadth = np.hypot(along, across), np.minimum((beams - 1) / (LEAST_BEAMS - 1), 1.0)
         is_compact, is_on_wall = widths <= size.widest, segments.max(is_on_wall)
         is_attached = segments.max(is_beside) | is_on_wall
         stands_free = is_compact & ~is_attached
-        is_edge_on = (across < EDGE_ON * along) & (along > size.gap)
+        is_edge_on = (across < EDGE_ON * along) & (along > size.gap / 2)
         kinds = is_compact, is_attached, is_on_wall, stands_free, stands_free & ~is_edge_on
-        return cls(widths, beams, breadth, *kinds)
+        return cls(widths, bearings, beams, breadth, *kinds)
 
 
 def near_scenery(

@@ -17,7 +17,7 @@ GONE_TIME = 0.3  # s for which a voxel must be seen empty to count as gone
 MISS_FADING = 0.7  # at each return in a held voxel; what is mostly missed is no target at rest
 LEFT_TIME = 0.7  # s for which a target's resting place must be seen empty for it to have left
 FORGET_TIME = 5.0  # s for which old scenery must be seen empty to be forgotten
-VOID_RATE = 0.05  # how fast that time passes in a void, since the surface may only be dark
+VOID_RATE = 0.05  # how fast those two times pass in a void, since the surface may only be dark
 # What has been in a voxel: anything; what stands free; a target; a target at rest.
 PLAIN, LOOSE, TRAIL, HELD = range(4)
 
@@ -131,10 +131,9 @@ class VoxelMap:
         self._delays = seconds * (is_doubtful & ~self.is_scenery & (table[_USE] != HELD))
         rows = seen.is_empty[0].nonzero()[0]
         uses = table[_USE].take(rows) * ~self.is_scenery.take(rows)
-        table[_MISSED, rows] += seconds
-        table[_ABSENT, rows] += (
-            np.where(seen.proven[0, rows] | (uses >= TRAIL), 1, VOID_RATE) * seconds
-        )
+        absent = np.where(seen.proven[0, rows] | (uses == TRAIL), seconds, VOID_RATE * seconds)
+        table[_ABSENT, rows] += absent
+        table[_MISSED, rows] += np.where(uses == HELD, absent, seconds)
         if len(left := rows[(uses == HELD) & (table[_MISSED, rows] > LEFT_TIME)]):
             table[_USE, left], table[_DEADLINE, left] = TRAIL, table[_LAST, left] + 2 * TRAIL_TIME
 

@@ -22,6 +22,7 @@ POOR_FIT = 0.75  # of the usual share, below which a prediction has failed
 TARGET_POINTS = 6.0  # of a sample; so few must not overrule the given poses
 CLEAR_GAIN = 0.15  # the share of a scan by which another pose must fit better to be believed
 LONGEST_COAST = 0.5  # s for which a speed is taken to last
+VELOCITY_TIME = 0.3  # s over which a velocity is averaged
 LONGEST_SWEEP = 0.2  # s
 DAMPING = 0.1  # of the speed in each step, so that a motion that no wall shows dies away
 STANDING = 0.01, 0.003  # m and rad in one step
@@ -42,6 +43,7 @@ class ScanOdometry:
     def __init__(self, is_unposed: bool) -> None:
         self.pose = Planar()  # in the frame that stands still, which at first is the poses'
         self.step = Planar()  # from the scan before
+        self.velocity = 0j  # m/s, in the frame that stands still
         self.is_adrift = is_unposed  # whether the scans show a motion that the poses do not
         self._is_unposed = is_unposed
         self._given: Planar | None = None
@@ -91,6 +93,9 @@ class ScanOdometry:
                 pose = self._matched(pose, coasted if is_posed else self.pose, *scene())
             elif is_doubted or time - self._checked >= CHECK_INTERVAL:
                 pose, self._checked = self._checked_stand(*scene()), time
+        if seconds > 0:
+            velocity = (pose.shift - self.pose.shift) / seconds
+            self.velocity -= math.expm1(-seconds / VELOCITY_TIME) * (velocity - self.velocity)
         self.pose, self.step, self._seconds = pose, self.pose.step_to(pose), seconds
         self._anchor = pose if is_posed else self._anchor
         if not self.is_standing:
