@@ -23,7 +23,7 @@ from driving import (
 )
 from nav_msgs.msg import Odometry
 from numpy.testing import assert_allclose
-from sensor_data import link, odometry, tf_message, write_bag
+from sensor_data import Rig, link, odometry, tf_message, write_bag
 from sensor_msgs.msg import LaserScan
 from shared_data import shared
 from vmot_ros.msg import Detections
@@ -35,6 +35,9 @@ from vmot_ros.io.csv.tables import read_truth
 from vmot_ros.nodes.conversion.scans import from_detections
 from vmot_ros.nodes.sensor.node import SensorNode
 from vmot_ros.scenario.reader import load_scenario, parse_scenario
+from vmot_ros.sensing.motion.outlines import Outlines
+from vmot_ros.sensing.preprocessing.segments import Segments
+from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.sim.network import track
 
 STRAIGHT = Path((0, 0, 0, 0), (12, 12, 0, 0))
@@ -134,6 +137,72 @@ def test_wall_that_answers_only_when_it_is_no_longer_grazed_gives_no_track():
     scans = scans_of(drive, 4.5)
     assert len(scans) > 30
     assert not any(len(scan.points) for scan in scans)
+
+
+class GlassDrive(Drive):
+    """Along a pane at y = 1.3, which answers only the beams that meet it squarely."""
+
+    def _to_walls(self, origins, rays):
+        is_square = np.abs(np.angle(rays / 1j)) < 0.04
+        return np.where(is_square, 1.3 - origins.imag, super()._to_walls(origins, rays))
+
+
+class DarkDrive(Drive):
+    """The people give no return between the `dark` pairs of times."""
+
+    def _to_people(self, origins, rays, times):
+        is_dark = any(start < times[0] < end for start, end in self.dark)
+        return super()._to_people(origins, rays, times) + (math.inf if is_dark else 0)
+
+
+def test_glint_that_slides_along_a_pane_gives_no_track():
+    drive = GlassDrive(HALL, Path((0, 0, 0, 0), (12, 6, 0, 0)), period=0.2)
+    assert ids_of(scans_of(drive, 4)) == set()
+
+
+def test_legs_that_keep_pace_beside_the_robot_are_no_glint():
+    drive = Drive(HALL, STRAIGHT, (WALKERS["beside"],), legs=True)
+    assert tally(drive, scans_of(drive, 2), since=1.3) == (1, 0)
+
+
+def test_walker_who_sets_off_has_a_track_soon_after_the_confirm_time():
+    drive = Drive(HALL, STRAIGHT, (Path((0, 2, 1), (1.2, 2, 1), (4, 2, 3.5)),))
+    first = next(e.time for e in track(SCENARIO, scans_of(drive, 2.4)) if len(e.ids))
+    assert first - START < 1.85  # it sets off at 1.2 s, and confirm_time is 0.4 s
+
+
+@pytest.mark.parametrize("confirm_time", [0.0, 0.4])
+def test_thing_that_shows_for_a_moment_gives_no_track(confirm_time):
+    targets = replace(SCENARIO.targets, confirm_time=confirm_time)
+    rig = Rig(size=TargetSize.of(targets, SCENARIO.sensors["s"]), pose_topic="/odom")
+    drive = DarkDrive(HALL, STRAIGHT, (Path((0, 3, 1), (9, 3, 1)),))
+    drive.dark = [(-1, 1.25), (1.55, 9)]
+    scans = list(drive.scans(rig, 2.2))
+    assert any(len(scan.points) for scan in scans) == (confirm_time > 0)
+    assert not any(len(e.ids) for e in track(replace(SCENARIO, targets=targets), scans))
+
+
+@pytest.mark.parametrize(
+    ("person", "dark"),
+    [
+        (Path((0, 1, 1), (1.2, 2.2, 1), (9, 2.2, 1)), (3.2, 5.4)),
+        (Path((0, 1, 1), (9, 5.5, 1)), (1.6, 2.6)),
+    ],
+    ids=["waits", "walks"],
+)
+def test_person_whose_returns_drop_out_is_kept_from_the_first_that_comes_back(person, dark):
+    site = Site(posts=[(2, -2, 0.1)])
+    drive = DarkDrive(site, Path((0, 0, 0, 0), (12, 2, 0, 0)), (person,), period=0.2)
+    drive.dark = [dark]
+    assert tally(drive, scans_of(drive, dark[1] + 1.2), since=dark[1] + 0.1) == (1, 0)
+
+
+@pytest.mark.parametrize(("depth", "trusts_voids"), [(0.05, True), (0.25, False)])
+def test_two_beams_that_end_far_apart_may_glance_off_a_wall(depth, trusts_voids):
+    rays, no = np.array([3.7, (3.7 + depth) * np.exp(1j * math.radians(1))]), np.zeros(2, bool)
+    segments = Segments(np.zeros(2, np.int64))
+    outlines = Outlines.of(segments, rays, np.array([2.0]), no, no, TargetSize())
+    assert outlines.trusts_voids.tolist() == [trusts_voids]
 
 
 def test_wall_that_comes_closer_while_the_pose_is_stuck_gives_no_track():

@@ -11,7 +11,7 @@ from vmot_ros.sensing.motion.voxel_map import History, VoxelMap
 from vmot_ros.sensing.places import Places, Planar, as_places
 from vmot_ros.sensing.preprocessing.polar import Singles
 from vmot_ros.sensing.preprocessing.segments import Segments
-from vmot_ros.sensing.preprocessing.voxels import cell_keys
+from vmot_ros.sensing.preprocessing.voxels import cell_keys, run_starts
 from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
@@ -45,8 +45,7 @@ class ScanVoxels:
         keys = cell_keys(placed, side)
         order = keys.argsort()
         keys, voxel = keys.take(order), np.empty_like(order)
-        is_first = np.ones(len(keys), bool)
-        is_first[1:] = keys[1:] != keys[:-1]
+        is_first = run_starts(keys)
         voxel[order], first = is_first.cumsum() - 1, order[is_first]
         voxels = keys[is_first], returns.take(first), placed.take(first, 1)
         return cls(pose.shift, returns, columns, voxel, *voxels)
@@ -64,8 +63,8 @@ class ScanVoxels:
         labels = np.full(len(self.keys), -1)
         labels[rows] = segments.labels
         labels = labels.take(self.voxel)
-        pairs = np.unique((self.columns * len(segments) + labels)[labels >= 0])
-        return np.bincount(pairs % len(segments)).astype(np.float64)
+        pairs = np.sort((self.columns * len(segments) + labels)[labels >= 0])
+        return np.bincount(pairs[run_starts(pairs)] % len(segments)).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,16 @@ def neighbour_steps(dimensions: int) -> IntArray:
 
 def one_in_each_cell(points: FloatArray, side: float) -> FloatArray:
     """The first of the (2, n) points in each square."""
-    return points.take(np.unique(cell_keys(points, side), return_index=True)[1], 1)
+    keys = cell_keys(points, side)
+    order = keys.argsort(kind="stable")
+    return points.take(order[run_starts(keys.take(order))], 1)
+
+
+def run_starts(keys: IntArray) -> BoolArray:
+    """Which of the sorted keys differ from the one before; quicker than np.unique for a scan."""
+    is_first = np.ones(len(keys), bool)
+    is_first[1:] = keys[1:] != keys[:-1]
+    return is_first
 
 
 def is_upright(points: np.ndarray) -> BoolArray:
