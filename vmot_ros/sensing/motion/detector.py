@@ -166,7 +166,7 @@ class MotionDetector:
         flags[:, found.rows] = verdict.is_foreground, verdict.is_foreground & has_walked
         for of_scan, of_voxels in zip(motion, flags, strict=True):
             of_scan[voxels.returns] = of_voxels.take(voxels.voxel)
-        self.is_ready = True
+        self.is_ready |= bool(np.count_nonzero(verdict.segments.is_target))
 
     def _release(self, found: Candidates, verdict: Verdict) -> None:
         """Take out of the scenery what has turned out to be a target."""

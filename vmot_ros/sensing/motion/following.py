@@ -13,7 +13,7 @@ from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 UNSEEN_TIME = 0.7  # s for which a segment with no return is kept
-MOVER_TIME = 1.5  # s for which one that seems to move is, since dark clothes drop out for longer
+MOVER_TIME = 1.5  # s for which a person who moves is, since dark clothes drop out for longer
 VACATING_TIME = 2.0  # s over which a share that has been vacated fades
 OUTLINE_POINTS = 600  # of all segments together, by which they are recognised
 FEW_VOXELS = 6  # by which the size of a segment may change by chance
@@ -107,7 +107,8 @@ class Follower:
         known, some = self._known, found.segments.some(OUTLINE_POINTS)
         outline, rows = found.ground_places[some], found.segments.labels[some]
         is_mover = known.is_target | (known.evidence > 0)
-        patience = np.where(is_mover, MOVER_TIME, UNSEEN_TIME * known.stands_free)
+        longest = UNSEEN_TIME if self._size.keep_apart else MOVER_TIME
+        patience = np.where(is_mover, longest, UNSEEN_TIME * known.stands_free)
         unseen = ~self._is_met & (known.seen > time - patience)
         if np.count_nonzero(unseen):
             kept, numbers = unseen[self._rows], unseen.cumsum() - 1 + len(now.ids)
