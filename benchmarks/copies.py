@@ -13,6 +13,7 @@ from vmot_ros.sensing.settings import LASER_SCAN, POINT_CLOUD
 from vmot_ros.sensing.sources import TF_TYPES
 
 KINDS = ("thinned", "noisier", "backwards")
+UNPOSED = "with no pose"  # a further kind, for clouds
 DROPPED_BEAMS = 0.15  # of a laser scan; a cloud loses half of its points, and both every fifth scan
 NOISE = 0.02  # m, of a range
 LONGEST = 3_600  # s, of a recording whose stamps start at zero
@@ -25,7 +26,7 @@ def write_copy(source: Path, kind: str, target: Path, seed: int = 0) -> None:
     """A bag of the source's scans and tf. Backwards, the time t becomes `mirror(source)` − t."""
     random, rows, total = np.random.default_rng(seed), [], mirror(source)
     with opened(source, quiet=True) as (bag, _):
-        wanted = (LASER_SCAN, POINT_CLOUD, *TF_TYPES)
+        wanted = (LASER_SCAN, POINT_CLOUD, *(() if kind == UNPOSED else TF_TYPES))
         for topic, name, arrival, message in bag.messages(
             [topic for topic, names in bag.types.items() if min(names) in wanted]
         ):

@@ -2,8 +2,8 @@
 
 python benchmarks/raw_scans.py [NAME ...] [--copies] [--plots FOLDER] [--time]
 
---copies also tracks a thinned, a noisier and a reversed copy of each. --time runs `vmot track` and
-the peer in turns, as whole processes.
+--copies also tracks a thinned, a noisier and a reversed copy of each, and the drive without its tf.
+--time runs `vmot track` and the peer in turns, as whole processes.
 """
 
 import argparse
@@ -21,7 +21,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from bags import paths_of, plot
-from copies import KINDS, mirror, write_copy
+from copies import KINDS, UNPOSED, mirror, write_copy
 
 from vmot_ros.autoconfig.drafting import draft_for_bag
 from vmot_ros.io.bags.reader import read_bag
@@ -125,6 +125,8 @@ def main() -> None:
             continue
         for kind in (None, *KINDS) if arguments.copies else (None,):
             measure(name, kind, arguments.plots)
+        if arguments.copies and name == "drive":
+            measure(name, UNPOSED, None)
 
 
 if __name__ == "__main__":

@@ -7,11 +7,11 @@ from scipy.spatial import cKDTree
 
 from vmot_ros.sensing.geometry import transform
 from vmot_ros.sensing.places import Planar
-from vmot_ros.sensing.pose.icp import Sample
+from vmot_ros.sensing.pose.icp import Sample, outline_of_cloud
 from vmot_ros.sensing.pose.placement import OPTICAL
 from vmot_ros.sensing.pose.scan_odometry import ScanOdometry
 from vmot_ros.sensing.preprocessing.neighbours import quick_tree
-from vmot_ros.sensing.preprocessing.voxels import at_most, is_upright
+from vmot_ros.sensing.preprocessing.voxels import at_most
 from vmot_ros.sensing.readers.reading import Reading, is_return
 
 INTERVAL = 0.15  # s, at least, between two scans that are looked at
@@ -37,7 +37,7 @@ class Stillness:
         self._time, points = time, at_most(reading.points, POINTS)
         points = points.compress(is_return(points), axis=1)
         points = transform(OPTICAL, points) if "optical" in frame else points
-        outline = points[:2] if reading.planar else points[:2, is_upright(points)]
+        outline = points[:2] if reading.planar else outline_of_cloud(points)
         odometry, reference = self._odometry, self._reference
         scene = None if reference is None else lambda: (Sample(outline), reference)
         odometry.follow(time, Planar(), scene, is_doubted=True)

@@ -98,6 +98,15 @@ def test_drops_make_no_track_and_hide_nobody(speed, rain):
     assert math.dist(estimates[-1].means[0, :2], (6, 0.7)) < 0.3
 
 
+@pytest.mark.parametrize(("speed", "keys"), [(12.0, {"odometry": "scans"}), (8.0, {})])
+def test_car_with_no_pose_does_not_track_the_houses(speed, keys):
+    houses = [solid(x, y + x % 5, (5, 6, 6)) for x in range(-33, 70, 11) for y in (-24, 20)]
+    scene = Scene(lambda _: houses, speed=speed)
+    estimates, warnings = scene.run(2.5, "vehicles", posed=False, **keys)
+    # One that is taken to stand may start a track before it has noticed, and then says so.
+    assert len(ids_in(estimates)) <= len(warnings) == (not keys)
+
+
 def test_lidar_with_no_pose_is_placed_by_its_scans():
     scene = Scene(crossing(PERSON, 6.0), speed=0.7)
     estimates, warnings = scene.run(4, posed=False, odometry="scans")

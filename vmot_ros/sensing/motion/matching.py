@@ -6,10 +6,10 @@ from scipy.spatial import cKDTree
 from vmot_ros.sensing.motion.sensor_model import Visibility
 from vmot_ros.sensing.motion.voxel_map import GONE_TIME, VoxelMap
 from vmot_ros.sensing.places import Places, Planar, as_places, as_rows
-from vmot_ros.sensing.pose.icp import Sample
+from vmot_ros.sensing.pose.icp import Sample, outline_of_cloud
 from vmot_ros.sensing.preprocessing.neighbours import quick_tree, within
 from vmot_ros.sensing.preprocessing.polar import Singles
-from vmot_ros.sensing.preprocessing.voxels import at_most, is_upright
+from vmot_ros.sensing.preprocessing.voxels import at_most
 
 MOST_POINTS, MOST_CLOUD_POINTS, MOST_VOXELS = 1_200, 5_000, 3_000
 LASTING_TIME = 0.5  # s of returns, from which a voxel is preferred
@@ -20,9 +20,8 @@ def scene_of(
     points: Singles, is_flat: bool, expected: Planar, movers: Places, gap: float, voxels: VoxelMap
 ) -> tuple[Sample, cKDTree]:
     """A scan's (3, n) points but for those near `movers`, and the voxels that have lasted."""
-    if not is_flat:  # a ring that is left on the ground goes with the sensor
-        points = at_most(points, MOST_CLOUD_POINTS)
-        points = points.compress(is_upright(points), 1)
+    if not is_flat:
+        points = outline_of_cloud(at_most(points, MOST_CLOUD_POINTS))
     outline = at_most(points[:2], MOST_POINTS).astype(np.float64)
     if len(movers):
         placed = expected.apply(as_places(outline))

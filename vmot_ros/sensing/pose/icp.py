@@ -9,10 +9,11 @@ from scipy.spatial import cKDTree
 
 from vmot_ros.sensing.places import Places, Planar, as_places, as_rows
 from vmot_ros.sensing.preprocessing.neighbours import lines_of, quick_tree
-from vmot_ros.sensing.preprocessing.voxels import at_most, one_in_each_cell
+from vmot_ros.sensing.preprocessing.voxels import at_most, is_upright, one_in_each_cell
 from vmot_ros.types import FloatArray
 
 SAMPLES, SPACING = 120, 0.12  # points of a scan that are matched, and the metres between them
+CLOUD_SPACING = 0.05  # between those of a cloud, as a share of their mean range
 LEAST_MATCHES = 10  # fewer may all be on targets
 PATCH_POINTS, PATCH_REACH = 4, 0.6  # neighbours that give a surface's direction, and their metres
 LONE_WEIGHT = 0.3  # of a point with no patch: a table's leg, or a sample of a far wall
@@ -27,16 +28,28 @@ class Match(NamedTuple):
     fit: float  # about how many of the points lie on the scenery
 
 
+def outline_of_cloud(points: np.ndarray) -> np.ndarray:
+    """The (2, m) places of what stands upright among (3, n) points, spaced to suit the scene.
+
+    A ring on the ground goes with the sensor. And most returns are of what is nearest, which on a
+    road is the traffic that goes along.
+    """
+    places = points[:2].compress(is_upright(points), 1)
+    if not places.size:
+        return places
+    return one_in_each_cell(places, max(CLOUD_SPACING * float(np.hypot(*places).mean()), SPACING))
+
+
 class Sample:
     """Some of a scan's (2, n) points, spread evenly so that a near thing does not outvote walls."""
 
     def __init__(self, points: FloatArray) -> None:
         points = one_in_each_cell(at_most(points, 10 * SAMPLES), SPACING)
         every, self.places = as_places(points), as_places(at_most(points, SAMPLES))
-        self.tree = quick_tree(points)
+        self.tree, ranges = quick_tree(points), np.abs(self.places)
+        self.mean_range = float(ranges.sum()) / max(len(ranges), 1)  # m
         if len(every) < LEAST_MATCHES:
             return
-        ranges = np.abs(self.places)
         distances, near = self.tree.query(as_rows(self.places), PATCH_POINTS)
         is_near = distances < (PATCH_REACH * np.maximum(ranges / 10, 1))[:, None]
         _, tangents, is_line = lines_of(every[near], is_near)
@@ -47,7 +60,6 @@ class Sample:
         strongest = (facing * self._directions[0] ** 2).sum()
         self._weakest = 1j * cmath.exp(0.5j * cmath.phase(strongest))
         self._support = (facing.sum() - abs(strongest)) / 2  # points that face that way
-        self._lever = float(ranges.mean())
 
     def __len__(self) -> int:
         return len(self.places)
@@ -78,7 +90,7 @@ class Sample:
             prior[:2, :2] += np.outer(axis, axis) / FIXED_SIGMA**2
         step = np.array([0.0, 0.0, self._best_turn(start, scenery, sigma, yaw_sigma)])
         known, fit = as_places(scenery.data.T), 0.0
-        doubt = sigma + self._lever * min(yaw_sigma, YAW_STEP / 2)
+        doubt = sigma + self.mean_range * min(yaw_sigma, YAW_STEP / 2)
         for _ in range(MOST_PASSES):
             turn = cmath.rect(1, start.yaw + step[2])
             arms, scales = turn * self.places, 2 * self._sigmas + doubt
@@ -99,7 +111,7 @@ class Sample:
             change = np.linalg.solve(information, weighted @ errors + prior @ step)
             step -= change
             fit = float(np.exp(-0.5 * (distances / (2 * self._sigmas)) ** 2).sum())
-            moved = math.hypot(change[0], change[1]) + self._lever * abs(change[2])
+            moved = math.hypot(change[0], change[1]) + self.mean_range * abs(change[2])
             if moved < SETTLED and doubt < 5 * SETTLED:
                 break
             doubt = max(doubt / 3, min(moved, doubt))

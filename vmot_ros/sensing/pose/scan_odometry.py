@@ -16,6 +16,7 @@ from vmot_ros.sensing.pose.icp import LEAST_MATCHES, Match, Sample
 FIRST_SIGMAS, LEAST_SIGMAS = (0.05, 0.05), (0.015, 0.005)  # m and rad, of one prediction
 UNPOSED_SIGMAS = 0.03, 0.04  # the least of one that only continues the last motion
 WIDE_SIGMAS = 0.4, 0.25  # of one that has failed
+WIDE_SHARE = 0.07  # of a scan's mean range, if that is more metres: outdoors, sensors go faster
 PRIOR_WIDTH = 1.5  # in the usual corrections, which the prior itself keeps small
 GAIN = 0.1  # of one scan, in the running means
 POOR_FIT = 0.75  # of the usual share, below which a prediction has failed
@@ -112,7 +113,7 @@ class ScanOdometry:
         if match.fit < POOR_FIT * self._usual_fit * len(sample):
             for each in (
                 sample.aligned(other, scenery, sigma, yaw_sigma, support),
-                sample.aligned(start, scenery, *WIDE_SIGMAS, support),
+                sample.aligned(start, scenery, *_wide_sigmas(sample), support),
             ):
                 match = each if _is_clearly_better(each, match.fit, sample) else match
         if match.fit:
@@ -137,18 +138,25 @@ class ScanOdometry:
         standing = sample.fits(here, reference)
         if standing.sum() > len(sample) - MOVED_POINTS:
             return self.pose
-        match = sample.aligned(here, reference, *WIDE_SIGMAS, TARGET_POINTS)
+        match = sample.aligned(here, reference, *_wide_sigmas(sample), TARGET_POINTS)
         # A motion that follows a crowd takes other points off the walls. The sensor's own takes
         # only those of its vehicle.
         change = sample.fits(match.pose, reference) - standing
         weights = np.where((change < 0) & (np.abs(sample.places) > BODY_RANGE), LOSS_WEIGHT, 1.0)
         gain = (weights * change)[np.abs(change) > 0.5].sum()
-        if gain < MOVED_POINTS or match.fit < len(sample) / 2:
+        if match.fit < len(sample) / 2:  # it may have gone too far for the two to be matched
+            self._reference, self._reference_time = sample.tree, self._time
+            return self.pose
+        if gain < MOVED_POINTS:
             return self.pose
         self.is_adrift, self._usual_fit = True, match.fit / len(sample)
         found = self._matched(self.pose.then(match.pose), self.pose, sample, scenery)
         self._anchor = found.then(match.pose.step_to(here))
         return found
+
+
+def _wide_sigmas(sample: Sample) -> tuple[float, float]:
+    return max(WIDE_SIGMAS[0], WIDE_SHARE * sample.mean_range), WIDE_SIGMAS[1]
 
 
 def _is_small(step: Planar) -> bool:
