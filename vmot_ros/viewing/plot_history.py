@@ -17,6 +17,7 @@ from vmot_ros.viewing.frames import is_placed
 from vmot_ros.viewing.placing import Placing
 from vmot_ros.viewing.style import Palette
 
+_HUE_MEMORY = 120.0  # s
 _BREAK = 2.5  # usual intervals without a row, across which a line is not drawn
 _STRAYS = 0.01  # the share of raw points that may lie beyond each edge of the picture
 
@@ -195,8 +196,8 @@ def _corrected(
 
 
 def _hues(estimates: Iterable[Estimate]) -> dict[int, int]:
-    """By id: the hue that the track first had in RViz."""
-    palette, hues = Palette(), dict[int, int]()
+    """By id: a hue that stays taken for longer than in RViz, since ended tracks stay in sight."""
+    palette, hues = Palette(_HUE_MEMORY), dict[int, int]()
     for estimate in estimates:
         palette.note(estimate)
         hues.update(each for each in palette.hues.items() if each[0] not in hues)

@@ -37,7 +37,8 @@ class Palette:
     While several are free, its id chooses. So nodes that hold the same tracks agree.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, memory: float = HUE_MEMORY) -> None:
+        self._memory = memory
         self.hues: dict[int, int] = {}  # indices of HUES, by the id of each recent track
         self._last_seen: dict[int, tuple[float, list[float]]] = {}  # time and place
 
@@ -46,7 +47,7 @@ class Palette:
         self._last_seen |= zip(
             ids, ((time, p) for p in estimate.means[:, :2].tolist()), strict=True
         )
-        for old in [i for i, (t, _) in self._last_seen.items() if abs(time - t) > HUE_MEMORY]:
+        for old in [i for i, (t, _) in self._last_seen.items() if abs(time - t) > self._memory]:
             del self.hues[old], self._last_seen[old]
         for new in [each for each in ids if each not in self.hues]:
             self.hues[new] = self._choose(new, time)

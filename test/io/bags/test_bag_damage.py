@@ -261,10 +261,11 @@ def test_a_split_does_without_its_unreadable_files_and_those_of_others(tmp_path,
     assert "lists run_1.mcap, run_4.mcap, which the folder lacks" in caplog.text
 
 
-def test_a_folder_of_ros_1_files_and_their_conversion_to_mcap_are_read(tmp_path):
+def test_a_folder_of_ros_1_files_and_their_conversion_to_mcap_are_read(tmp_path, caplog):
     packed = bz2.compress(write_ros1(tmp_path / "run_2024-01-01-10-00-00_0.bag").read_bytes())
     (tmp_path / "run_2024-01-01-10-05-00_1.bag.bz2").write_bytes(packed)
     assert numbers(tmp_path) == list(range(COUNT)) * 2
+    assert "metadata" not in caplog.text  # which ROS 1 never writes
     with open(tmp_path / "converted.mcap", "wb") as file:
         writer, text = Writer(file), noetic().generate_msgdef(SCAN)[0].encode()
         writer.start("ros1")

@@ -75,9 +75,14 @@ def list_files(folder: Path, note: Note) -> Listing:
         files = _some([present[name].name for name in added])
         if names:
             note("added", f"{METADATA} does not list {files}, which are read too")
-        else:
+        elif not all(map(_is_of_ros_1, added)):
             note("added", f"has no usable {METADATA}; its files are read in order: {files}")
     return Listing([present[name] for name in listed + added], not added, count)
+
+
+def _is_of_ros_1(name: str) -> bool:
+    """Such a file never has metadata beside it."""
+    return bool((match := _NAME.fullmatch(name)) and match[2].lower() == "bag")
 
 
 def _present(folder: Path, listed: set[str]) -> dict[str, Path]:
