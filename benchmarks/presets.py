@@ -35,8 +35,8 @@ class DataSet(NamedTuple):
 SETS = {
     "kitti/car": DataSet(2.0, ("00", "02", "03", "04", "11"), ("05",)),
     "kitti/ped": DataSet(1.0, ("02", "04", "07", "17"), ("11",)),
-    "crowds/det": DataSet(0.5, ("wildtrack_a",), ("zara02",)),
-    "crowds/pts": DataSet(0.5, ("wildtrack_a",), ("zara02",)),
+    "crowds/det": DataSet(0.5, ("wildtrack_a", "zara02"), ()),
+    "crowds/pts": DataSet(0.5, ("wildtrack_a", "zara02"), ()),
     "mvdet": DataSet(1.0, (".",), ()),
 }
 
@@ -114,7 +114,9 @@ def report(name: str, repeats: int, fusion: str) -> None:
     sequences = data.tuned + data.held_out
     runs = {s: run_sequence(root, s, data.gate, repeats, fusion) for s in sequences}
     groups = {"tuned": data.tuned, "held out": data.held_out, "all": tuple(runs)}
-    for label, group in groups.items() if data.held_out else [("tuned", data.tuned)]:
+    if not data.held_out:
+        groups = {each: (each,) for each in sequences if len(sequences) > 1} | {"all": sequences}
+    for label, group in groups.items():
         nodes = runs[group[0]][0]
         print_errors(f"{name}, {label}", {n: sum(runs[s][0][n] for s in group) for n in nodes})
     ours, theirs, updates = sum(run[1] for run in runs.values())
