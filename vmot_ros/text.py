@@ -14,6 +14,7 @@ from vmot_ros.errors import InputError
 FilePath = str | os.PathLike[str]
 
 ESCAPED_BYTE = re.compile(r"\\x[89a-f][0-9a-f]")  # as open_text gives one of a legacy code page
+NOT_UNICODE = "is not Unicode, so its bytes stand in its name; save the file as UTF-8"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins like UTF-16's, so it is tried first
     (codecs.BOM_UTF32_BE, "utf-32"),

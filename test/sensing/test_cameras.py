@@ -266,8 +266,9 @@ def bag_of(folder, kind="mcap", info=Camera.info):
     return write_bag(folder, rows, kind)
 
 
-def test_bag_of_cameras_is_tracked_with_no_scenario(tmp_path):
-    bag = bag_of(tmp_path, "db3")
+@pytest.mark.parametrize("kind", ["mcap", "db3"])
+def test_bag_of_cameras_is_tracked_with_no_scenario(tmp_path, kind):
+    bag = bag_of(tmp_path, kind)
     scenario = parse_scenario(draft_for_bag(bag, "people"))
     assert scenario.inputs["south"].camera_info_topic == "/south/camera_info"
     estimates = list(track(scenario, read_bag(bag, scenario)))

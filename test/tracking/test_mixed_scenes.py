@@ -92,6 +92,7 @@ def test_numbers_are_named_before_classes_are_chosen(names):
     ("names", "cause"),
     [
         ("{person: 0}", "write it first"),
+        ("{0: 1}", "is a number, which is no name"),
         ("{Auto: car, car: truck}", "renamed too"),
         ("coco", "names by number"),
         (f"[{'x' * 65}]", "longer than the limit"),

@@ -21,7 +21,7 @@ from vmot_ros.scenario.yaml.fields import (
     read_fields,
 )
 from vmot_ros.sensing.settings import DETECTOR_TYPES, InputSettings
-from vmot_ros.text import ESCAPED_BYTE, quoted
+from vmot_ros.text import ESCAPED_BYTE, NOT_UNICODE, quoted
 from vmot_ros.tracking.measurement.views import Polygon
 from vmot_ros.tracking.models import UNKNOWN, SensorModel, TargetResponse
 from vmot_ros.types import CENTRE, FloatArray, Pose, class_defect
@@ -210,8 +210,7 @@ def _model(entry: Entry, values: Mapping[str, Any]) -> SensorModel:
     for name in filter(
         ESCAPED_BYTE.search, (*(fields.get("classes") or ()), *names, *names.values())
     ):
-        text = "is not Unicode, so its bytes stand in its name; save the file as UTF-8"
-        _log.warning("%s: the class %s %s", entry.place, quoted(name), text)
+        _log.warning("%s: the class %s %s", entry.place, quoted(name), NOT_UNICODE)
     fields["has_even_score"] = "even_score" in values
     fields.setdefault("noise", DEFAULT_NOISE_SIGMA**2 * np.eye(2))
     if polar := tuple(values[key] for key in _POLAR if key in values):

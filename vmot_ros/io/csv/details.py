@@ -11,7 +11,7 @@ import numpy as np
 from vmot_ros.io.csv.class_cells import class_name
 from vmot_ros.io.csv.columns import CsvTable
 from vmot_ros.limits import MAX_ANGLE, MAX_BOX_SIZE, MAX_DOPPLER
-from vmot_ros.text import ESCAPED_BYTE, quoted
+from vmot_ros.text import ESCAPED_BYTE, NOT_UNICODE, quoted
 from vmot_ros.types import BOX_FIELDS, BOX_SIDES, FloatArray, TextArray, class_defect
 
 _LIMITS = {
@@ -45,8 +45,7 @@ def classes_of(table: CsvTable) -> TextArray | None:
         _log.warning("%s; such rows are read with no class (%d in all)", first, len(rows))
     names = ["" if code in defects else name for code, name in enumerate(names)]
     if escaped := next(filter(ESCAPED_BYTE.search, names), None):
-        text = "is not Unicode, so its bytes stand in its name; save the file as UTF-8"
-        _log.warning("%s: the class %s %s", table.path, quoted(escaped), text)
+        _log.warning("%s: the class %s %s", table.path, quoted(escaped), NOT_UNICODE)
     return np.array(names, np.str_)[table.labels["class"]] if any(names) else None
 
 
