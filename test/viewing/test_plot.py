@@ -11,6 +11,7 @@ from vmot_ros.scenario.reader import parse_scenario
 from vmot_ros.types import Correction, Estimate, Pose, Scan
 from vmot_ros.viewing.labels import label_places
 from vmot_ros.viewing.plot import draw
+from vmot_ros.viewing.plot_canvas import Canvas
 from vmot_ros.viewing.plot_history import History, TimedPoints
 
 SCENARIO = parse_scenario("""
@@ -136,3 +137,12 @@ def test_a_found_origin_places_the_sensor_and_its_tracks_from_the_start():
 def test_a_warning_is_written_into_the_picture(tmp_path):
     draw(tmp_path / "p.svg", SCENARIO, notes=["b was set aside: frozen"])
     assert "b was set aside: frozen" in (tmp_path / "p.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("is_animated", "title"), [(False, "1 track held by a"), (True, "1 track in all, held by a")]
+)
+def test_an_animation_says_that_its_count_is_of_the_whole_run(is_animated, title):
+    history = History(SCENARIO, walk("a", [1, 2]), (), (), None, ())
+    canvas = Canvas(history, 0, 2, 50, is_animated=is_animated)
+    assert canvas.figure.axes[0].get_title("left") == title

@@ -79,7 +79,8 @@ class Canvas:
             draw_ranges(self._ranges, history, after, until)
         style_axes(axes, "x (m)", "y (m)")
         count = len(np.unique(history.tracks.labels[history.tracks.between(after, until)]))
-        title = f"{count} track{'s' * (count != 1)} held by {history.node}" if history.node else " "
+        tracks = f"{count} track{'s' * (count != 1)}{' in all,' * is_animated}"
+        title = f"{tracks} held by {history.node}" if history.node else " "
         axes.set_title(_plain(title), loc="left", fontsize=11, color=INK)
         self._legend()
 
