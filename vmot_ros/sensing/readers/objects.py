@@ -124,7 +124,7 @@ def probabilities(
     """A detector's scores from 0 to 1, and NaN for those that are unset or no probability."""
     if are_logits:
         return expit(scores)
-    if LARGEST_LOGIT < np.nanmax(scores, initial=0.0) <= 100:
+    if LARGEST_LOGIT < scores[~np.isnan(scores)].max(initial=0.0) <= 100:
         scores = scores / 100
     if len(odd := scores[(scores < 0) | (scores > 1)]):
         complaints["score"] = (
