@@ -93,11 +93,15 @@ def test_three_who_walk_ahead_abreast_are_kept():
     assert tally(drive, scans_of(drive, 2), since=1.3) == (1, 0)
 
 
-def test_person_who_stops_is_kept_while_the_robot_passes_and_for_the_background_time():
-    drive = Drive(HALL, STRAIGHT, (Path((0, 1.5, 0.8), (1.5, 3, 0.8), (9, 3, 0.8)),))
-    scans = scans_of(drive, 7.5, background_time=4.0)
+@pytest.mark.parametrize("seed", range(3))
+def test_person_who_stops_is_kept_while_the_robot_passes_and_for_the_background_time(seed):
+    """Their other side has come into view by 5 s, which may count as one more step."""
+    person = Path((0, 1.5, 0.8), (1.5, 3, 0.8), (12, 3, 0.8))
+    drive = Drive(HALL, STRAIGHT, (person,), seed=seed)
+    scans = scans_of(drive, 10, background_time=4.0)
     assert tally(drive, [s for s in scans if s.time < START + 5.4], since=1.0) == (1, 0)
-    assert not any(len(scan.points) for scan in scans if scan.time > START + 6.8)
+    assert not any(len(scan.points) for scan in scans if scan.time > START + 9)
+    assert tally(drive, scans_of(drive, 10), since=9.0) == (1, 0)
 
 
 def test_person_who_waits_is_kept_while_the_robot_sets_off_parks_and_drives_on():
