@@ -13,6 +13,7 @@ from vmot_ros import Agent, InputError, Pose, parse_scenario, score, simulate
 from vmot_ros.cli.calibration import describe
 from vmot_ros.network.faults import LateSensor, WrongClock
 from vmot_ros.network.timing.leads import LEAD_MEMORY, Leads
+from vmot_ros.registration.check.relation import Relation
 from vmot_ros.sim.network import Network
 from vmot_ros.sim.pose_errors import misplaced
 
@@ -66,6 +67,25 @@ def test_sound_sensors_are_left_alone(fusion):
     network, estimates = run(team(fusion))
     assert mota(estimates, 1) > 0.97
     assert summary(team(fusion), network, estimates) == ""
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_sensors_that_often_get_no_point_of_a_target_are_not_searched_for_a_fault(
+    monkeypatch, seed
+):
+    """At the paper's rate of one point a scan, a third of the sightings have no partner."""
+    searched = []
+    monkeypatch.setattr(Relation, "search", lambda relation, now: searched.append(now))
+    scenario = parse_scenario("""
+period: 1
+fusion: relay
+sensor_defaults: {noise_sigma: 10, target_rate: 1, clutter_rate: 2, area: [-2e3, -2e3, 2e3, 2e3]}
+sensors: {a: {}, b: {}, c: {}}
+scene: {duration: 20, targets: 30, area: [-750, -750, 750, 750], speed_sigma: 10}
+""")
+    estimates = list(Network(scenario).run(simulate(scenario, seed).scans))
+    assert len(estimates[-1].ids) == 30
+    assert searched == []
 
 
 def test_two_late_detectors_do_not_push_the_teams_time_on():

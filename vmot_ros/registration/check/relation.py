@@ -18,7 +18,7 @@ from vmot_ros.registration.check.comparison import (
     refined,
 )
 from vmot_ros.registration.check.history import History, Window, median
-from vmot_ros.tracking.models import UNKNOWN
+from vmot_ros.tracking.models import UNKNOWN, SensorModel
 from vmot_ros.types import FloatArray
 
 SIGHTINGS = 150  # by each sensor that are compared, if they lie within these seconds:
@@ -98,7 +98,9 @@ class Relation:
         self.overlap = 0.0  # targets at a time that both should see
         self.checked = self.searched = -math.inf  # s, steady
         self.is_doubtful = False  # whether a search might find a difference
-        self._good_share = GOOD_SHARE  # less, once searches have shown that these two share less
+        # Matches are expected by the sensor that sees fewer, and need a sighting by the other.
+        # From here on, the share follows what the two are found to have in common.
+        self._good_share = GOOD_SHARE * max(map(_chance_of_points, (one.model, other.model)))
         self._findings = 0
         self._pause, self._next_search = FIRST_PAUSE, -math.inf
 
@@ -282,6 +284,11 @@ def loose_prior(one: Window, other: Window) -> FloatArray:
     """σ of a difference that may have any of the causes."""
     shift = max(SHIFT_SIGMA, searches.WIDE_KERNELS[0] * math.sqrt(one.noise + other.noise))
     return np.array([LAG_SIGMA, SCALE_SIGMA, SCALE_SIGMA, shift, shift, TURN_SIGMA])
+
+
+def _chance_of_points(model: SensorModel) -> float:
+    """That a target in plain view gives at least one, where their Poisson rate is known."""
+    return 1.0 if model.target_rate is None else -math.expm1(-model.target_rate)
 
 
 def _marginal(matrix: FloatArray, vector: FloatArray, prior: FloatArray) -> FloatArray:
