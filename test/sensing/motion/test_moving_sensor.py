@@ -36,6 +36,7 @@ from vmot_ros.nodes.conversion.scans import from_detections
 from vmot_ros.nodes.sensor.node import SensorNode
 from vmot_ros.scenario.reader import load_scenario, parse_scenario
 from vmot_ros.sensing.motion.outlines import Outlines
+from vmot_ros.sensing.pose.icp import Sample
 from vmot_ros.sensing.preprocessing.segments import Segments
 from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.sim.network import track
@@ -215,6 +216,24 @@ def test_wall_that_comes_closer_while_the_pose_is_stuck_gives_no_track():
     scans = scans_of(drive, 4)
     assert any(scan.time > START + 1.5 for scan in scans)
     assert ids_of(scans) == set()
+
+
+@pytest.mark.parametrize(("pose_noise", "least", "most"), [(0.0, 0.2, 0.6), (0.03, 0.95, 1.0)])
+def test_scans_are_matched_only_as_often_as_the_poses_need(monkeypatch, pose_noise, least, most):
+    matched, aligned = set(), Sample.aligned
+    monkeypatch.setattr(Sample, "aligned", lambda own, *a: matched.add(own) or aligned(own, *a))
+    drive = Drive(HALL, STRAIGHT, pose_noise=pose_noise)
+    assert ids_of(scans_of(drive, 12)) == set()
+    assert least <= len(matched) / 120 <= most
+
+
+@pytest.mark.parametrize("time", [6.0, 6.1, 6.2, 6.3])
+@pytest.mark.parametrize("jump", [(0.06, 0.06, 0), (0, 0, 0.045), (0.25, 0.1, 0)])
+def test_jump_after_poses_that_have_proved_good_gives_no_track(jump, time):
+    rig = rig_for_people()
+    scans = list(Drive(HALL, STRAIGHT, jumps=[(time, *jump)]).scans(rig, 8))
+    assert ids_of(scans) == set()
+    assert not rig.warnings
 
 
 @pytest.mark.parametrize("jump", [(0.25, 0.1, 0), (0, 0, 0.1), (4, -3, 2)])

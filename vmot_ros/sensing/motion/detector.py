@@ -75,6 +75,7 @@ class MotionDetector:
         voxels = self._locate(scan, self._solid_returns(scan))
         seen, is_standing = self._space.now_at(time, self._map), self.odometry.is_standing
         if self.is_dense and not is_standing and matching.contradicts(self._map, seen):
+            self.odometry.distrust()
             if time - self._time > LOST_TIME:
                 self._start(math.nan)
                 self.is_lost = True

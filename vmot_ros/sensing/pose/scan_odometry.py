@@ -1,7 +1,8 @@
 """A sensor's pose among its scenery: the given poses predict it, and scan matching corrects it.
 
 That takes out drift, late stamps and jumps. Where no pose is given, the last motion predicts the
-next, as in KISS-ICP. How wrong a prediction is apt to be is measured from the corrections.
+next, as in KISS-ICP. How wrong a prediction is apt to be is measured from the corrections, and
+poses that prove good are followed for a few scans between two matches.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from vmot_ros.sensing.places import Planar
-from vmot_ros.sensing.pose.icp import LEAST_MATCHES, Match, Sample
+from vmot_ros.sensing.pose.icp import LEAST_MATCHES, SETTLED, Match, Sample
 
 FIRST_SIGMAS, LEAST_SIGMAS = (0.05, 0.05), (0.015, 0.005)  # m and rad, of one prediction
 UNPOSED_SIGMAS = 0.03, 0.04  # the least of one that only continues the last motion
@@ -27,9 +28,10 @@ VELOCITY_TIME = 0.3  # s over which a velocity is averaged
 LONGEST_SWEEP = 0.2  # s
 DAMPING = 0.1  # of the speed in each step, so that a motion that no wall shows dies away
 STANDING = 0.01, 0.003  # m and rad in one step
+JUMP = 0.1, 0.05  # m and rad between one step and the next, from which a scan is surely matched
 STRAYED = 0.3, 0.1  # m and rad in all
 REST_TIME = 2.0  # s of standing after which a sensor with no poses is left where it is
-CHECK_INTERVAL = 0.5  # s between two checks that a sensor stands as it is said to
+CHECK_INTERVAL = 0.5  # s between two checks that a sensor stands or goes as it is said to
 REFERENCE_TIME = 10.0  # s for which they use one earlier scan
 LOSS_WEIGHT = 6.0  # of a point that a motion takes off the scenery, in those that it puts on
 BODY_RANGE = 3.0  # m, within which a return may be of the sensor's own vehicle
@@ -55,16 +57,17 @@ class ScanOdometry:
         self._seconds = math.inf  # that the step took
         self._variances = [sigma**2 for sigma in (WIDE_SIGMAS if is_unposed else FIRST_SIGMAS)]
         self._usual_fit, self._matches = 0.0, 0
+        self._range = math.inf  # m, the mean of the last scan that was matched and fitted well
+        self._steps = 0  # given since the last match
 
     @property
     def is_standing(self) -> bool:
-        return _is_small(self.step)
+        return _is_within(self.step, STANDING)
 
     @property
     def has_strayed(self) -> bool:
         """Whether it moves, and has gone well away from where its given pose stands."""
-        way = self._anchor.step_to(self.pose)
-        is_far = abs(way.shift) > STRAYED[0] or abs(way.yaw) > STRAYED[1]
+        is_far = not _is_within(self._anchor.step_to(self.pose), STRAYED)
         return self.is_adrift and is_far and not self.is_standing
 
     def blur(self, is_deskewed: bool) -> float:
@@ -82,7 +85,7 @@ class ScanOdometry:
         if self._given is None:
             self.pose = self._anchor = self._given = given
         step = self._given.step_to(given)
-        if is_posed := not _is_small(step):  # small steps add up
+        if is_posed := not _is_within(step, STANDING):  # small steps add up
             self._given, self._moved, self.is_adrift = given, time, self._is_unposed
         share = seconds / self._seconds if seconds <= LONGEST_COAST else 0.0
         coasted = self.pose.then(
@@ -91,7 +94,9 @@ class ScanOdometry:
         pose = self.pose.then(step) if is_posed else coasted if self.is_adrift else self.pose
         if scene is not None and math.isfinite(seconds):
             if is_posed or self.is_adrift:
-                pose = self._matched(pose, coasted if is_posed else self.pose, *scene())
+                self._steps += 1
+                if not self._is_trusted(pose, coasted):
+                    pose = self._matched(pose, coasted if is_posed else self.pose, *scene())
             elif is_doubted or time - self._checked >= CHECK_INTERVAL:
                 pose, self._checked = self._checked_stand(*scene()), time
         if seconds > 0:
@@ -104,13 +109,30 @@ class ScanOdometry:
         elif time - self._moved > REST_TIME and not self._is_unposed:
             self.is_adrift = False
 
+    def distrust(self) -> None:
+        """The last scan did not fit its pose, so the next is to be matched."""
+        self._range = math.inf
+
+    def _is_trusted(self, pose: Planar, coasted: Planar) -> bool:
+        """Whether a match would hardly move the scan from this given `pose`.
+
+        The poses' errors add up as a random walk. A step that is unlike the last may be a jump.
+        """
+        if self.is_adrift or self._time - self._checked >= CHECK_INTERVAL:
+            return False
+        variance = self._steps * (self._variances[0] + self._range**2 * self._variances[1])
+        return variance < SETTLED**2 and _is_within(coasted.step_to(pose), JUMP)
+
     def _matched(self, start: Planar, other: Planar, sample: Sample, scenery: cKDTree) -> Planar:
         """The pose near `start`. If that fits poorly, it is also sought far, and near `other`."""
         least = UNPOSED_SIGMAS if self.is_adrift else LEAST_SIGMAS
         sigma, yaw_sigma = np.maximum(PRIOR_WIDTH * np.sqrt(self._variances), least).tolist()
         support = 0.0 if self.is_adrift else TARGET_POINTS
         match = sample.aligned(start, scenery, sigma, yaw_sigma, support)
-        if match.fit < POOR_FIT * self._usual_fit * len(sample):
+        is_poor = match.fit < POOR_FIT * self._usual_fit * len(sample)
+        self._steps, self._checked = 0, self._time
+        self._range = sample.mean_range if match.fit and not is_poor else math.inf
+        if is_poor:
             for each in (
                 sample.aligned(other, scenery, sigma, yaw_sigma, support),
                 sample.aligned(start, scenery, *_wide_sigmas(sample), support),
@@ -159,8 +181,8 @@ def _wide_sigmas(sample: Sample) -> tuple[float, float]:
     return max(WIDE_SIGMAS[0], WIDE_SHARE * sample.mean_range), WIDE_SIGMAS[1]
 
 
-def _is_small(step: Planar) -> bool:
-    return abs(step.shift) < STANDING[0] and abs(step.yaw) < STANDING[1]
+def _is_within(step: Planar, bounds: tuple[float, float]) -> bool:
+    return abs(step.shift) < bounds[0] and abs(step.yaw) < bounds[1]
 
 
 def _is_clearly_better(match: Match, fit: float, sample: Sample) -> bool:
