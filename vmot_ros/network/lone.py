@@ -67,7 +67,8 @@ class LonePeer(IteratingPeer[AnyMessage]):
             tracker.iterate_alone(self._terms.iterations + more)
             self._follow_apart(apart, plan[0], scans)
             self._finish()
-            self._recalibrate()
+            if len(self._sensors) > 1:  # one alone has nothing to be checked against
+                self._recalibrate()
 
     def _follow_apart(self, names: list[str], index: int, scans: list[Scan]) -> None:
         """Each sensor that is not fused is tracked by itself, so that it can still be compared."""

@@ -263,7 +263,7 @@ class Peer(ABC, Generic[M]):
         """Make the estimate that is to be reported of an update's tracks."""
         self._tracker.learn_places(tracks)
         has_details = any(scan.source.is_described for scan in self._tracker.batch.scans)
-        if is_described := bool(has_details or self._tracker.catalogue.entries):
+        if is_described := bool((has_details and len(tracks)) or self._tracker.catalogue.entries):
             self._describe(tracks, time)
         if not self._has_confirmed:
             self._has_confirmed = bool(np.count_nonzero(tracks.status == CONFIRMED))

@@ -94,7 +94,9 @@ class Tracker:
         More than one find the middle of a cloud of points, and drop the needless proposals.
         """
         is_plain = self._is_weighed and len(self.batch.scans) == 1 and not self.batch.has_clouds
-        return PROPOSAL_PASSES if len(self.proposed) and not is_plain else 1 + self.batch.has_clouds
+        if len(self.proposed) and not is_plain:
+            return PROPOSAL_PASSES
+        return 1 + (self.batch.has_clouds and len(self.batch.points) > 0)
 
     def begin(self, index: int, scans: Sequence[Scan], prior: Tracks | None = None) -> None:
         """Start update `index`, which is to use `scans`. The `prior` may be predicted elsewhere."""

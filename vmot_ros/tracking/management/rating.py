@@ -28,6 +28,8 @@ def updated_tallies(
 
 def scores_of(log_odds: FloatArray, quality: FloatArray, tallies: FloatArray) -> FloatArray:
     """From 0 to 1, for each track."""
+    if not len(log_odds):
+        return log_odds
     steadiness = np.log((tallies[:, SIGHTINGS] + 1) / (tallies[:, MISSES] + 1))
     belief = EXISTENCE_WEIGHT * np.arcsinh(log_odds / PLENTY)
     merit = QUALITY_WEIGHT * np.arcsinh(quality / PLENTY)

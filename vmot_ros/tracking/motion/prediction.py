@@ -16,6 +16,8 @@ SURVIVAL = 0.995  # per period, unless there is a map of it
 
 def predicted(tracks: Tracks, seconds: float, tuning: Tuning, exits: SurvivalMap | None) -> Tracks:
     """The tracks that are still held `seconds` later, as they are expected to be then."""
+    if not len(tracks):
+        return tracks
     sigmas = acceleration_sigmas(tracks, tuning)
     means, covariances = predict(tracks.means, tracks.covariances, seconds, sigmas)
     tracks, before = tracks.changed(means=means, covariances=covariances), tracks

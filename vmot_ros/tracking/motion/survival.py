@@ -33,6 +33,8 @@ class SurvivalMap:
 
     def note(self, tracks: Tracks) -> None:
         """Count the tracks after an update."""
+        if not (len(tracks) or len(self._last)):
+            return
         if len(fading := self._fading):
             gone = fading[~locate(tracks.ids, self._last.ids[fading])[1]]
             self._ends[self._last_cells[gone]] += 1
