@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from vmot_ros.numerics.table import Table
 from vmot_ros.sensing.motion.candidates import Candidates
-from vmot_ros.sensing.places import Places, as_rows
+from vmot_ros.sensing.places import Places
 from vmot_ros.sensing.pose.scan_odometry import VELOCITY_TIME
+from vmot_ros.sensing.preprocessing.neighbours import nearest_of
+from vmot_ros.sensing.preprocessing.voxels import run_starts
 from vmot_ros.sensing.sizes import TargetSize
 from vmot_ros.types import BoolArray, FloatArray, IntArray
 
@@ -127,20 +128,18 @@ class Follower:
         known, gap = self._known, self._size.gap
         seconds = time - known.seen.max()
         reach = (gap + self._size.speed * seconds) * (seconds <= MOVER_TIME)
-        tree = cKDTree(as_rows(self._predicted(time)), balanced_tree=False, compact_nodes=False)
         rows = found.segments.some(OUTLINE_POINTS)
-        distances, nearest = tree.query(
-            as_rows(found.ground_places[rows]), distance_upper_bound=reach
-        )
+        distances, nearest = nearest_of(found.ground_places[rows], self._predicted(time), reach)
         near = np.isfinite(distances).nonzero()[0]
         child, parent = found.segments.labels[rows[near]], self._rows[nearest[near]]
         pairs, gaps = child * len(known.ids) + parent, distances[near] / gap
         if np.count_nonzero(is_lost := known.seen < time - UNSEEN_TIME):
             fits = ~is_lost[parent] | may_move[child] | (gaps < 1)
             pairs, gaps = pairs[fits], gaps[fits]
-        pairs, pair = np.unique(pairs, return_inverse=True)
-        votes = np.bincount(pair, 1 / (1 + gaps**2))
-        return *np.divmod(pairs, len(known.ids)), np.asarray(votes, np.float64)
+        order = pairs.argsort(kind="stable")
+        is_first = run_starts(pairs := pairs.take(order))
+        votes = np.bincount(is_first.cumsum() - 1, 1 / (1 + gaps.take(order) ** 2))
+        return *np.divmod(pairs[is_first], len(known.ids)), np.asarray(votes, np.float64)
 
     def _find_again(
         self,

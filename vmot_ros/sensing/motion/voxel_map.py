@@ -24,7 +24,7 @@ PLAIN, LOOSE, TRAIL, HELD = range(4)
 # The rows of the table, after the place.
 _FIRST, _LAST, _DEADLINE, _OWNER, _USE, _MISSED, _ABSENT, _STALE = range(3, 11)
 _AROUND = neighbour_steps(3)[9:18]  # keys are consecutive along x, so these are the runs' middles
-_NO_KEY = np.iinfo(np.int64).max
+_NO_KEY = np.array([np.iinfo(np.int64).max])
 
 
 class History(NamedTuple):
@@ -112,7 +112,7 @@ class VoxelMap:
 
     def touches_scenery(self, keys: IntArray, is_flat: bool) -> BoolArray:
         """Which keys are of a voxel of the scenery, or of one that touches it."""
-        known = np.append(self._keys[self.is_scenery], _NO_KEY)
+        known = np.concatenate([self._keys[self.is_scenery], _NO_KEY])
         middles = (_AROUND[1::3] if is_flat else _AROUND)[:, None] + keys
         return (known.take(known.searchsorted(middles - 1)) <= middles + 1).max(axis=0)
 

@@ -124,6 +124,8 @@ class FrameTree:
         if common is None:
             raise Unavailable(self._why_apart(target, source))
         to_common = self._along(up[: up.index(common)], time)
+        if common == target:
+            return to_common
         return invert(self._along(down[: down.index(common)], time)) @ to_common
 
     def knows(self, frame: str) -> bool:

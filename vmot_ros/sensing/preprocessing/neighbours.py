@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from vmot_ros.numerics.proximity import FEW_PAIRS
-from vmot_ros.sensing.places import Places
-from vmot_ros.types import BoolArray, FloatArray
+from vmot_ros.sensing.places import Places, as_rows
+from vmot_ros.types import BoolArray, FloatArray, IntArray
 
 MANY_POINTS = 2_000  # from which a search pays for a coarse first pass
 LINE_THICKNESS = 0.05  # the variance across a patch over that along it, up to which it is a line
@@ -38,6 +39,29 @@ def within(points: FloatArray, others: FloatArray, reach: float) -> BoolArray:
     distances = quick_tree(others).query(points[:, near].T, distance_upper_bound=reach)[0]
     near[near] = np.isfinite(distances)
     return near
+
+
+def nearest_of(places: Places, others: Places, reach: float) -> tuple[FloatArray, IntArray]:
+    """For each place, the distance to the nearest of one or more `others`, and its row.
+
+    The distance is infinite if none is within `reach`, and the row then means nothing.
+    """
+    if len(places) * len(others) > FEW_PAIRS:
+        return quick_tree(as_rows(others).T).query(as_rows(places), distance_upper_bound=reach)
+    squares = cdist(as_rows(places), as_rows(others), "sqeuclidean")
+    rows = squares.argmin(axis=1)
+    distances = np.abs(places - others.take(rows))
+    return np.where(distances < reach, distances, np.inf), rows
+
+
+def linked_pairs(points: FloatArray, reach: float) -> tuple[IntArray, IntArray]:
+    """Each pair of the (2, n) or (3, n) points that are within `reach` of each other, once."""
+    if points.shape[1] ** 2 > FEW_PAIRS:
+        first, second = quick_tree(points).query_pairs(reach, output_type="ndarray").T
+        return first, second
+    first, second = (cdist(points.T, points.T, "sqeuclidean") <= reach * reach).nonzero()
+    is_first = first < second
+    return first[is_first], second[is_first]
 
 
 def lines_of(patches: Places, counted: BoolArray) -> tuple[Places, Places, BoolArray]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from vmot_ros.types import BoolArray, FloatArray
 
 Singles = NDArray[np.float32]  # enough for offsets from a sensor, and twice as fast
+_NO_TURN = np.eye(3)
 
 
 class Polar(NamedTuple):
@@ -50,6 +51,6 @@ def levelling(pose: FloatArray) -> FloatArray:
 def turned(turn: FloatArray, points: FloatArray) -> Singles:
     """(3, n) points after a (3, 3) turn."""
     singles = points.astype(np.float32)
-    if np.abs(turn - np.eye(3)).max() < 1e-9:
+    if np.abs(turn - _NO_TURN).max() < 1e-9:
         return singles
     return np.einsum("ij,jn->in", turn.astype(np.float32), singles)

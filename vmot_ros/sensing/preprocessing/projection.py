@@ -45,13 +45,12 @@ def points_scan(
     size: TargetSize,
 ) -> Scan:
     """The same of raw points, each with the box of its segment."""
+    if not reading.points.size:
+        none = np.empty(0)
+        return Scan(sensor, time, none, pose=placement.pose, dopplers=reading.dopplers, boxes=none)
     places, dopplers = transform(placement.sensor, reading.points), reading.dopplers
     if dopplers is not None:
         dopplers = levelled(dopplers, places - placement.sensor[:3, 3:])
-    if not places.size:
-        return Scan(
-            sensor, time, places[:2].T, pose=placement.pose, dopplers=dopplers, boxes=np.empty(0)
-        )
     points, tops = places[:2], places[2]
     grounds = tops if reading.heights is None else tops - reading.heights
     if reading.planar or reading.is_sparse:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vmot_ros.numerics.proximity import group_labels
-from vmot_ros.sensing.preprocessing.neighbours import quick_tree
+from vmot_ros.sensing.preprocessing.neighbours import linked_pairs
 from vmot_ros.sensing.preprocessing.voxels import cell_keys
 from vmot_ros.types import FloatArray, IntArray
 
@@ -27,14 +27,13 @@ class Segments:
         ranges = np.hypot(*offsets) / (SPREADING * gap) + 1e-9
         places = offsets * (np.arcsinh(ranges) / ranges)
         if layers is not None:
-            places = np.vstack([places, 2 * gap * layers])
+            places = np.array([*places, 2 * gap * layers])
         cell: IntArray | slice = slice(None)
         if len(ranges) > MANY_POINTS:
             keys = cell_keys(places, gap / 4)
             _, first, cell = np.unique(keys, return_index=True, return_inverse=True)
             places = places.take(first, 1)
-        pairs = quick_tree(places).query_pairs(gap, output_type="ndarray")
-        return cls(group_labels(places.shape[1], pairs[:, 0], pairs[:, 1])[cell])
+        return cls(group_labels(places.shape[1], *linked_pairs(places, gap))[cell])
 
     def __len__(self) -> int:
         return len(self.sizes)

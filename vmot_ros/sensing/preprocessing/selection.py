@@ -36,7 +36,8 @@ def in_sensor_frame(reading: Reading, placement: Placement, min_range: float) ->
     if np.count_nonzero(close := keep & (squares < min_range**2)):
         keep &= ~close
         blocked = points[:, close] if blocked is None else np.hstack([blocked, points[:, close]])
-    reading = replace(reading, points=points, empty_beams=empty, blocked_beams=blocked)
+    if motion is not None or blocked is not reading.blocked_beams:
+        reading = replace(reading, points=points, empty_beams=empty, blocked_beams=blocked)
     return reading if keep.all() else replace(select(reading, keep), sweep=reading.sweep)
 
 

@@ -1,7 +1,9 @@
 """Sensor messages as arrays. Only attributes are read, so rclpy's and rosbags' objects both do."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from itertools import chain
 from operator import attrgetter
 from typing import Any
@@ -50,31 +52,37 @@ def frame_name(name: str) -> str:
 
 def read_laser_scan(message: Any) -> Reading:
     ranges = np.asarray(message.ranges, dtype=np.float64)
-    if not np.isfinite([message.angle_min, message.angle_increment]).all():
+    if not (math.isfinite(message.angle_min) and math.isfinite(message.angle_increment)):
         raise InputError("angle_min or angle_increment is not a number")
     if message.angle_increment == 0 and len(ranges) > 1:
         raise InputError("angle_increment is zero")
     # Many drivers and simulators say "no return" with range_max itself; others leave it unset.
     farthest = message.range_max if message.range_max > 0 else np.inf
-    beams = np.flatnonzero((ranges > 0) & ~(ranges < message.range_min) & (ranges < farthest))
+    beams = ((ranges > 0) & ~(ranges < message.range_min) & (ranges < farthest)).nonzero()[0]
     # REP 117: NaN is a failed beam and -Inf a blocked one. Neither says that space is empty.
-    empty = np.flatnonzero(ranges >= farthest)
-    angles = message.angle_min + message.angle_increment * np.arange(len(ranges))
-    directions = np.array([np.cos(angles), np.sin(angles), np.zeros(len(ranges))])
+    empty = (ranges >= farthest).nonzero()[0]
+    directions = _beam_directions(message.angle_min, message.angle_increment, len(ranges))
     sweep, step = None, float(message.time_increment)
     if step != 0 and len(ranges) > 1:
         delays = step * np.arange(len(ranges), dtype=np.float64)
         last = float(delays[-1])
         sweep = Sweep(min(last, 0.0), max(last, 0.0), delays[beams], delays[empty])
     return Reading(
-        ranges[beams] * directions[:, beams],
+        ranges[beams] * directions.take(beams, 1),
         polar=True,
         reach=farthest,
         planar=True,
-        empty_beams=directions[:, empty],
-        blocked_beams=directions[:, ranges == -np.inf],
+        empty_beams=directions.take(empty, 1),
+        blocked_beams=directions.compress(ranges == -np.inf, 1),
         sweep=sweep,
     )
+
+
+@lru_cache(maxsize=8)
+def _beam_directions(first: float, step: float, count: int) -> FloatArray:
+    """(3, count) unit vectors. Most scanners have the same in every scan."""
+    angles = first + step * np.arange(count)
+    return np.array([np.cos(angles), np.sin(angles), np.zeros(count)])
 
 
 def read_point_cloud(message: Any, doppler_field: str | None = None) -> Reading:
