@@ -1,5 +1,7 @@
 """vmot track: a recording in, tracks out, with no ROS."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -53,6 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    atexit.register(gc.freeze)  # to collect the libraries' objects would take a sixth of a second
     file, inputs = _files(arguments)
     text, name = _scenario_text(file, inputs, arguments.preset)
     recording = ", ".join(inputs)

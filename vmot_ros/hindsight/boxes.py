@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from vmot_ros.types import BOX_FIELDS, BOX_HEADING, FloatArray, turned
 
@@ -15,6 +14,8 @@ _LONGEST_WINDOW = 100.0  # updates
 
 def smoothed_boxes(boxes: FloatArray, weights: FloatArray, period: float) -> FloatArray:
     """From (updates, 5) boxes, and the weight of each value. What none gives stays NaN."""
+    from scipy.ndimage import gaussian_filter1d  # slow to load, and most runs do not smooth
+
     is_given, result = ~np.isnan(boxes), np.full(boxes.shape, np.nan)
     for column in np.flatnonzero(is_given.any(axis=0)).tolist():
         each = np.maximum(weights[:, column] * is_given[:, column], LEAST_WEIGHT)

@@ -8,7 +8,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 from scipy.special import logsumexp
 
 from vmot_ros.registration.observations import BODY, ComplexArray
@@ -88,6 +87,8 @@ class _Pairing:
 
     def peaks(self) -> tuple[ComplexArray, FloatArray]:
         """The shifts and turns with the most votes, after the fit that moves nothing."""
+        from scipy.ndimage import maximum_filter  # slow to load, and most runs never search
+
         cell = max(CELL * self._sigma, 2 * self._reach / MOST_CELLS)
         side = 2 * math.ceil(self._reach / cell) + 2
         usual_arm = math.sqrt(np.mean(np.abs(self._arms) ** 2))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -104,14 +104,21 @@ def _store(changes: Mapping[str, str]) -> Typestore:
     return store
 
 
-def decoder(channel: Channel) -> Callable[[bytes], Any]:
-    """What decodes the channel's messages. It raises InputError for one that it cannot."""
-    name, own = _full_name(channel.type_name), None
+@lru_cache(maxsize=64)
+def _defined_types(name: str, definition: str) -> Typestore | None:
+    """From a bag's own definition of a type, which its topics and its files mostly share."""
     # A definition may be damaged or incomplete, and the parser has errors of many kinds.
     with suppress(Exception):
         store = get_typestore(Stores.EMPTY)
-        store.register(get_types_from_msg(channel.definition, name))
-        own = store if channel.definition.strip() and store.get_msgdef(name) else None
+        store.register(get_types_from_msg(definition, name))
+        return store if definition.strip() and store.get_msgdef(name) else None
+    return None
+
+
+def decoder(channel: Channel) -> Callable[[bytes], Any]:
+    """What decodes the channel's messages. It raises InputError for one that it cannot."""
+    name = _full_name(channel.type_name)
+    own = _defined_types(name, channel.definition)
 
     def stores() -> Iterator[Typestore]:
         yield from [own] if own else []
