@@ -3,15 +3,14 @@
 python benchmarks/raw_scans.py [NAME ...] [--copies] [--plots FOLDER] [--time]
 
 --copies also tracks a thinned, a noisier and a reversed copy of each, and the drive without its tf.
---time runs `vmot track` and the peer in turns, as whole processes.
+--time runs `vmot track` and the peer as whole processes. They share one core at the same time, so
+that changes in the machine's speed affect both alike.
 """
 
 import argparse
 import csv
 import logging
 import os
-import resource
-import subprocess
 import sys
 import tempfile
 from dataclasses import replace
@@ -22,6 +21,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 from bags import paths_of, plot
 from copies import KINDS, UNPOSED, mirror, write_copy
+from side_by_side import processor_times
 
 from vmot_ros.autoconfig.drafting import draft_for_bag
 from vmot_ros.io.bags.reader import read_bag
@@ -90,20 +90,13 @@ def measure(name: str, kind: str | None, plots: Path | None) -> None:
         plot(plots / f"{name.replace('/', '_')}.png", scans, paths)
 
 
-def processor_time(*command: str | Path) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, *command], check=True, capture_output=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
 def compare(name: str) -> None:
     bag, preset = SHARED / "real" / BAGS[name], preset_of(name)
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "tracks.csv"
         own = "-m", "vmot_ros", "track", bag, "--preset", preset, "-o", output
         peer = SHARED / "peer" / "movers.py", bag, TIMED[name], output, preset
-        times = np.array([(processor_time(*own), processor_time(*peer)) for _ in range(ROUNDS)])
+        times = np.array([processor_times(own, peer) for _ in range(ROUNDS)])
     ratios, (ours, theirs) = times[:, 0] / times[:, 1], np.median(times, axis=0)
     print(
         f"{name}: {ours:.1f} s, and the peer {theirs:.1f} s; a ratio of {np.median(ratios):.2f} "
