@@ -2,6 +2,7 @@
 
 import gc
 import math
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from vmot_ros import Scan, parse_scenario, read_tracks, track
 from vmot_ros.cli.main import main
 from vmot_ros.hindsight import smoother
 from vmot_ros.hindsight.boxes import smoothed_boxes
+from vmot_ros.hindsight.history import History
+from vmot_ros.hindsight.verdicts import judged
 from vmot_ros.network.record import Record
 
 SIGMA = 0.1  # m
@@ -102,6 +105,23 @@ def test_one_who_is_hidden_for_a_while_has_one_whole_track(back, ids):
     assert error(smooth) < SIGMA
     variances = [each.covariances[0, 0, 0] for each in smooth]
     assert variances[(20 + back) // 2] > 2 * variances[10]
+
+
+@pytest.mark.parametrize(("log_odds", "rows"), [(-2.0, 10), (2.0, 12)])
+def test_a_sighting_after_the_last_report_counts_as_far_as_the_target_exists(log_odds, rows):
+    updates, zeros = np.arange(12), np.zeros(12)
+    path = History(*[zeros] * len(fields(History))).changed(
+        updates=updates,
+        means=np.zeros((12, 4)),
+        sorts=0 * updates,
+        log_odds=np.where(updates < 10, 5.0, log_odds),
+        is_reported=updates < 10,
+        is_in_view=updates >= 0,
+        is_seen=updates != 10,
+        is_missed=updates == 10,
+    )
+    (kept,) = judged([path], 40, 30, parse_scenario(text_of()).tuning("a"))
+    assert len(kept) == rows
 
 
 def test_one_who_comes_the_other_way_is_not_joined():

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.special import expit
 
 from vmot_ros.hindsight.history import History
 from vmot_ros.hindsight.pieces import LEAST_SIGHTINGS
@@ -63,7 +64,8 @@ def _with_additions(path: History, is_barred: BoolArray, lead: int, longest: int
         if start == 0:
             start = max(end - lead, 0)
         elif end == len(kept):
-            gains = (path.is_seen - MISS_WEIGHT * path.is_missed)[start : start + lead]
+            hits = path.is_seen * expit(path.log_odds)  # a lost track also finds clutter
+            gains = (hits - MISS_WEIGHT * path.is_missed)[start : start + lead]
             end = start + int(np.append(0.0, gains).cumsum().argmax())
         elif end - start > longest:
             continue
