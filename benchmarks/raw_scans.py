@@ -93,9 +93,8 @@ def measure(name: str, kind: str | None, plots: Path | None) -> None:
 def compare(name: str) -> None:
     bag, preset = SHARED / "real" / BAGS[name], preset_of(name)
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder) / "tracks.csv"
-        own = "-m", "vmot_ros", "track", bag, "--preset", preset, "-o", output
-        peer = SHARED / "peer" / "movers.py", bag, TIMED[name], output, preset
+        own = "-m", "vmot_ros", "track", bag, "--preset", preset, "-o", Path(folder, "own.csv")
+        peer = SHARED / "peer" / "movers.py", bag, TIMED[name], Path(folder, "peer.csv"), preset
         times = np.array([processor_times(own, peer) for _ in range(ROUNDS)])
     ratios, (ours, theirs) = times[:, 0] / times[:, 1], np.median(times, axis=0)
     print(
